@@ -1,0 +1,3 @@
+"""Prefect flows and the command line. Wiring only."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Bytes to typed measurements. No physics. Internal: the public API is the ``pvchar`` package."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""One module per file format; each defines ``FORMAT``. Modules named ``_*`` are helpers."""
+
+__all__: list[str] = []

@@ -1,0 +1,136 @@
+"""What readers return: typed measurements in cm, s, V, A, W and K, and wavelengths in nm."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number with its unit ("1" for a fraction) and, where one exists, its standard error.
+
+    ``determined`` is false for a fitted parameter that the data leave open: the value then
+    reproduces the fitted curve but says nothing about the sample.
+    """
+
+    value: float
+    unit: str
+    stderr: float | None = None
+    determined: bool = True
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A caveat: a stable code, and a sentence that says what was seen and what to do.
+
+    A "warning" means that a number may be wrong; a "note" states an assumption or a detail.
+    """
+
+    code: str
+    message: str
+    level: Literal["warning", "note"] = "warning"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """What is known about the sample during one measurement. None means "not stated"."""
+
+    sample: str | None = None
+    variation: str | None = None
+    state: str | None = None
+    area: float | None = None  # cm², of the whole device; the one that densities refer to
+    thickness: float | None = None  # cm
+    temperature: float | None = None  # K, that the data hold for (after any correction)
+    suns: float | None = None  # irradiance that the data hold for; 1 sun is 0.1 W/cm²
+    cells_in_series: int | None = None
+    strings_in_parallel: int | None = None
+    jsc: float | None = None  # A/cm² at one sun, typed by the operator
+    voc: float | None = None  # V at one sun, typed by the operator
+    resistivity: float | None = None  # Ω·cm
+    doping: float | None = None  # cm⁻³
+    doping_type: Literal["p", "n"] | None = None
+    optical_constant: float | None = None
+    reference_volts_per_sun: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Measurement:
+    """One scan from one file.
+
+    Attributes
+    ----------
+    kind
+        What analyses select by, such as "light_iv".
+    label
+        Tells the scans of one file apart ("DFH", "scan 2"); empty where a file holds one.
+    recorded
+        Results that the instrument's software wrote, in our units, under the names that our
+        own values have.
+    header
+        The file's own metadata, as text.
+    flags
+        The reader's caveats. Every result that uses this measurement inherits them.
+    source
+        The file's path within its batch. Set by the registry, not by readers.
+    companions
+        Scans of the other files that the sidecar attaches, by sidecar key (``baseline``).
+    """
+
+    kind: str
+    label: str = ""
+    conditions: Conditions = Conditions()
+    recorded: Mapping[str, Quantity] = field(default_factory=dict)
+    header: Mapping[str, str] = field(default_factory=dict)
+    flags: tuple[Flag, ...] = ()
+    source: str = ""
+    companions: Mapping[str, "Measurement"] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class IVCurve(Measurement):
+    """Finite points of a current-voltage curve, in file order, without padding.
+
+    ====================  ==================================================================
+    kind                  meaning
+    ====================  ==================================================================
+    light_iv, dark_iv     a sweep; generated current is positive, forward current negative
+    isc_voc               Voc against (positive) Isc at a series of intensities
+    pseudo_iv             a Suns-Voc curve that the instrument already shifted to one sun
+    ====================  ==================================================================
+    """
+
+    voltage: Array  # V at the device's terminals
+    current: Array  # A, or A/cm² where is_density
+    is_density: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SunsJsc(Measurement):
+    """Short-circuit current against intensity (kind "suns_jsc")."""
+
+    suns: Array
+    current_per_sun: Array  # A
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Spectrum(Measurement):
+    """Finite values against rising wavelength.
+
+    The kinds "eqe", "iqe", "reflectance" and "transmittance" hold fractions, "absorbance" is
+    decadic, "responsivity" is in A/W, and "irradiance" is per nm, on any scale.
+    """
+
+    wavelength: Array  # nm
+    values: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Summary(Measurement):
+    """A file of results without raw data (kind "summary"), by the analysis they belong to."""
+
+    by_analysis: Mapping[str, Mapping[str, Quantity]]

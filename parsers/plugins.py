@@ -1,0 +1,28 @@
+"""Find the formats or analyses of one of our packages, and those that other packages add."""
+
+import importlib
+import logging
+import pkgutil
+from importlib.metadata import entry_points
+from typing import TypeVar
+
+Plugin = TypeVar("Plugin")
+
+
+def collect(package: str, kind: type[Plugin], entry_point_group: str) -> list[Plugin]:
+    """Return each module's ``FORMAT`` or ``ANALYSIS`` (after ``kind``), then the entry points."""
+    found = []
+    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        if not module.name.startswith("_"):
+            imported = importlib.import_module(f"{package}.{module.name}")
+            found.append(getattr(imported, kind.__name__.upper()))
+    for entry in sorted(entry_points(group=entry_point_group), key=lambda entry: entry.name):
+        try:
+            plugin = entry.load()
+            if not isinstance(plugin, kind):
+                raise TypeError(f"{entry.value} is not a pvchar {kind.__name__}")
+        except Exception as error:  # another package's fault must not stop the lab's batches
+            logging.getLogger("pvchar").warning("Plug-in %s is left out: %s", entry.name, error)
+        else:
+            found.append(plugin)
+    return found

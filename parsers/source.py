@@ -1,0 +1,93 @@
+"""One file as readers see it: each decoding is done once, when first asked for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import PurePosixPath
+
+from parsers.measurements import Measurement
+from parsers.tables import Table, split_table
+from parsers.text import decode, split_lines
+from parsers.workbooks import Workbook
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the sidecar says about how to read a file.
+
+    ``columns`` maps a quantity with its unit ("current_ma") to a heading, or to a column
+    number counted from 1.
+    """
+
+    kind: str | None = None
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's path within its batch, its bytes and the sidecar's hints."""
+
+    name: str
+    data: bytes = field(repr=False)
+    hints: Hints = field(default_factory=Hints)
+
+    @property
+    def suffix(self) -> str:
+        return PurePosixPath(self.name).suffix.lower()
+
+    @cached_property
+    def text(self) -> str | None:
+        """The decoded text, or None for a binary file."""
+        return None if self.data.startswith(b"PK\x03\x04") else decode(self.data)
+
+    @cached_property
+    def opening(self) -> str:
+        """The start of the text in lower case, for recognising a format; "" if binary."""
+        return (self.text or "")[:8192].casefold()
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return split_lines(self.text or "")
+
+    @cached_property
+    def workbook(self) -> Workbook | None:
+        """The workbook, or None if the file is none. Raises ReadError for a damaged one."""
+        is_zip = self.data.startswith(b"PK\x03\x04")
+        is_workbook = self.suffix in (".xlsx", ".xlsm") or b"xl/workbook.xml" in self.data
+        return Workbook(self.data) if is_zip and is_workbook else None
+
+    @cached_property
+    def table(self) -> Table:
+        """The cells of a text file, or of a workbook's hinted or first sheet."""
+        if self.workbook is None:
+            return split_table(self.lines)
+        return self.workbook.table(self.hints.sheet or self.workbook.sheet_names[0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """A reader and what is known about it.
+
+    Attributes
+    ----------
+    recognises
+        Decides by content, cheaply, and also for a file that is cut off after its first lines.
+    read
+        Returns every scan in file order, or raises ReadError.
+    real_files
+        Which real files the reader has met; None if it was written from a description alone.
+    suffixes
+        Extensions that only instruments use. They never choose a reader: they make a file that
+        no reader recognises a damaged measurement rather than an ignored file.
+    is_fallback
+        Tried only after every other format.
+    """
+
+    name: str
+    description: str
+    recognises: Callable[[Source], bool]
+    read: Callable[[Source], Sequence[Measurement]]
+    real_files: str | None
+    suffixes: tuple[str, ...] = ()
+    is_fallback: bool = False

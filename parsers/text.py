@@ -1,0 +1,57 @@
+"""Bytes to lines of text, whatever the encoding and line ends."""
+
+import codecs
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_PROBE_LENGTH = 4096
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# Sinton's time stamps hold a few raw bytes; random bytes are about 10 % control characters.
+_MOST_CONTROL_SHARE = 0.03
+# Bentham ends header lines in CR CR LF. str.splitlines would also break at form feeds and NEL.
+_LINE_END = re.compile(r"\r*\n|\r")
+
+
+def decode(data: bytes) -> str | None:
+    """Return the text in ``data``, or None if it is binary.
+
+    Unmarked text that is not UTF-8 or UTF-16 is taken as Windows-1252. Numbers read the same in
+    every code page, so a wrong choice can only misspell a name.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = encoding or _unmarked_utf16(data[:_PROBE_LENGTH])
+    text = data.decode(encoding, errors="replace") if encoding else _decode_unmarked(data)
+    probe = text[:_PROBE_LENGTH]
+    if len(_CONTROL.findall(probe)) > _MOST_CONTROL_SHARE * len(probe):
+        return None
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def split_lines(text: str) -> list[str]:
+    """Split at any line end. The last item is empty if the text ends with one."""
+    return _LINE_END.split(text)
+
+
+def _unmarked_utf16(probe: bytes) -> str | None:
+    pairs = len(probe) // 2
+    even, odd = probe[0::2].count(0), probe[1::2].count(0)
+    if odd > 0.6 * pairs and even < 0.1 * pairs:
+        return "utf-16-le"
+    if even > 0.6 * pairs and odd < 0.1 * pairs:
+        return "utf-16-be"
+    return None
+
+
+def _decode_unmarked(data: bytes) -> str:
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")

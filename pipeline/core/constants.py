@@ -1,0 +1,13 @@
+"""Physical constants and reference conditions."""
+
+from scipy.constants import Boltzmann as BOLTZMANN
+from scipy.constants import elementary_charge as CHARGE
+from scipy.constants import zero_Celsius as ZERO_CELSIUS
+
+ONE_SUN = 0.1  # W/cm²
+STANDARD_TEMPERATURE = ZERO_CELSIUS + 25.0  # K
+
+
+def thermal_voltage(temperature: float) -> float:
+    """Return kT/q [V] at ``temperature`` [K]."""
+    return BOLTZMANN * temperature / CHARGE

@@ -1,0 +1,3 @@
+"""HTML reports, made from the store alone."""
+
+__all__: list[str] = []

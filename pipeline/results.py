@@ -1,0 +1,110 @@
+"""What analyses return, and what the store keeps."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from parsers.measurements import Array, Flag, Quantity
+
+Status = Literal["ok", "failed", "skipped"]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis whose data are in ``unit``. The report shows them in ``shown_in``, if given."""
+
+    label: str
+    unit: str
+    shown_in: str | None = None
+    log: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Measured points or a computed line. NaN leaves a gap."""
+
+    name: str
+    x: Array
+    y: Array
+    style: Literal["points", "line"] = "points"
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A figure's content, with an optional panel of residuals below it."""
+
+    title: str
+    x: Axis
+    y: Axis
+    traces: tuple[Trace, ...]
+    residual_axis: Axis | None = None
+    residuals: tuple[Trace, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """What one analysis found. ``arrays`` serve later analyses and are not stored."""
+
+    values: Mapping[str, Quantity] = field(default_factory=dict)
+    recorded: Mapping[str, Quantity] = field(default_factory=dict)
+    flags: tuple[Flag, ...] = ()
+    charts: tuple[Chart, ...] = ()
+    arrays: Mapping[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(Outcome):
+    """An outcome with its place in a batch and its provenance.
+
+    ``scan`` tells apart the results that one analysis draws from one file.
+    """
+
+    batch: str
+    sample: str
+    analysis: str
+    status: Status = "ok"
+    message: str | None = None
+    sources: tuple[str, ...] = ()
+    scan: str = ""
+    variation: str | None = None
+    state: str | None = None
+    method_version: int = 1
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the documented result format, fit for strict JSON."""
+        return {
+            "batch": self.batch,
+            "sample": self.sample,
+            "variation": self.variation,
+            "state": self.state,
+            "analysis": self.analysis,
+            "scan": self.scan,
+            "status": self.status,
+            "message": self.message,
+            "sources": list(self.sources),
+            "values": {name: _value_dict(value) for name, value in self.values.items()},
+            "recorded": {
+                name: {"value": finite_or_none(value.value), "unit": value.unit}
+                for name, value in self.recorded.items()
+            },
+            "maps": {},
+            "flags": [
+                {"code": flag.code, "message": flag.message, "level": flag.level}
+                for flag in self.flags
+            ],
+        }
+
+
+def finite_or_none(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def _value_dict(quantity: Quantity) -> dict[str, Any]:
+    return {
+        "value": finite_or_none(quantity.value),
+        "unit": quantity.unit,
+        "stderr": finite_or_none(quantity.stderr),
+        "determined": bool(quantity.determined),
+    }

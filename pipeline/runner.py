@@ -1,0 +1,133 @@
+"""Run the analyses on one sample's measurements, each after the results that it needs."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from graphlib import TopologicalSorter
+
+from parsers.measurements import Flag, Measurement, Summary
+from parsers.plugins import collect
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
+from pipeline.results import Outcome, Result, Status
+
+log = logging.getLogger("pvchar")
+
+
+@cache
+def analyses() -> tuple[Analysis, ...]:
+    """Return every analysis, each after those whose results it needs."""
+    found = {item.name: item for item in collect("pipeline.analyses", Analysis, "pvchar.analyses")}
+    order = TopologicalSorter({name: item.needs_results for name, item in found.items()})
+    return tuple(found[name] for name in order.static_order() if name in found)
+
+
+def analyse_sample(
+    measurements: Sequence[Measurement],
+    sections: Mapping[str, Section] | None = None,
+    *,
+    batch: str = "",
+    sample: str = "",
+) -> list[Result]:
+    """Return all results of one sample. Measurements of different states are never combined."""
+    variation = next((m.conditions.variation for m in measurements if m.conditions.variation), None)
+    results = []
+    for state in dict.fromkeys(measurement.conditions.state for measurement in measurements):
+        stage = _Stage(
+            Result(batch=batch, sample=sample, analysis="", variation=variation, state=state),
+            [measurement for measurement in measurements if measurement.conditions.state == state],
+        )
+        for analysis in analyses():
+            stage.run(analysis, sections or {})
+        results += stage.origins
+    return results
+
+
+def describe_fault(error: Exception) -> str:
+    """Word an exception that no reader or analysis meant to raise, and log its traceback."""
+    log.debug("Unexpected error", exc_info=error)
+    return (
+        f"pvchar met an error that it did not expect ({type(error).__name__}: {error}). "
+        "Check the file; if it is sound, report this with the output of --verbose."
+    )
+
+
+@dataclass
+class _Stage:
+    """One sample in one state: its measurements, and each result so far with those behind it."""
+
+    identity: Result
+    measurements: Sequence[Measurement]
+    origins: dict[Result, tuple[Measurement, ...]] = field(default_factory=dict)
+
+    def run(self, analysis: Analysis, sections: Mapping[str, Section]) -> None:
+        own = {cls.section: sections.get(cls.section) or cls() for cls in analysis.settings}
+        inputs = Inputs(
+            [m for m in self.measurements if m.kind in analysis.needs_measurements],
+            [result for result in self.origins if result.analysis in analysis.needs_results],
+            own,
+            self.origins,
+        )
+        if not inputs.all_measurements and not inputs.all_results:
+            return
+        blank = replace(
+            self.identity,
+            analysis=analysis.name,
+            method_version=analysis.version,
+            settings={name: section.model_dump(mode="json") for name, section in own.items()},
+        )
+        for job in _planned(analysis, inputs):
+            used = tuple(dict.fromkeys(self._behind(job.uses)))
+            self.origins[_computed(job, used, blank)] = used
+
+    def _behind(self, uses: Sequence[Measurement | Result]) -> Iterator[Measurement]:
+        for item in uses:
+            if isinstance(item, Result):
+                yield from self.origins[item]
+            else:
+                yield item
+                yield from item.companions.values()
+
+
+def _planned(analysis: Analysis, inputs: Inputs) -> list[Job]:
+    try:
+        return list(analysis.plan(inputs))
+    except Exception as error:
+
+        def fail(cause: Exception = error) -> Outcome:
+            raise cause
+
+        return [Job([*inputs.all_measurements, *inputs.all_results], fail)]
+
+
+def _computed(job: Job, used: Sequence[Measurement], blank: Result) -> Result:
+    status: Status = "ok"
+    message, outcome = None, Outcome()
+    try:
+        outcome = job.compute()
+    except Skipped as reason:
+        status, message = "skipped", str(reason)
+    except AnalysisError as error:
+        status, message = "failed", str(error)
+    except Exception as error:  # one bad scan never stops the batch
+        status, message = "failed", describe_fault(error)
+    inherited = [flag for m in used if not isinstance(m, Summary) for flag in m.flags]
+    return replace(
+        blank,
+        status=status,
+        message=message,
+        sources=tuple(dict.fromkeys(measurement.source for measurement in used)),
+        scan=job.scan if job.scan is not None else (used[0].label if used else ""),
+        values=outcome.values,
+        recorded=outcome.recorded,
+        flags=tuple(dict.fromkeys([*outcome.flags, *inherited, *_not_finite(outcome)])),
+        charts=outcome.charts,
+        arrays=outcome.arrays,
+    )
+
+
+def _not_finite(outcome: Outcome) -> Iterator[Flag]:
+    names = [n for n, q in outcome.values.items() if q.determined and not math.isfinite(q.value)]
+    if names:
+        yield Flag("no_value", f"The data give no value for {', '.join(names)}. Check the curve.")

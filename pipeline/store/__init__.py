@@ -1,0 +1,3 @@
+"""The catalogue of results, and its export."""
+
+__all__: list[str] = []

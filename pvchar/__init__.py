@@ -1,0 +1,3 @@
+"""The public API."""
+
+__all__: list[str] = []
