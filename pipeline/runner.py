@@ -32,7 +32,7 @@ def analyse_sample(
 ) -> list[Result]:
     """Return all results of one sample. Measurements of different states are never combined."""
     variation = next((m.conditions.variation for m in measurements if m.conditions.variation), None)
-    results = []
+    results: list[Result] = []
     for state in dict.fromkeys(measurement.conditions.state for measurement in measurements):
         stage = _Stage(
             Result(batch=batch, sample=sample, analysis="", variation=variation, state=state),
