@@ -41,6 +41,14 @@ class Workbook:
     def sheet_names(self) -> list[str]:
         return [sheet.title for sheet in self._book.worksheets]
 
+    def named_cell(self, name: str) -> tuple[str, str] | None:
+        """Return the sheet and address ("C5") of a named cell; None if absent or broken."""
+        defined = self._book.defined_names.get(name)
+        sheet, _, address = (defined.attr_text or "" if defined else "").rpartition("!")
+        sheet, address = sheet.strip("'"), address.replace("$", "")
+        is_one_cell = address.isalnum() and address[0].isalpha() and address[-1].isdigit()
+        return (sheet, address) if is_one_cell and sheet in self.sheet_names else None
+
     def values(self, sheet: str) -> list[tuple[Any, ...]]:
         """Return a sheet's stored values by row, from A1. Rows differ in length."""
         if sheet not in self._values:
