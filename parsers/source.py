@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePosixPath
 
+from parsers.errors import ReadError
 from parsers.measurements import Measurement
-from parsers.tables import Table, split_table
+from parsers.tables import Row, Table, split_table
 from parsers.text import decode, split_lines
 from parsers.workbooks import Workbook
 
@@ -63,6 +64,18 @@ class Source:
         if self.workbook is None:
             return split_table(self.lines)
         return self.workbook.table(self.hints.sheet or self.workbook.sheet_names[0])
+
+    def stops_in(self, row: Row) -> bool:
+        """Say whether the text ends within ``row``, with no line end after it."""
+        return self.text is not None and row.line == len(self.lines)
+
+    def require_kind(self, *kinds: str) -> None:
+        """Raise ReadError if the sidecar names a kind that is none of those the file holds."""
+        if self.hints.kind is not None and self.hints.kind not in kinds:
+            raise ReadError(
+                f'sample.toml says kind = "{self.hints.kind}", but the file says that it holds '
+                f"{', '.join(dict.fromkeys(kinds))}. Correct the entry's kind or its path."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,68 @@
+"""Signs that a text file is cut off."""
+
+import re
+from collections.abc import Sequence
+
+from parsers.errors import ReadError
+from parsers.measurements import Flag
+from parsers.source import Source
+from parsers.tables import Row
+
+_ROWS_COMPARED = 8
+
+
+def cut_off(evidence: str) -> ReadError:
+    """Return the error for a file that is cut off; ``evidence`` says how it shows."""
+    return ReadError(f"{evidence}, so the file is cut off. Copy it from the instrument again.")
+
+
+def possibly_cut_off(evidence: str) -> Flag:
+    """Return the warning for a file that may be cut off; ``evidence`` says how it shows."""
+    return Flag(
+        "possibly_cut_off",
+        f"{evidence}, so the file may be cut off. Compare it with the instrument's copy.",
+    )
+
+
+def lacks_line_end(row: Row) -> Flag:
+    """Return the warning for a last line that the instrument would have ended."""
+    return possibly_cut_off(f"Line {row.line} lacks the line end that the instrument writes")
+
+
+def check_ending(
+    source: Source, rows: Sequence[Row], *, always_ends_line: bool
+) -> tuple[Flag, ...]:
+    """Look for a cut in the last of the data ``rows``. A cut between rows cannot show here.
+
+    Parameters
+    ----------
+    always_ends_line
+        The instrument ends its last line, so a missing line end alone earns a warning.
+
+    Raises
+    ------
+    ReadError
+        The file stops, with no line end, in a row with fewer cells than the one before it, or in
+        a number with fewer digits than a column of fixed format has.
+    """
+    if not rows or not source.stops_in(rows[-1]):
+        return ()
+    *earlier, last = rows[-_ROWS_COMPARED - 1 :]
+    if earlier and len(last.cells) < len(earlier[-1].cells):
+        raise cut_off(
+            f"line {last.line} stops after {len(last.cells)} of {len(earlier[-1].cells)} columns"
+        )
+    column = len(last.cells) - 1
+    tails = {_tail_length(row.cell(column)) for row in earlier}
+    is_fixed = len(earlier) == _ROWS_COMPARED and len(tails) == 1
+    if is_fixed and _tail_length(last.cells[column]) < min(tails):
+        evidence = f"ine {last.line} has no line end and its last number is shorter than the others"
+        if always_ends_line:
+            raise cut_off(f"l{evidence}")
+        return (possibly_cut_off(f"L{evidence}"),)
+    return (lacks_line_end(last),) if always_ends_line else ()
+
+
+def _tail_length(cell: str) -> int:
+    """Count the characters from the decimal mark on."""
+    return len(re.sub(r"^[^.,]*", "", cell))
