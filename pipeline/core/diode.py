@@ -1,0 +1,184 @@
+"""The two-diode model of a solar cell.
+
+    j(Vj) = jph − j01·(exp(Vj/(n1·Vt)) − 1) − j02·(exp(Vj/(n2·Vt)) − 1) − Vj/rp,    V = Vj − rs·j
+
+Generated current is positive. Units are given as A/cm² and Ω·cm²; A and Ω serve as well.
+Parameters and voltages broadcast against each other, so one call covers a map or a sweep of
+designs. NaN in gives NaN out.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
+
+Array: TypeAlias = NDArray[np.float64]
+Values: TypeAlias = float | Array
+
+_LARGEST_EXPONENT = 600.0  # leaves room below the overflow at 709 for the factors around it
+_MOST_STEPS = 100
+# Newton's error after a step s is below s²/(2·n·Vt), so this leaves only rounding error.
+_LAST_STEP = 1e-8  # V
+
+
+@dataclass(frozen=True)
+class TwoDiode:
+    """The parameters of one cell, or arrays of them.
+
+    Attributes
+    ----------
+    jph, j01, j02
+        Photocurrent and saturation currents; the latter hold at ``temperature`` only. [A/cm²]
+    rs, rp
+        Series resistance (may be 0) and parallel resistance (may be infinite). [Ω·cm²]
+    n1, n2
+        Ideality factors.
+    temperature
+        Cell temperature. [K]
+    """
+
+    jph: Values
+    j01: Values
+    j02: Values = 0.0
+    rs: Values = 0.0
+    rp: Values = np.inf
+    n1: Values = 1.0
+    n2: Values = 2.0
+    temperature: Values = STANDARD_TEMPERATURE
+
+    def __post_init__(self) -> None:
+        for name in ("j01", "j02", "rs"):
+            if _anywhere(getattr(self, name) < 0):
+                raise ValueError(f"{name} must not be negative.")
+        for name in ("rp", "n1", "n2", "temperature"):
+            if _anywhere(getattr(self, name) <= 0):
+                raise ValueError(f"{name} must be above zero.")
+
+    @property
+    def diode_voltages(self) -> tuple[Values, Values]:
+        """n1·kT/q and n2·kT/q: each diode's current grows e-fold over this voltage. [V]"""
+        thermal = thermal_voltage(1.0) * self.temperature
+        return self.n1 * thermal, self.n2 * thermal
+
+
+@dataclass(frozen=True)
+class PowerPoint:
+    """A working point: terminal voltage [V], current [A/cm²] and their product [W/cm²]."""
+
+    voltage: Array
+    current: Array
+    power: Array
+
+
+def diode_factor(junction_voltage: Values, diode_voltage: Values) -> Array:
+    """Return exp(Vj/(n·Vt)) − 1, a diode's current per saturation current, without overflow."""
+    return np.expm1(np.minimum(junction_voltage / diode_voltage, _LARGEST_EXPONENT))
+
+
+def junction_state(cell: TwoDiode, junction_voltage: Values) -> tuple[Array, Array]:
+    """Return the current j [A/cm²] and conductance −dj/dVj [S/cm²] at a junction voltage [V]."""
+    a1, a2 = cell.diode_voltages
+    first = cell.j01 * diode_factor(junction_voltage, a1)
+    second = cell.j02 * diode_factor(junction_voltage, a2)
+    delivered = cell.jph - first - second - junction_voltage / cell.rp
+    conductance = first / a1 + second / a2 + (cell.j01 / a1 + cell.j02 / a2 + 1 / cell.rp)
+    return delivered, conductance
+
+
+def junction_current(cell: TwoDiode, junction_voltage: Values) -> Array:
+    """Return the current [A/cm²] at a junction voltage [V]. It does not depend on rs."""
+    return junction_state(cell, junction_voltage)[0]
+
+
+def solve_junction_voltage(cell: TwoDiode, voltage: Values, guess: Array | None = None) -> Array:
+    """Return the junction voltage [V] at a terminal voltage [V].
+
+    Vj − rs·j(Vj) − V is convex and rising, so Newton's method cannot fail if it is kept below a
+    ceiling on the root. A ``guess`` near the root only saves steps.
+    """
+    drive = voltage + cell.rs * cell.jph
+    ceiling = _ceiling(cell, drive, cell.rs, 1.0)
+    junction = ceiling if guess is None else np.minimum(guess, ceiling)
+    for _ in range(_MOST_STEPS):
+        delivered, conductance = junction_state(cell, junction)
+        step = (junction - voltage - cell.rs * delivered) / (1 + cell.rs * conductance)
+        junction = np.minimum(junction - step, ceiling)
+        if not _anywhere(np.abs(step) > _LAST_STEP):
+            break
+    return junction
+
+
+def current(cell: TwoDiode, voltage: Values) -> Array:
+    """Return the current [A/cm²] that solves the model at a terminal voltage [V]."""
+    return junction_current(cell, solve_junction_voltage(cell, voltage))
+
+
+def short_circuit_current(cell: TwoDiode) -> Array:
+    """Return the current at 0 V. [A/cm²]"""
+    return current(cell, 0.0)
+
+
+def voltage_at(cell: TwoDiode, delivered: Values) -> Array:
+    """Return the terminal voltage [V] at a current [A/cm²]; NaN if the cell cannot carry it."""
+    junction = _ceiling(cell, cell.jph - delivered, 1.0, 0.0)
+    unshunted = np.isinf(cell.rp)
+    blocked = unshunted & (delivered >= cell.jph + cell.j01 + cell.j02)
+    junction = np.where(blocked | np.isinf(junction), np.nan, junction)
+    for _ in range(_MOST_STEPS):
+        found, conductance = junction_state(cell, junction)
+        step = (found - delivered) / conductance
+        junction = junction + step
+        if not _anywhere(np.abs(step) > _LAST_STEP):
+            break
+    return junction - cell.rs * delivered
+
+
+def open_circuit_voltage(cell: TwoDiode) -> Array:
+    """Return the voltage at which no current flows. [V]"""
+    return voltage_at(cell, 0.0)
+
+
+def maximum_power_point(cell: TwoDiode) -> PowerPoint:
+    """Return the point of highest power, for jph ≥ 0.
+
+    With g = −dj/dVj, the power rises with Vj while j·(1 + 2·rs·g) > Vj·g. That changes once
+    between Vj = 0 and Voc, and bisection finds the place for all cells at once.
+    """
+    high = open_circuit_voltage(cell)
+    low = np.zeros_like(high)
+    for _ in range(np.finfo(float).nmant):
+        junction = (low + high) / 2
+        delivered, conductance = junction_state(cell, junction)
+        rising = delivered * (1 + 2 * cell.rs * conductance) > junction * conductance
+        low, high = np.where(rising, junction, low), np.where(rising, high, junction)
+    terminal = junction - cell.rs * delivered
+    return PowerPoint(terminal, delivered, terminal * delivered)
+
+
+def fill_factor(cell: TwoDiode) -> Array:
+    """Return Pmp/(Voc·Jsc); NaN for a cell in the dark."""
+    ideal = open_circuit_voltage(cell) * short_circuit_current(cell)
+    return maximum_power_point(cell).power / np.where(ideal > 0, ideal, np.nan)
+
+
+def _ceiling(cell: TwoDiode, drive: Values, weight: Values, linear: float) -> Array:
+    """Bound the root of linear·Vj + weight·(jph − j(Vj)) = drive from above.
+
+    No single term on the left can exceed the drive; the lowest of those limits is close to the
+    root. A term that is absent gives infinity or NaN, which ``fmin`` passes over.
+    """
+    a1, a2 = cell.diode_voltages
+    forward = np.maximum(drive, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ohmic = np.divide(drive + weight * (cell.j01 + cell.j02), linear + weight / cell.rp)
+        first = a1 * np.log1p(forward / (weight * cell.j01))
+        second = a2 * np.log1p(forward / (weight * cell.j02))
+    return np.fmin(ohmic, np.fmin(first, second))
+
+
+def _anywhere(condition: bool | np.bool_ | NDArray[np.bool_]) -> bool:
+    """Like ``np.any``, which on plain numbers would cost more than the model itself."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
