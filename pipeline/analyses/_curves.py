@@ -1,0 +1,143 @@
+"""What the analyses of light and pseudo I-V curves share: units, axes and the choice of curve."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from parsers.measurements import IVCurve, Measurement, Quantity
+from pipeline.analyses._device import is_module
+from pipeline.analysis import AnalysisError, Inputs
+from pipeline.core.local_fit import Estimate
+from pipeline.results import Axis, Result
+
+NEAR_ONE_SUN = 0.1  # relative
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Pass on the core's complaints about the data as an analysis's failure."""
+    try:
+        yield
+    except ValueError as error:
+        raise AnalysisError(str(error)) from error
+
+
+def quantities(found: Mapping[str, tuple[Estimate | None, str]]) -> dict[str, Quantity]:
+    """Return those of the named estimates that exist, each with its unit."""
+    return {
+        name: Quantity(estimate.value, unit, estimate.stderr)
+        for name, (estimate, unit) in found.items()
+        if estimate is not None
+    }
+
+
+def estimate_of(result: Result, name: str) -> Estimate | None:
+    quantity = result.values.get(name)
+    if quantity is None or not quantity.determined:
+        return None
+    return Estimate(quantity.value, quantity.stderr)
+
+
+def scaled(estimate: Estimate | None, factor: float | None) -> Estimate | None:
+    return None if estimate is None or factor is None else estimate.scaled(factor)
+
+
+def cells_of(measurement: Measurement) -> int | None:
+    """Return the number of cells in series; None for a module that does not state it."""
+    if stated := measurement.conditions.cells_in_series:
+        return stated
+    return None if isinstance(measurement, IVCurve) and is_module(measurement) else 1
+
+
+def cell_area_of(measurement: Measurement) -> float | None:
+    """Return the area [cm²] that turns the terminal current into one cell's current density."""
+    area, cells = measurement.conditions.area, cells_of(measurement)
+    return area / cells if area and cells else None
+
+
+def to_amperes(curve: IVCurve) -> float | None:
+    """Return the factor from a curve's current to A at the terminals, where it is known."""
+    return cell_area_of(curve) if curve.is_density else 1.0
+
+
+def to_density(curve: IVCurve) -> float | None:
+    """Return the factor from a curve's current to A/cm² of one cell, where it is known."""
+    if curve.is_density:
+        return 1.0
+    area = cell_area_of(curve)
+    return 1 / area if area else None
+
+
+def conversion(source: IVCurve, target: IVCurve) -> float | None:
+    """Return the factor from one curve's current to another's, for the same device.
+
+    Amperes come first: two files may state different areas (cell and aperture) for one cell.
+    """
+    if source.is_density == target.is_density and not source.is_density:
+        return 1.0
+    for convert in (to_density, to_amperes):
+        if (own := convert(source)) and (other := convert(target)):
+            return own / other
+    return None
+
+
+def light_curve_of(inputs: Inputs, result: Result) -> IVCurve:
+    curve = inputs.measurement_of(result)
+    assert isinstance(curve, IVCurve)
+    return curve
+
+
+def suns_of(result: Result) -> float:
+    """Return the intensity that a ``light_iv`` result was computed for."""
+    return result.values["suns"].value
+
+
+def one_sun_results(inputs: Inputs) -> list[Result]:
+    """Return the ``light_iv`` results near one sun that have an Isc, in file order.
+
+    A curve that states no intensity counts only if it is about as bright as the best candidate:
+    the dimmer one of an unlabelled pair was not measured at one sun.
+    """
+    near = [r for r in with_isc(inputs) if abs(suns_of(r) - 1) <= NEAR_ONE_SUN]
+    stated = [r for r in near if inputs.measurement_of(r).conditions.suns is not None]
+    return [
+        result
+        for result in near
+        if result in stated
+        or all(
+            (brightness(inputs, other, result) or 1.0) <= 1 + NEAR_ONE_SUN
+            for other in stated or near
+        )
+    ]
+
+
+def with_isc(inputs: Inputs) -> list[Result]:
+    return [r for r in inputs.results("light_iv") if r.values.keys() & {"isc", "jsc"}]
+
+
+def own_current(curve: IVCurve, result: Result, name: str) -> Estimate | None:
+    """Return a light curve's "sc" or "mp" current in the unit of its own points."""
+    return estimate_of(result, ("j" if curve.is_density else "i") + name)
+
+
+def brightness(inputs: Inputs, result: Result, reference: Result) -> float | None:
+    """Return the ratio of two light curves' short-circuit currents, if their units allow."""
+    curve, other = light_curve_of(inputs, result), light_curve_of(inputs, reference)
+    isc = scaled(own_current(curve, result, "sc"), conversion(curve, other))
+    other_isc = own_current(other, reference, "sc")
+    return isc.value / other_isc.value if isc and other_isc else None
+
+
+def voltage_axis(highest: float) -> Axis:
+    return Axis("Voltage", "V", "mV" if highest < 2 else None)
+
+
+def current_axis(is_density: bool, highest: float) -> Axis:
+    if is_density:
+        return Axis("Current density", "A/cm²", "mA/cm²")
+    return Axis("Current", "A", "mA" if highest < 1 else None)
+
+
+def points(*values: float) -> np.ndarray:
+    return np.array(values, dtype=float)

@@ -1,0 +1,188 @@
+"""Flags for a light I-V curve: what the sweep misses, its shape, and impossible numbers."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from parsers.measurements import Flag, IVCurve, Quantity
+from pipeline.analyses._curves import cells_of
+from pipeline.core.iv_parameters import (
+    FEWEST_POINTS,
+    IVParameters,
+    PowerPoint,
+    maximum_power_point,
+)
+from pipeline.core.iv_shape import split_sweeps, step_depth
+
+# Bounds for silicon at one sun, wide enough for any real cell.
+JSC_RANGE = (0.010, 0.048)  # A/cm²
+_CELL_VOC_RANGE = (0.25, 0.80)  # V
+_FF_RANGE = (0.24, 0.89)
+_HIGHEST_EFFICIENCY = 0.296
+_HIGHEST_ISC = 30.0  # A
+_HIGHEST_MODULE_VOC = 250.0  # V
+
+_SHORT_GAP = 0.02  # of Voc or Isc; extrapolating over less is worth only a note
+_HYSTERESIS = 0.005  # of Pmp
+_STEP = 0.015
+_UNCERTAIN = 0.01  # of a value
+
+
+def sweep_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
+    yield from _reach_flags(curve, found)
+    if found.clamped_points:
+        yield Flag(
+            "current_clamped",
+            f"The last {found.clamped_points} points stay at one current while the voltage rises "
+            "(the source's compliance, or a passive load). They are left out.",
+            "note",
+        )
+    hysteresis = _hysteresis(curve, found)
+    if hysteresis:
+        yield hysteresis
+    elif found.isc and found.voc:
+        depth = step_depth(curve.voltage, curve.current, found.isc.value, found.voc.value)
+        if depth > _STEP:
+            yield Flag(
+                "step_or_s_shape",
+                f"The curve sags {depth:.1%} below any diode curve: a step (mismatched cells, "
+                "shading, a drifting lamp) or an S-shape (a contact barrier). Look at the chart; "
+                "diode fits and series resistances do not describe such a curve.",
+            )
+    read = {"Isc": found.isc, "Voc": found.voc, "Pmp": found.mpp and found.mpp.power}
+    vague = [
+        f"{name} by {estimate.stderr / estimate.value:.1%}"
+        for name, estimate in read.items()
+        if estimate and estimate.stderr and estimate.stderr > _UNCERTAIN * estimate.value
+    ]
+    if vague:
+        yield Flag(
+            "uncertain_curve",
+            f"Noise, stray points or coarse steps leave uncertain: {', '.join(vague)}. "
+            "Measure in finer steps or with more averaging.",
+        )
+
+
+def _reach_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
+    start = f"The sweep starts at {curve.voltage.min():.3g} V"
+    end = f"The sweep ends at {found.voc_gap:.1%} of Isc"
+    if found.isc is None:
+        yield Flag("no_isc", f"{start}, too far from 0 V to give Isc or FF. Sweep from 0 V.")
+    elif found.isc_gap > 0:
+        yield Flag(
+            "extrapolated_isc",
+            f"{start}, so Isc is extrapolated along a line, and FF with it. Sweep through 0 V.",
+            "warning" if found.isc_gap > _SHORT_GAP else "note",
+        )
+    if found.voc is None:
+        yield Flag(
+            "no_voc",
+            "The sweep has too few points near open circuit to give Voc or FF. Check that the "
+            "file is whole, and sweep until the current changes sign.",
+        )
+    elif found.voc_gap > 0:
+        yield Flag(
+            "extrapolated_voc",
+            f"{end}, so Voc is extrapolated, and FF with it. Check that the file is whole, and "
+            "sweep until the current changes sign.",
+            "warning" if found.voc_gap > _SHORT_GAP else "note",
+        )
+    if found.mpp is None:
+        yield Flag(
+            "no_maximum_power_point",
+            "The sweep does not pass through its maximum power point, so there is no Pmp, FF or "
+            "efficiency. Check that the file is whole, and sweep from 0 V to Voc.",
+        )
+
+
+def _hysteresis(curve: IVCurve, found: IVParameters) -> Flag | None:
+    sweeps = split_sweeps(curve.voltage)
+    if len(sweeps) < 2:
+        return None
+    isc = found.isc.value if found.isc else float(curve.current.max())
+    peaks: list[PowerPoint] = []
+    for sweep in sweeps:
+        if np.unique(curve.voltage[sweep]).size >= FEWEST_POINTS:
+            with suppress(ValueError):
+                peak = maximum_power_point(curve.voltage[sweep], curve.current[sweep], isc)
+                peaks += [peak] if peak else []
+    if len(peaks) < 2:
+        return None
+    low, *_, high = sorted((peak.power for peak in peaks), key=lambda power: power.value)
+    noise = np.hypot(low.stderr or 0.0, high.stderr or 0.0)
+    if high.value - low.value <= max(_HYSTERESIS * high.value, 3 * noise):
+        return None
+    return Flag(
+        "hysteresis",
+        f"The file holds {len(peaks)} sweeps whose maximum powers differ by "
+        f"{1 - low.value / high.value:.1%}; the values come from all points together. Sweep more "
+        "slowly, or split the file if these are separate measurements.",
+    )
+
+
+def plausibility_flags(curve: IVCurve, values: Mapping[str, Quantity]) -> Iterator[Flag]:
+    value = {name: quantity.value for name, quantity in values.items()}
+    yield from _current_flags(value)
+    if "voc" in value:
+        yield from _voltage_flags(value["voc"], cells_of(curve), value["suns"])
+    if "ff" in value and not _FF_RANGE[0] <= value["ff"] <= _FF_RANGE[1]:
+        yield Flag(
+            "implausible_ff",
+            f"A fill factor of {value['ff']:.1%} is outside what a working silicon cell gives. "
+            "Check for a current limit, a changing lamp, bad contacts or swapped columns.",
+        )
+    if value.get("efficiency", 0.0) > _HIGHEST_EFFICIENCY:
+        yield Flag(
+            "implausible_efficiency",
+            f"An efficiency of {value['efficiency']:.1%} is above the limit for silicon. Check "
+            "the area, the intensity and the units of current and voltage.",
+        )
+
+
+def _current_flags(value: Mapping[str, float]) -> Iterator[Flag]:
+    if "jsc" in value:
+        per_sun = value["jsc"] / value["suns"]
+        if not JSC_RANGE[0] <= per_sun <= JSC_RANGE[1]:
+            yield Flag(
+                "implausible_jsc",
+                f"Jsc is {1e3 * per_sun:.4g} mA/cm² per sun, where silicon gives about 25 to 44. "
+                + _likely_slip(per_sun),
+            )
+    elif value.get("isc", 0.0) / value["suns"] > _HIGHEST_ISC:
+        yield Flag(
+            "implausible_isc",
+            f"Isc is {value['isc']:.4g} A, more than any cell or module gives. Check whether the "
+            "current is in mA or mA/cm².",
+        )
+    elif 0 < value.get("efficiency", 0.0) < 0.01:
+        yield Flag(
+            "implausible_efficiency",
+            f"The efficiency is only {value['efficiency']:.2%}. Check that the area is in cm², "
+            "the intensity, and the unit of the current.",
+        )
+
+
+def _likely_slip(jsc: float) -> str:
+    slips = {
+        1e3: "The current may be in mA where A is stated.",
+        1e-3: "The current may be in A where mA is stated.",
+        1e-2: "The area may be in mm² where cm² is stated.",
+        1e4: "The area may be in m² where cm² is stated.",
+    }
+    for factor, advice in slips.items():
+        if JSC_RANGE[0] <= jsc / factor <= JSC_RANGE[1]:
+            return advice
+    return "Check the area, the intensity, the cell count and the unit of the current."
+
+
+def _voltage_flags(voc: float, cells: int | None, suns: float) -> Iterator[Flag]:
+    if cells is None:
+        if voc > _HIGHEST_MODULE_VOC:
+            yield Flag("implausible_voc", f"Voc is {voc:.4g} V. Check whether that should be mV.")
+    elif voc / cells > _CELL_VOC_RANGE[1] or (voc / cells < _CELL_VOC_RANGE[0] and suns > 0.5):
+        yield Flag(
+            "implausible_voc",
+            f"Voc is {voc / cells:.4g} V per cell, where silicon gives about 0.5 to 0.76. Check "
+            "cells_in_series, the unit of the voltage, and whether the cell is shunted.",
+        )

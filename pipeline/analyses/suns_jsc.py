@@ -1,0 +1,94 @@
+"""Isc at one sun, and how far it is from linear, out of a flash of falling intensity."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Array, Flag, SunsJsc
+from pipeline.analyses._curves import cell_area_of, explained, points, quantities, scaled
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.core.local_fit import Estimate, LocalFit, combined_error, fit_near_zero, polynomial
+from pipeline.results import Axis, Chart, Outcome, Trace
+
+# In ln(suns). A flash's brightest part can saturate, so the window stays close to one sun.
+_REACH = 0.1
+_LONGEST_GAP = 0.7
+_LOW_INTENSITY = 0.25  # suns
+_NONLINEAR = 0.05
+
+
+def _plan(inputs: Inputs) -> Iterator[Job]:
+    for flash in inputs.measurements(SunsJsc):
+        yield Job([flash], partial(_analyse, flash))
+
+
+def _analyse(flash: SunsJsc) -> Outcome:
+    lit = flash.suns > 0
+    suns, response = flash.suns[lit], flash.current_per_sun[lit]
+    if suns.size < 3 or np.abs(np.log(suns)).min() > _LONGEST_GAP:
+        raise AnalysisError(
+            "The measurement has too few points between 0.5 and 2 suns to give Isc at one sun. "
+            "Check that the file is whole, and the reference cell's calibration."
+        )
+    isc = _fit_at(suns, response, 1.0).at(0.0)
+    if isc.value <= 0:
+        raise AnalysisError("Isc at one sun is not positive. Check the leads and the polarity.")
+    nonlinearity = _nonlinearity(suns, response, isc)
+    area = cell_area_of(flash)
+    values = {
+        "isc": (isc, "A"),
+        "jsc": (scaled(isc, 1 / area if area else None), "A/cm²"),
+        "nonlinearity": (nonlinearity, "1"),
+    }
+    chart = Chart(
+        "Isc per sun",
+        Axis("Intensity", "suns"),
+        Axis("Isc per sun", "A", "mA"),
+        (Trace("Measured", suns, response), Trace("One sun", points(1.0), points(isc.value))),
+    )
+    return Outcome(
+        values=quantities(values),
+        recorded=flash.recorded,
+        flags=tuple(_flags(suns, nonlinearity)),
+        charts=(chart,),
+    )
+
+
+def _fit_at(suns: Array, response: Array, intensity: float) -> LocalFit:
+    with explained():
+        return fit_near_zero(np.log(suns / intensity), response, polynomial(1), _REACH)
+
+
+def _nonlinearity(suns: Array, response: Array, isc: Estimate) -> Estimate | None:
+    """Return (Isc per sun at a quarter sun) / (Isc at one sun) − 1."""
+    if suns.min() > _LOW_INTENSITY:
+        return None
+    low = _fit_at(suns, response, _LOW_INTENSITY).at(0.0)
+    ratio = low.value / isc.value
+    return Estimate(ratio - 1, combined_error((1 / isc.value, low), (ratio / isc.value, isc)))
+
+
+def _flags(suns: Array, nonlinearity: Estimate | None) -> Iterator[Flag]:
+    if not suns.min() <= 1 <= suns.max():
+        yield Flag(
+            "extrapolated_one_sun",
+            f"The intensity runs from {suns.min():.2f} to {suns.max():.2f} suns, so Isc at one "
+            "sun is extrapolated. Adjust the flash so that it passes through one sun.",
+        )
+    if nonlinearity and abs(nonlinearity.value) > _NONLINEAR:
+        yield Flag(
+            "nonlinear_current",
+            f"Isc per sun at {_LOW_INTENSITY} suns differs by {nonlinearity.value:+.1%} from its "
+            "value at one sun. Check both channels' offsets; if it is real, Suns-Voc curves and "
+            "EQE without bias light are distorted.",
+        )
+
+
+ANALYSIS = Analysis(
+    name="suns_jsc",
+    title="Suns-Jsc",
+    version=1,
+    plan=_plan,
+    needs_measurements=("suns_jsc",),
+)
