@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,8 +15,6 @@ _PROBE_LENGTH = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # Sinton's time stamps hold a few raw bytes; random bytes are about 10 % control characters.
 _MOST_CONTROL_SHARE = 0.03
-# Bentham ends header lines in CR CR LF. str.splitlines would also break at form feeds and NEL.
-_LINE_END = re.compile(r"\r*\n|\r")
 
 
 def decode(data: bytes) -> str | None:
@@ -27,15 +26,20 @@ def decode(data: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = encoding or _unmarked_utf16(data[:_PROBE_LENGTH])
     text = data.decode(encoding, errors="replace") if encoding else _decode_unmarked(data)
+    # DOS ends a file with Ctrl-Z, and some programs pad it with NULs to a block's length.
+    text = text.rstrip("\x00\x1a") or text
     probe = text[:_PROBE_LENGTH]
     if len(_CONTROL.findall(probe)) > _MOST_CONTROL_SHARE * len(probe):
         return None
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return text.lstrip("\ufeff")
 
 
 def split_lines(text: str) -> list[str]:
     """Split at any line end. The last item is empty if the text ends with one."""
-    return _LINE_END.split(text)
+    # Bentham ends header lines in CR CR LF. str.splitlines would also break at form feeds and NEL.
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.split("\n")
 
 
 def _unmarked_utf16(probe: bytes) -> str | None:
@@ -50,8 +54,6 @@ def _unmarked_utf16(probe: bytes) -> str | None:
 
 def _decode_unmarked(data: bytes) -> str:
     for encoding in ("utf-8", "cp1252"):
-        try:
+        with suppress(UnicodeDecodeError):
             return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
     return data.decode("latin-1")

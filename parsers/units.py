@@ -99,9 +99,21 @@ _RESPELLINGS = tuple(
         (r"^1/", "/"),
     )
 )
-# ², ³, µ and ° as they look after UTF-8, or a DOS or Mac code page, was read as Windows-1252.
-_MISDECODED = (("Â", ""), ("Î¼", "µ"), ("Î©", "Ω"), ("â„¦", "Ω"), ("ý", "²"), ("æ", "µ"))
-_MISDECODED_DEGREE = re.compile("[ø¡\ufffd](?=[cC]$)")
+# ², µ, ° and Ω as they look after UTF-8 or another code page was read as Windows-1252, or after
+# a program put a question mark in their place.
+_MISDECODED = tuple(
+    (re.compile(pattern), meant)
+    for pattern, meant in (
+        ("Ã‚|Â", ""),
+        ("Î¼|æ", "µ"),
+        ("Î©|â„¦", "Ω"),
+        ("ï¿½|\ufffd", "?"),
+        (r"^[?ø¡](?=[cC]$)", "°"),
+        (r"^\?(?=[ ·*]?(?i:cm|/sq))", "Ω"),
+        (r"^\?(?=(?i:[msav])\b)", "µ"),
+        (r"(?i:(?<=[cm/]m))[?ý˛І]$", "²"),
+    )
+)
 
 
 @lru_cache(maxsize=1024)
@@ -112,9 +124,9 @@ def parse_unit(text: str) -> Unit | None:
     Only ohms come with both milli and mega, so "MOhm" is mega and "MOHM" is not known. Lengths
     come in cm, except nm and Å; `unit_as` gives any length in either.
     """
-    for wrong, right in _MISDECODED:
-        text = text.replace(wrong, right)
-    text = _MISDECODED_DEGREE.sub("°", text.strip(" []()"))
+    text = text.strip(" []()")
+    for pattern, meant in _MISDECODED:
+        text = pattern.sub(meant, text)
     text = "".join(unicodedata.normalize("NFKC", text).split())
     plain = text.casefold()
     for pattern, spelling in _RESPELLINGS:

@@ -9,12 +9,18 @@ import numpy as np
 from parsers.errors import ReadError
 from parsers.measurements import Array, Flag, IVCurve, Quantity
 from parsers.tables import Row, Table
-from parsers.units import unit_as
+from parsers.units import split_heading, unit_as
 
 FEWEST_POINTS = 3
 ONE_SUN = 0.1  # W/cm²
 # No sample is outside these; inside them no later arithmetic overflows.
-_PLAUSIBLE = {"K": (1.0, 1000.0), "cm²": (1e-8, 1e7), "cm": (1e-8, 10.0), "suns": (1e-9, 1e5)}
+_PLAUSIBLE = {
+    "K": (1.0, 1000.0),
+    "cm²": (1e-8, 1e7),
+    "cm": (1e-8, 10.0),
+    "suns": (1e-9, 1e5),
+    "W/cm²": (1e-10, 1e4),
+}
 _LARGEST_NUMBER = 1e30
 # A dark curve that carries this share of its largest current at 0 V was measured under light.
 _MOST_DARK_OFFSET = 0.2
@@ -88,6 +94,36 @@ def points(table: Table, rows: Sequence[Row], indices: Sequence[int]) -> Array:
         )
     require_points(int((~empty).sum()))
     return columns[:, ~empty]
+
+
+def headed_points(
+    table: Table, headings: Row, rows: Sequence[Row], bases: Mapping[str, str]
+) -> Array:
+    """As `points`, for the columns whose lower-case names ``bases`` maps to the units wanted."""
+    columns = named_columns(headings)
+    indices, units = [], []
+    for name, base in bases.items():
+        index, text = columns.get(name, (0, ""))
+        if (unit := unit_as(text, base)) is None:
+            raise ReadError(
+                f"{table.place(headings)}: there is no column {name.capitalize()} with a unit that "
+                f"can be turned into {base}. Export the file again with all its columns."
+            )
+        indices.append(index)
+        units.append(unit)
+    raw = points(table, rows, indices)
+    return np.array([unit.convert(column) for unit, column in zip(units, raw, strict=True)])
+
+
+def named_columns(headings: Row) -> dict[str, tuple[int, str]]:
+    """Return each column's index and written unit, by its lower-case name."""
+    named = enumerate(map(split_heading, headings.cells))
+    return {name.casefold(): (index, unit) for index, (name, unit) in named}
+
+
+def forward_negative(voltage: Array, current: Array) -> Array:
+    """Return a dark current of unknown convention with our sign: it falls as the voltage rises."""
+    return -current if current[voltage.argmax()] > current[voltage.argmin()] else current
 
 
 def require_points(count: int) -> None:

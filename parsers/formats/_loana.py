@@ -81,6 +81,8 @@ def open_container(source: Source) -> Container:
     header = {}
     title = ""
     for index, row in enumerate(table.rows):
+        if table.separator == " ":
+            row = Row(row.line, [" ".join(row.cells)])
         first = row.cells[0]
         if first.casefold() == "**data**":
             return Container(table, sections, header, table.rows[index + 1 :])
