@@ -1,0 +1,164 @@
+"""A diode fit in the user's terms: named values, flags and charts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsers.measurements import Flag, Quantity
+from pipeline.analyses._device import Device
+from pipeline.core.diode_fit.diagnostics import CurveFit, Estimate
+from pipeline.core.diode_fit.fit import DiodeFit
+from pipeline.results import Axis, Chart, Trace
+
+_WITHOUT_AREA = {"jph": "iph", "j01": "i01", "j02": "i02"}
+_CURVE_NAMES = {"light": "light curve", "dark": "dark curve", "pseudo": "Voc curve"}
+_REMEDIES = {
+    "jph": "a sweep that starts at 0 V",
+    "j01": "higher currents",
+    "j02": "a dark or Suns-Voc curve at low currents",
+    "rp": "a dark sweep around 0 V",
+    "rs": "a sweep further into forward current",
+    "rs_dark": "a sweep further into forward current",
+    "n1": "a fixed ideality",
+    "n2": "a fixed ideality",
+}
+
+
+def values_of(fit: DiodeFit, device: Device) -> dict[str, Quantity]:
+    """Return the parameters and each curve's RMSE; ``rmse`` is the first curve's."""
+    values = {
+        _name(key, fit, device): Quantity(
+            estimate.value, _unit(key, device), estimate.stderr, estimate.determined
+        )
+        for key, estimate in fit.parameters.items()
+    }
+    main, *others = fit.curves
+    values["rmse"] = Quantity(main.rmse, device.current_unit)
+    for curve in others:
+        values[f"rmse_{curve.kind}"] = Quantity(curve.rmse, device.current_unit)
+    return values
+
+
+def flags_of(fit: DiodeFit, device: Device) -> Iterator[Flag]:
+    """Say what does not fit, and which parameters mean nothing."""
+    if not fit.converged:
+        yield Flag(
+            "not_converged",
+            "The fit was still improving when it stopped. Fix the ideality factors, or check the "
+            "curve.",
+        )
+    for curve in fit.curves:
+        yield from _curve_flags(curve, joint=len(fit.curves) > 1)
+    for key, estimate in fit.parameters.items():
+        name, unit = _name(key, fit, device), _unit(key, device)
+        if estimate.on_bound:
+            yield _bound_flag(name, _amount(estimate.value, unit))
+        elif not estimate.determined:
+            yield _undetermined_flag(key, name, unit, estimate)
+
+
+def charts_of(fit: DiodeFit, device: Device) -> tuple[Chart, ...]:
+    return tuple(_chart(curve, device) for curve in fit.curves)
+
+
+def current_axis(device: Device, log: bool = False) -> Axis:
+    label = "Current density" if device.has_density else "Current"
+    return Axis(label, device.current_unit, f"m{device.current_unit}", log)
+
+
+def voltage_axis(device: Device) -> Axis:
+    return Axis("Voltage per cell" if device.cells_in_series > 1 else "Voltage", "V", "mV")
+
+
+def _name(key: str, fit: DiodeFit, device: Device) -> str:
+    if key == "rs_dark" and "rs" not in fit.parameters:
+        return "rs"
+    if key == "offset":
+        return "dark_offset"
+    return key if device.has_density else _WITHOUT_AREA.get(key, key)
+
+
+def _unit(key: str, device: Device) -> str:
+    if key in ("n1", "n2"):
+        return "1"
+    return device.resistance_unit if key in ("rs", "rs_dark", "rp") else device.current_unit
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value:.3g}" if unit == "1" else f"{value:.3g} {unit}"
+
+
+def _bound_flag(name: str, amount: str) -> Flag:
+    return Flag(
+        "at_bound",
+        f"{name} ended on its bound, {amount}, so it is no measurement, and the other parameters "
+        "make up for it. Check the temperature, and the bounds and ideality factors in the "
+        "two_diode settings.",
+    )
+
+
+def _undetermined_flag(key: str, name: str, unit: str, estimate: Estimate) -> Flag:
+    limit = ""
+    if estimate.limit is not None:
+        side = "above" if key == "rp" else "below"
+        limit = f", only that it is {side} {_amount(estimate.limit, unit)} (95 %)"
+    remedy = "a fixed ideality" if key in ("j01", "j02") and not limit else _REMEDIES[key]
+    # In a good cell the shunt and the second diode are often too small to see.
+    return Flag(
+        "undetermined",
+        f"The data do not determine {name}{limit}. Do not quote its value; it needs {remedy}.",
+        "warning" if key in ("jph", "j01") else "note",
+    )
+
+
+def _curve_flags(curve: CurveFit, joint: bool) -> Iterator[Flag]:
+    name = _CURVE_NAMES[curve.kind]
+    base = "of the photocurrent" if curve.kind == "light" else "of the current"
+    worst = curve.voltage[np.abs(curve.relative).argmax()]
+    seen = (
+        f"The model misses the {name} by {100 * curve.misfit:.2g} % {base} (rms; the scatter is "
+        f"{100 * curve.scatter:.2g} %), most near {worst * 1e3:.0f} mV."
+    )
+    if curve.verdict == "misfit":
+        advice = (
+            "Compare the fits of the single curves, and check that temperature and area agree."
+            if joint
+            else "Look at the residuals, check the temperature, and try free ideality factors."
+        )
+        yield Flag("poor_fit", f"{seen} The parameters may not describe this cell. {advice}")
+    elif curve.verdict == "systematic":
+        yield Flag(
+            "systematic_residuals",
+            f"{seen} That is small but not random: the errors include it, and the parameters "
+            "are effective values for this range.",
+            "note",
+        )
+    elif curve.verdict == "noisy":
+        yield Flag(
+            "noisy_curve",
+            f"The {name} scatters by {100 * curve.scatter:.2g} % {base} around the fit, which "
+            "could hide a misfit. Check the contacts and the lamp, and measure again.",
+        )
+    if curve.outliers.size and curve.verdict != "misfit":
+        yield Flag(
+            "outliers",
+            f"{curve.outliers.size} of the {name}'s points lie far off the fit, the first at "
+            f"{curve.outliers[0] * 1e3:.0f} mV. They were fitted with the rest; measure again.",
+        )
+
+
+def _chart(curve: CurveFit, device: Device) -> Chart:
+    measured, fitted, residual = curve.measured, curve.fitted, curve.measured - curve.fitted
+    residual_axis = Axis("Measured − fit", device.current_unit, f"m{device.current_unit}")
+    if curve.kind != "light":
+        residual = curve.relative * np.sign(fitted)
+        residual_axis = Axis("Measured − fit, relative", "1", "%")
+        measured, fitted = (np.where(j != 0, np.abs(j), np.nan) for j in (measured, fitted))
+    return Chart(
+        f"Diode fit of the {_CURVE_NAMES[curve.kind]}",
+        voltage_axis(device),
+        current_axis(device, log=curve.kind != "light"),
+        (Trace("Measured", curve.voltage, measured), Trace("Fit", curve.voltage, fitted, "line")),
+        residual_axis,
+        (Trace("Residual", curve.voltage, residual),),
+    )

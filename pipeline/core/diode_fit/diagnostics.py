@@ -1,0 +1,186 @@
+"""Say which parameters the data determine, and whether the model describes each curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pipeline.core.diode import Array, TwoDiode
+from pipeline.core.diode_fit.noise import Z95, Errors, current_scale
+from pipeline.core.diode_fit.problem import (
+    DIODES,
+    HIGHEST_RP,
+    JPH,
+    N1,
+    N2,
+    NAMES,
+    OFFSET,
+    SHUNT,
+    Curve,
+    Kind,
+    Prediction,
+    Problem,
+)
+from pipeline.core.diode_fit.search import Optimum
+
+# Beyond these relative errors, value ± error no longer describes what the data allow.
+LARGEST_RELATIVE_ERROR = 0.2
+LARGEST_IDEALITY_ERROR = 0.1
+# A misfit that matters, as a share of the photocurrent or of each point's own current.
+MISFIT_LIMIT = {"light": 0.003, "dark": 0.05, "pseudo": 0.05}
+_NOISY = 5  # times the misfit limit
+_NEGLIGIBLE = 0.02  # times the misfit limit
+_OUTLIER_SCORE = 7.0
+
+Verdict = Literal["good", "systematic", "noisy", "misfit"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter.
+
+    Attributes
+    ----------
+    stderr
+        None if it was fixed, or has no effect on the curve.
+    on_bound
+        A bound decided the value: one that was chosen, or zero against the data's clear wish.
+    limit
+        For an undetermined parameter, the far end of its 95 % interval, if there is one: the
+        lowest value for rp, and the highest for the others.
+    """
+
+    value: float
+    stderr: float | None = None
+    determined: bool = True
+    on_bound: bool = False
+    limit: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CurveFit:
+    """One curve beside its fit, by rising voltage and in the sweep's own sign.
+
+    Attributes
+    ----------
+    cell
+        The model at this curve's temperature, with its own jph and rs.
+    relative
+        Measured minus fitted, over the photocurrent (light) or the point's own current.
+    rmse
+        Root mean square of measured minus solved current, unweighted.
+    misfit, scatter
+        The smooth and the point-to-point part of ``relative``, as root mean squares.
+    outliers
+        Voltages of single points far off the curve.
+    """
+
+    kind: Kind
+    cell: TwoDiode
+    voltage: Array
+    measured: Array
+    fitted: Array
+    relative: Array
+    rmse: float
+    misfit: float
+    scatter: float
+    verdict: Verdict
+    outliers: Array
+
+
+def judge_parameters(
+    problem: Problem, best: Optimum, rivals: Sequence[Optimum], errors: Errors
+) -> dict[str, Estimate]:
+    """Return every parameter that this model and these curves have."""
+    vector = best.prediction.vector
+    stderr = _covering(problem, best, rivals, errors)
+    estimates = {}
+    for index, name in enumerate(NAMES):
+        if problem.free[index]:
+            pressed = abs(errors.free_step[index]) > 3.5 * stderr[index]
+            estimates[name] = _estimate(problem, vector, index, float(stderr[index]), pressed)
+    for j0, n in DIODES:
+        if problem.free[j0] and not problem.free[n]:
+            estimates[NAMES[n]] = Estimate(float(vector[n]))
+    return {name: estimates[name] for name in NAMES if name in estimates}
+
+
+def judge_curve(
+    curve: Curve, prediction: Prediction, scores: Array, correlation: float
+) -> CurveFit:
+    """Split a curve's residuals into scatter and misfit, and weigh both."""
+    sign = -1.0 if curve.kind == "pseudo" else 1.0
+    measured, fitted = sign * curve.current, sign * prediction.current[curve.rows]
+    residual = measured - fitted
+    relative = residual / current_scale(curve)
+    total, scatter = _rms(relative), _rms(np.diff(relative, 2)) / np.sqrt(6)
+    misfit = np.sqrt(max(total**2 - scatter**2, 0.0))
+    limit = MISFIT_LIMIT[curve.kind]
+    systematic = correlation > 3 / np.sqrt(residual.size) or total > 2 * scatter
+    verdict: Verdict = "good"
+    if systematic and misfit > limit:
+        verdict = "misfit"
+    elif total > _NOISY * limit:
+        verdict = "noisy"
+    elif systematic and total > _NEGLIGIBLE * limit:
+        verdict = "systematic"
+    return CurveFit(
+        curve.kind,
+        curve.cell(prediction.vector),
+        curve.voltage,
+        measured,
+        fitted,
+        relative,
+        _rms(residual),
+        float(misfit),
+        float(scatter),
+        verdict,
+        curve.voltage[_spikes(scores) & (np.abs(relative) > 3 * limit)],
+    )
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(values @ values / values.size))
+
+
+def _spikes(scores: Array) -> Array:
+    size = np.abs(scores)
+    typical = 1.4826 * np.partition(size, size.size // 2)[size.size // 2]
+    return size > _OUTLIER_SCORE * typical
+
+
+def _covering(problem: Problem, best: Optimum, rivals: Sequence[Optimum], errors: Errors) -> Array:
+    """Widen the errors until the intervals hold every rival that fits about as well."""
+    stderr = errors.stderr
+    for rival in rivals:
+        distance = sigmas_apart(problem, best, rival) * errors.plain / errors.stderr
+        shift = np.abs(rival.prediction.vector - best.prediction.vector)
+        stderr = np.fmax(stderr, np.where(distance < 2.5, shift / np.maximum(distance, Z95), 0))
+    return stderr
+
+
+def sigmas_apart(problem: Problem, best: Optimum, rival: Optimum) -> float:
+    """Return √Δχ², with the noise taken from the best fit's residuals."""
+    freedom = problem.measured.size - np.count_nonzero(problem.free)
+    return float(np.sqrt(np.divide(max(rival.cost - best.cost, 0.0) * freedom, best.cost)))
+
+
+def _estimate(
+    problem: Problem, vector: Array, index: int, stderr: float, pressed: bool
+) -> Estimate:
+    value = float(vector[index])
+    if not np.isfinite(stderr):
+        return Estimate(1 / value if index == SHUNT else value, determined=False)
+    at_edge = value in (problem.lower[index], problem.upper[index])
+    absent = at_edge and value <= (1 / HIGHEST_RP if index == SHUNT else 0.0)
+    largest = LARGEST_IDEALITY_ERROR if index in (N1, N2) else LARGEST_RELATIVE_ERROR
+    determined = index == OFFSET or (not at_edge and stderr < largest * value)
+    on_bound = at_edge and (pressed or not absent)
+    # With its ideality free, J0 ranges over decades, which no linear error can bound.
+    unbounded = index in (JPH, N1, N2) or any(index == j0 and problem.free[n] for j0, n in DIODES)
+    limit = None if determined or on_bound or unbounded else value + Z95 * stderr
+    if index != SHUNT:
+        return Estimate(value, stderr, determined, on_bound, limit)
+    rp_error = None if absent else stderr / value**2
+    return Estimate(1 / value, rp_error, determined, on_bound, 1 / limit if limit else None)

@@ -1,0 +1,144 @@
+"""The whole fit: starts, weights, search and diagnostics."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.constants import thermal_voltage
+from pipeline.core.diode import Array
+from pipeline.core.diode_fit import noise
+from pipeline.core.diode_fit.diagnostics import (
+    CurveFit,
+    Estimate,
+    judge_curve,
+    judge_parameters,
+    sigmas_apart,
+)
+from pipeline.core.diode_fit.problem import DIODES, FitOptions, Objective, Problem, Sweep
+from pipeline.core.diode_fit.search import Optimum, minimise
+from pipeline.core.diode_fit.starts import find_starts
+
+_REWEIGHTINGS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class DiodeFit:
+    """A finished fit.
+
+    ``parameters`` holds j01, j02, rp, n1 and n2; jph and rs with a light curve; and rs_dark and
+    (if it comes near 0 V) the current's offset with a dark one. ``curves`` follow the sweeps' order.
+    """
+
+    parameters: Mapping[str, Estimate]
+    curves: tuple[CurveFit, ...]
+    converged: bool
+
+
+def fit_diodes(sweeps: Sequence[Sweep], options: FitOptions | None = None) -> DiodeFit:
+    """Fit one curve, or up to three of different kinds together. No starting values are needed.
+
+    A light curve alone is fitted by plain least squares on the solved current, and a pseudo curve
+    alone by Σ(1 − measured/model)². Dark curves and joint fits are weighted by estimated noise.
+
+    Raises
+    ------
+    ValueError
+        The curves or the options cannot give a fit. The message says why.
+    """
+    options = options or FitOptions()
+    problem = Problem(sweeps, options)
+    kinds = [sweep.kind for sweep in sweeps]
+    # Trial steps may overflow. They lose on cost, and what is returned is checked for finiteness.
+    with np.errstate(all="ignore"):
+        weights = noise.first_weights(problem)
+        starts = find_starts(problem, weights)
+        objective = Objective(problem, None if kinds == ["pseudo"] else weights)
+        optima = _optima(objective, starts)
+        if kinds != ["pseudo"] and (kinds != ["light"] or options.weigh_light_by_noise):
+            for _ in range(_REWEIGHTINGS):
+                weights = noise.weights_from_residuals(problem, optima[0].prediction)
+                objective = Objective(problem, weights)
+                optima = _optima(objective, [optimum.prediction.vector for optimum in optima])
+        best, rivals, errors = _explored(objective, optima)
+        curves = tuple(
+            judge_curve(curve, best.prediction, errors.scores[curve.rows], correlation)
+            for curve, correlation in zip(problem.curves, errors.correlations, strict=True)
+        )
+        return DiodeFit(judge_parameters(problem, best, rivals, errors), curves, best.converged)
+
+
+def _optima(objective: Objective, starts: Sequence[Array]) -> list[Optimum]:
+    """Return the distinct optima that the starts lead to, best first."""
+    found = [_in_order(objective, minimise(objective, start)) for start in starts]
+    found.sort(key=lambda optimum: optimum.cost)
+    return found[:1] + [
+        later
+        for earlier, later in zip(found, found[1:], strict=False)
+        if not np.allclose(earlier.prediction.vector, later.prediction.vector, rtol=0.01, atol=0)
+    ]
+
+
+def _in_order(objective: Objective, optimum: Optimum) -> Optimum:
+    """Where the bounds allow either naming, call the steeper (or the only) diode the first."""
+    problem, vector = objective.problem, optimum.prediction.vector
+    (j01, n1), (j02, n2) = DIODES
+    if not vector[j02] or (vector[j01] and vector[n1] <= vector[n2]):
+        return optimum
+    swapped = vector.copy()
+    swapped[[j01, n1, j02, n2]] = vector[[j02, n2, j01, n1]]
+    if not swapped[j02]:
+        swapped[n2] = problem.upper[n2]
+    if ((swapped < problem.lower) | (swapped > problem.upper)).any():
+        return optimum
+    return Optimum(problem.predict(swapped), optimum.cost, optimum.converged)
+
+
+def _explored(
+    objective: Objective, optima: list[Optimum]
+) -> tuple[Optimum, list[Optimum], noise.Errors]:
+    """Return the best fit, the others met around it, and its local errors."""
+    best, *rivals = optima
+    for _ in range(3):
+        errors = noise.standard_errors(objective, best.prediction)
+        rivals += _profile(objective, best, errors)
+        closest = min(rivals, key=lambda rival: rival.cost, default=best)
+        if closest.cost >= best.cost * (1 - 1e-4):
+            return best, rivals, errors
+        rivals.append(best)
+        best = _in_order(objective, minimise(objective, closest.prediction.vector))
+    return best, rivals, noise.standard_errors(objective, best.prediction)
+
+
+def _profile(objective: Objective, best: Optimum, errors: noise.Errors) -> Iterator[Optimum]:
+    """Refit with each free ideality held ever farther off, until the fit is clearly worse.
+
+    The model is far from linear in n, so local errors alone can be much too small.
+    """
+    problem = objective.problem
+    for j0, n in DIODES:
+        if not problem.free[n]:
+            continue
+        first_step = min(2 * errors.stderr[n], 0.15 * best.prediction.vector[n])
+        enough = 1.8 * np.fmax(errors.stderr[n] / errors.plain[n], 1.0)
+        for direction in (-1, 1):
+            rival = best
+            for step in direction * first_step * np.array([1, 1, 2, 4, 8]):
+                start = _with_ideality(problem, rival.prediction.vector, j0, n, step)
+                if start[n] == rival.prediction.vector[n]:
+                    break
+                rival = minimise(objective, start, hold=n)
+                yield _in_order(objective, rival)
+                if sigmas_apart(problem, best, rival) > enough:
+                    break
+
+
+def _with_ideality(problem: Problem, vector: Array, j0: int, n: int, step: float) -> Array:
+    """Move an ideality factor, and its J0 so that the diode's highest current stays the same."""
+    curve, moved = problem.curves[0], vector.copy()
+    moved[n] = np.clip(vector[n] + step, problem.lower[n], problem.upper[n])
+    junction = curve.voltage[-1] + curve.cell(vector).rs * curve.current[-1]
+    moved[j0] *= np.exp(
+        junction / thermal_voltage(curve.temperature) * (1 / vector[n] - 1 / moved[n])
+    )
+    return np.clip(moved, problem.lower, problem.upper)

@@ -1,0 +1,193 @@
+"""A curve's noise, estimated from the curve itself, and the weights and errors that follow.
+
+The variance of a measured current is taken as σ² = a + b·j² + c·(dj/dV)²: noise added to the
+current, noise in proportion to it, and noise in the voltage.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+from scipy.special import ndtri, stdtrit
+
+from pipeline.core.diode import Array
+from pipeline.core.diode_fit.problem import Curve, Objective, Prediction, Problem
+
+Z95 = float(ndtri(0.975))
+# Scatter below this share of a current is the rounding of computed curves, not information.
+RESOLUTION = 1e-8
+# First guesses of how well curves follow the model. Only their ratio matters, and only until
+# the residuals are known.
+_FIRST_ACCURACY = {"light": 0.002, "dark": 0.02, "pseudo": 0.02}
+_TERMS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Standard errors by parameter (infinite where it has no effect), and what lies behind them.
+
+    Attributes
+    ----------
+    stderr
+        Widened so that ±1.96·stderr is a 95 % interval.
+    plain
+        The textbook errors, for equal and independent weighted residuals.
+    free_step
+        The step that each parameter would take if there were no bounds.
+    scores
+        Each residual over its expected size.
+    correlations
+        Of neighbouring scores, by curve.
+    """
+
+    stderr: Array
+    plain: Array
+    free_step: Array
+    scores: Array
+    correlations: list[float]
+
+
+def current_scale(curve: Curve) -> Array:
+    """Return the current to which each point's misfit is referred.
+
+    That is the photocurrent for a light curve. For the others, which span decades, it is the
+    point's own current, levelling off where that sinks into the noise.
+    """
+    size = np.abs(curve.current)
+    if curve.kind == "light":
+        return np.full(size.size, curve.current.max() if curve.current.max() > 0 else size.max())
+    lowest = curve.current[: max(size.size // 4, 5)]
+    scatter = np.median(np.abs(np.diff(lowest, 2))) / (np.sqrt(6) * ndtri(0.75))
+    floor = max(scatter / _FIRST_ACCURACY[curve.kind], np.sort(size[size > 0])[:3].max())
+    return np.hypot(size, floor)
+
+
+def first_weights(problem: Problem) -> Array:
+    return np.concatenate(
+        [1 / (_FIRST_ACCURACY[curve.kind] * current_scale(curve)) for curve in problem.curves]
+    )
+
+
+def weights_from_residuals(problem: Problem, prediction: Prediction) -> Array:
+    """Return 1/σ from each curve's scatter, plus an allowance where the model misses the curve.
+
+    The scatter comes from second differences, which a smooth misfit does not reach. Without the
+    allowance, the quietest part of an imperfect curve would decide all parameters.
+    """
+    residual = prediction.current - problem.measured
+    variances = []
+    for curve in problem.curves:
+        own, scale = residual[curve.rows], current_scale(curve)
+        terms = _noise_terms(prediction, curve)
+        spread = (terms[:-2] + 4 * terms[1:-1] + terms[2:]) / 6
+        squares = np.diff(own, 2) ** 2 / 6 + (RESOLUTION * scale[1:-1]) ** 2
+        sizes, _ = _fit_variance(spread, squares, scale[1:-1] ** 2)
+        noise = terms @ sizes
+        noise += 1e-4 * np.mean(noise / scale**2) * scale**2  # no point counts as exact
+        variances.append(noise + _allowance(own / scale, noise / scale**2) * scale**2)
+    return 1 / np.sqrt(np.concatenate(variances))
+
+
+def standard_errors(objective: Objective, prediction: Prediction) -> Errors:
+    """Propagate the noise that the residuals show through the fit, whatever its weights were.
+
+    Parameters on a bound count as free, since the truth need not lie on it.
+    """
+    problem, weights = objective.problem, objective.weights_at(prediction)
+    residual = weights * (prediction.current - problem.measured)
+    used, basis, response = _response(prediction.derivatives * weights, problem.free)
+    terms = np.zeros((residual.size, _TERMS * len(problem.curves)))
+    for index, curve in enumerate(problem.curves):
+        terms[curve.rows, _TERMS * index : _TERMS * (index + 1)] = _noise_terms(prediction, curve)
+    terms *= (weights**2)[:, None]
+    seen = _left_in_residuals(terms, basis)
+    squares = residual**2 + (RESOLUTION * weights * prediction.current) ** 2
+    sizes, expected = _fit_variance(seen, squares, np.ones(residual.size))
+    scores = residual / np.sqrt(expected)
+    correlations = [_correlation(scores[curve.rows]) for curve in problem.curves]
+    widening = [
+        _widening(correlation, curve.voltage.size)
+        for correlation, curve in zip(correlations, problem.curves, strict=True)
+    ]
+    shares = response**2 @ terms * np.repeat(widening, _TERMS)
+    freedom = np.minimum(
+        _freedom(shares, sizes, seen / expected[:, None]), residual.size - len(response)
+    )
+    stderr, plain, step = np.full((3, used.size), np.inf)
+    stderr[used] = np.sqrt(shares @ sizes) * stdtrit(freedom, 0.975) / Z95
+    plain[used] = np.sqrt((response**2).sum(1) * squares.sum() / (residual.size - len(response)))
+    step[used] = -response @ residual
+    return Errors(stderr, plain, step, scores, correlations)
+
+
+def _noise_terms(prediction: Prediction, curve: Curve) -> Array:
+    terms = np.ones((curve.voltage.size, _TERMS))
+    terms[:, 1], terms[:, 2] = prediction.current[curve.rows], prediction.slope[curve.rows]
+    return terms * terms
+
+
+def _fit_variance(terms: Array, squares: Array, shape: Array) -> tuple[Array, Array]:
+    """Fit squared residuals as a non-negative sum of terms; return its sizes and its values.
+
+    A square scatters in proportion to its mean, so the fit is reweighted by its own result,
+    starting from ``shape``. This is the maximum-likelihood estimate for normal noise.
+    """
+    expected = shape * np.mean(squares / shape)
+    for _ in range(8):
+        design = terms / expected[:, None]
+        norms = np.linalg.norm(design, axis=0) + np.finfo(float).tiny
+        sizes = nnls(design / norms, squares / expected)[0] / norms
+        # Falling by steps keeps one poor round from giving a few points all the weight.
+        change = np.maximum(terms @ sizes / expected, 0.05)
+        expected = expected * change
+        if change.min() > 0.7 and change.max() < 1.4:
+            break
+    return sizes, expected
+
+
+def _allowance(residual: Array, noise: Array) -> float:
+    """Return the variance to add so that χ² per point is 1, or 0 if noise explains it."""
+    squares = residual**2
+    if np.mean(squares / noise) < 1 + 4 / np.sqrt(squares.size):
+        return 0.0
+    trials = squares.mean() * np.geomspace(1e-6, 1, 60)
+    return next((float(t) for t in trials if np.mean(squares / (noise + t)) <= 1), trials[-1])
+
+
+def _response(jacobian: Array, free: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Array, Array]:
+    """Return which parameters act, a basis of their effects, and how each answers each point."""
+    norms = np.linalg.norm(jacobian, axis=1)
+    used = free & (norms > 0) & np.isfinite(norms)
+    basis, strengths, rotation = np.linalg.svd(jacobian[used].T / norms[used], full_matrices=False)
+    # A direction that the data cannot see must give a huge error, not be left out.
+    inverse = (rotation.T / np.maximum(strengths, 1e-14)) @ basis.T
+    return used, basis, inverse / norms[used, None]
+
+
+def _left_in_residuals(terms: Array, basis: Array) -> Array:
+    """Return diag(M·diag(term)·M), M = 1 − basis·basisᵀ: a fit absorbs part of the noise."""
+    leverage = (basis * basis).sum(1)
+    spread = basis @ ((basis.T * terms.T[:, None, :]) @ basis)
+    return np.maximum(terms * (1 - 2 * leverage)[:, None] + (spread * basis).sum(2).T, 0.0)
+
+
+def _freedom(shares: Array, sizes: Array, design: Array) -> Array:
+    """Return Satterthwaite's degrees of freedom of each variance ``shares @ sizes``."""
+    present = sizes > 0
+    parts, design = (shares * sizes)[:, present], (design * sizes)[:, present]
+    information = design.T @ design + 1e-12 * np.eye(design.shape[1])
+    doubt = (parts.T * np.linalg.solve(information, parts.T)).sum(0)
+    return np.fmax(parts.sum(1) ** 2 / doubt, 3.0)
+
+
+def _correlation(scores: Array) -> float:
+    total = scores @ scores
+    return float(scores[1:] @ scores[:-1] / total) if total > 0 else 0.0
+
+
+def _widening(correlation: float, points: int) -> float:
+    """Return how many points count as one, if neighbours are correlated beyond chance."""
+    if correlation < 2 / np.sqrt(points):
+        return 1.0
+    return min((1 + correlation) / (1 - correlation), points)
