@@ -53,9 +53,10 @@ def with_faults(diode: Diode, faults: tuple[Fault, ...]) -> Diode:
 
 
 def damaged_files(whole_light_iv: bytes, rng: np.random.Generator) -> dict[str, bytes]:
-    """Return three unreadable files; the first is a LOANA light sweep cut off in mid-row."""
+    """Return three unreadable files; the first is a LOANA light sweep cut off within a current."""
     data_start = whole_light_iv.index(b"**Data**")
-    cut = whole_light_iv.index(b"\t", (data_start + len(whole_light_iv)) // 2)
+    middle_row = whole_light_iv.index(b"\n", (data_start + len(whole_light_iv)) // 2)
+    cut = whole_light_iv.index(b"\t", middle_row) + len("\t-9.6")
     return {
         "damaged/truncated.lgt": whole_light_iv[:cut],
         "damaged/empty.drk": b"",

@@ -1,4 +1,4 @@
-"""The experiment: three variations, and the cells drawn from them."""
+"""The experiment: three variations, and the cells and lifetime wafers drawn from them."""
 
 import zlib
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ import numpy as np
 from sample_data.faults import Fault, cell_faults, with_faults
 from sample_data.physics.diode import Diode
 from sample_data.physics.optics import Optics
+from sample_data.physics.silicon import Base
+from sample_data.physics.wafer import Passivation
 
 LOT = "synthetic-lot"
 START = datetime(2025, 3, 17, 9, 0)  # a day above 12 cannot be taken for a month
@@ -26,12 +28,15 @@ class Variation:
     shading: float = 0.040
     base_collection: float = 0.94
     rear_reflectance: float = 0.90
+    j0_rear: float = 28e-15  # A/cm², of one surface that is passivated like the cell's rear
 
 
 VARIATIONS = (
     Variation("reference"),
     Variation("thin fingers", j01=122e-15, rs=0.75, shading=0.026),
-    Variation("rear passivation", j01=88e-15, base_collection=0.975, rear_reflectance=0.92),
+    Variation(
+        "rear passivation", j01=88e-15, base_collection=0.975, rear_reflectance=0.92, j0_rear=11e-15
+    ),
 )
 
 
@@ -65,7 +70,20 @@ class Cell(Sample):
     diode: Diode
     optics: Optics
     area: float = 244.32  # cm²
-    resistivity: float = 1.0  # Ω·cm
+
+    @property
+    def base(self) -> Base:
+        return Base("p", resistivity=1.0, thickness=self.optics.thickness)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wafer(Sample):
+    """A lifetime sample with the variation's rear passivation on both sides."""
+
+    passivation: Passivation
+    transient: bool  # measured after a short flash, not during a long one
+    specified_density: float = 1e16  # cm⁻³
+    optical_constant: float = 0.7
 
 
 def draw_cell(number: int, seed: int) -> Cell:
@@ -101,4 +119,43 @@ def draw_cell(number: int, seed: int) -> Cell:
         measured=START + timedelta(minutes=number),
         diode=with_faults(healthy, faults),
         optics=optics,
+    )
+
+
+def draw_wafers(seed: int) -> list[Wafer]:
+    """Return a p-type wafer per variation, and an n-type one that lives long enough to decay."""
+    reference, thin_fingers, rear_passivation = VARIATIONS
+    p_type = Base("p", resistivity=20.0, thickness=0.017)
+    n_type = Base("n", resistivity=8.0, thickness=0.018)
+    return [
+        _draw_wafer(1, seed, reference, p_type),
+        _draw_wafer(2, seed, thin_fingers, p_type, faults=(Fault.CLIPPED_CHANNEL,)),
+        _draw_wafer(3, seed, rear_passivation, p_type),
+        _draw_wafer(4, seed, rear_passivation, n_type, transient=True),
+    ]
+
+
+def _draw_wafer(
+    number: int,
+    seed: int,
+    group: Variation,
+    base: Base,
+    *,
+    faults: tuple[Fault, ...] = (),
+    transient: bool = False,
+) -> Wafer:
+    name = f"w{number:02d}"
+    rng = random_stream(seed, name, "wafer")
+    return Wafer(
+        name=name,
+        seed=seed,
+        variation=group.name,
+        faults=faults,
+        measured=START - timedelta(days=1, minutes=-number),
+        passivation=Passivation(
+            base,
+            j0_total=2 * group.j0_rear * rng.lognormal(sigma=0.05),
+            tau_srh=5e-3 * rng.lognormal(sigma=0.1),
+        ),
+        transient=transient,
     )

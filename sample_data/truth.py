@@ -1,9 +1,11 @@
 """What was planted, under the names and in the units of the product's results."""
 
 from sample_data.physics import KELVIN
-from sample_data.population import Cell
+from sample_data.population import Cell, Sample, Wafer
 
 Truth = dict[str, object]
+
+_NI_CONVENTION = "ni,eff: Couderc 2014 with Schenk narrowing at each excess density"
 
 
 def cell_truth(cell: Cell) -> Truth:
@@ -26,9 +28,34 @@ def cell_truth(cell: Cell) -> Truth:
         "pff": diode.pseudo.ff,
         "efficiency": light.efficiency,
     }
-    return {"variation": cell.variation, "faults": list(cell.faults), **_rounded(numbers)}
+    return _describe(cell, numbers)
 
 
-def _rounded(numbers: dict[str, float]) -> dict[str, float]:
-    """Drop the last digits, which differ between platforms."""
-    return {name: float(f"{value:.8g}") for name, value in numbers.items()}
+def wafer_truth(wafer: Wafer) -> Truth:
+    """Return a wafer's parameters, its lifetime and ni at the specified density, and its Voc."""
+    model, density = wafer.passivation, wafer.specified_density
+    base = model.base
+    numbers = {
+        "thickness": base.thickness,
+        "temperature": KELVIN,
+        "doping": base.doping,
+        "j0_total": model.j0_total,
+        "j0_per_side": model.j0_total / 2,
+        "tau_srh": model.tau_srh,
+        "specified_density": density,
+        "tau": float(model.lifetime(density)),
+        "ni": float(base.effective_ni(density)),
+        "implied_voc": float(base.implied_voltage(model.one_sun_density(wafer.optical_constant))),
+    }
+    return _describe(wafer, numbers) | {
+        "doping_type": base.doping_type,
+        "ni_convention": _NI_CONVENTION,
+        "intrinsic_recombination": "Niewelt 2022 without photon recycling",
+        "mobility": "Dannhauser-Krausse",
+    }
+
+
+def _describe(sample: Sample, numbers: dict[str, float]) -> Truth:
+    # The last digits differ between platforms.
+    rounded = {name: float(f"{value:.8g}") for name, value in numbers.items()}
+    return {"variation": sample.variation, "faults": list(sample.faults), **rounded}

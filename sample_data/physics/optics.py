@@ -70,11 +70,12 @@ class Optics:
 
 
 def absorption_coefficient(wavelength: Array) -> Array:
-    """Return a silicon-like absorption [1/cm]: two indirect gaps with a phonon, and a direct one."""
+    """Return a silicon-like absorption [1/cm], from two indirect gaps and a direct one."""
     energy = _EV_NM / wavelength
     phonon = 0.05  # eV
     occupation = 1 / np.expm1(phonon / THERMAL_VOLTAGE)
     alpha = 1.5e6 * np.sqrt(np.maximum(energy - 3.25, 0))
+    alpha += 0.7 / (1 + np.exp((1.08 - energy) / 0.013))  # the tail below the gap
     for gap, strength in ((1.115, 5.5e3), (2.3, 1.0e5)):
         alpha += strength * occupation * np.maximum(energy - gap + phonon, 0) ** 2
         alpha += strength * (occupation + 1) * np.maximum(energy - gap - phonon, 0) ** 2

@@ -1,0 +1,131 @@
+"""Write a synthetic batch of instrument files, and beside it the truth behind them."""
+
+import argparse
+import json
+from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
+
+from sample_data.faults import damaged_files
+from sample_data.population import Cell, draw_cell, draw_wafers, random_stream
+from sample_data.truth import Truth, cell_truth, wafer_truth
+from sample_data.writers import (
+    Files,
+    darkstar,
+    halm,
+    handmade,
+    loana,
+    sinton_lifetime,
+    sinton_suns_voc,
+    spectra,
+)
+
+DEFAULT_OUT = Path(__file__).resolve().parent / "batch"
+DEFAULT_CELLS = 12
+DEFAULT_SEED = 1
+
+_DOZEN = range(1, 13)
+# Each writer serves these cells of every dozen.
+_CELL_WRITERS: Sequence[tuple[str, Callable[[Cell], Files], Collection[int]]] = (
+    ("loana", loana.write_run, _DOZEN),
+    ("loana", loana.write_suns_jsc, (1, 2, 3)),
+    ("spectra", spectra.write_eqe, _DOZEN),
+    ("spectra", spectra.write_reflectance, _DOZEN),
+    ("suns-voc", sinton_suns_voc.write_suns_voc, (1, 2, 3, 4, 8, 9)),
+    ("halm", halm.write_sweeps, (2,)),
+    ("darkstar", darkstar.write_pair, (3,)),
+    ("plain", handmade.write_plain_table, (5,)),
+)
+FAMILIES = (*dict.fromkeys(family for family, _, _ in _CELL_WRITERS), "lifetime")
+
+
+def truth_path(out: Path) -> Path:
+    """Return where a batch's truth goes: beside its folder, out of the product's sight."""
+    out = out.resolve()
+    return out.with_name("truth.json" if out == DEFAULT_OUT else f"{out.name}.truth.json")
+
+
+def generate(
+    out: Path,
+    cells: int = DEFAULT_CELLS,
+    seed: int = DEFAULT_SEED,
+    families: Collection[str] = FAMILIES,
+    damaged: bool = False,
+) -> list[Path]:
+    """Write a batch and its truth, and return the batch's files. Nothing is deleted."""
+    written: list[Path] = []
+
+    def save(files: Files) -> None:
+        for name, content in files.items():
+            path = out / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+            written.append(path)
+
+    save(handmade.write_note(seed))
+    cell_truths: dict[str, Truth] = {}
+    for number in range(1, cells + 1):
+        cell = draw_cell(number, seed)
+        for files in _cell_files(cell, number, families):
+            save(files)
+            cell_truths[cell.name] = cell_truth(cell)
+    wafers = draw_wafers(seed) if "lifetime" in families else []
+    for wafer in wafers:
+        save(sinton_lifetime.write_lifetime(wafer) | handmade.write_sidecar(wafer))
+    unreadable = _damaged(seed) if damaged else {}
+    save(unreadable)
+    truth = {
+        "synthetic": True,
+        "seed": seed,
+        "cells": cell_truths,
+        "wafers": {wafer.name: wafer_truth(wafer) for wafer in wafers},
+        "damaged_files": list(unreadable),
+    }
+    truth_path(out).write_bytes(json.dumps(truth, indent=1).encode("ascii") + b"\n")
+    return written
+
+
+def _cell_files(cell: Cell, number: int, families: Collection[str]) -> Iterator[Files]:
+    place_in_dozen = _DOZEN[(number - 1) % len(_DOZEN)]
+    for family, write, places in _CELL_WRITERS:
+        if family in families and place_in_dozen in places:
+            yield write(cell)
+
+
+def _damaged(seed: int) -> Files:
+    # Cell 0 is in no batch, so the damage touches no other sample's results.
+    return damaged_files(loana.light_iv(draw_cell(0, seed)), random_stream(seed, "junk"))
+
+
+def _whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+    return int(text)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line."""
+    parser = argparse.ArgumentParser(prog="python -m sample_data.generate", description=__doc__)
+    add = parser.add_argument
+    add("--cells", type=_whole_number, default=DEFAULT_CELLS, help="default: %(default)s")
+    add("--seed", type=_whole_number, default=DEFAULT_SEED, help="default: %(default)s")
+    add("--out", type=Path, default=DEFAULT_OUT, help="default: sample_data/batch")
+    add("--only", choices=FAMILIES, action="append", help="write this family only; repeatable")
+    add("--damaged", action="store_true", help="add a truncated, an empty and a junk file")
+    options = parser.parse_args(arguments)
+    out = options.out
+    try:
+        written = generate(
+            out, options.cells, options.seed, options.only or FAMILIES, options.damaged
+        )
+    except OSError as error:
+        parser.error(f"cannot write {error.filename}: {error.strerror}. Choose another --out.")
+    print(f"Wrote {len(written)} synthetic files to {out}, and the truth to {truth_path(out)}.")
+    if others := {path for path in out.rglob("*") if path.is_file()}.difference(written):
+        print(
+            f"The folder also holds {len(others)} files that the truth does not cover, "
+            f"such as {min(others)}. Use an empty folder for a clean batch."
+        )
+
+
+if __name__ == "__main__":
+    main()
