@@ -174,11 +174,14 @@ def _heading(name: str, unit: str | None) -> Heading | None:
 def _quantity(words: list[str]) -> tuple[str | None, str]:
     """Return the quantity and the term that names it. Spelled-out names win over letters."""
     terms = {"".join(words[i : i + n]) for n in (1, 2, 3) for i in range(len(words))}
+    if len(words) > 1:
+        terms.discard("abs")  # "abs I" is a magnitude
+    if terms & {"voltage", "current", "v", "u", "i", "j"}:
+        terms -= set(_NAMES["suns"].split())  # "1 sun J" is a current
     for quantity, names in _NAMES.items():
         for term in names.split():
-            if len(term) > 1 and term in terms and (term != "abs" or len(words) == 1):
-                if quantity != "suns" or not terms & {"voltage", "current", "v", "i", "j", "u"}:
-                    return quantity, term
+            if len(term) > 1 and term in terms:
+                return quantity, term
     letters = ((q, word) for word in words for q in _NAMES if word in _NAMES[q].split())
     return next(((q, word) for q, word in letters if len(word) == 1), (None, ""))
 
