@@ -37,6 +37,15 @@ class CoilCalibration:
     zero: float  # V
 
 
+@dataclass(frozen=True, eq=False)
+class ExportedCurve:
+    """The instrument's own analysis, row by row. It serves only to recover a missing V/sun."""
+
+    density: Array  # cm⁻³
+    lifetime: Array  # s
+    implied_suns: Array
+
+
 @dataclass(frozen=True, kw_only=True)
 class LifetimeOptions:
     """How the operator set up the instrument's own analysis. None means "not stated"."""
@@ -71,6 +80,5 @@ class PhotoconductanceTrace(Measurement):
     area_fraction: float = 1.0  # the lit share of the area that the coil senses
     bias_light: float = 0.0  # suns
     stage_conductance: tuple[float, ...] = ()  # S: a polynomial in °C, highest power first
-    exported_density: Array | None = None  # cm⁻³ and s by the instrument's own analysis; they
-    exported_lifetime: Array | None = None  # serve only to recover a missing reference scale
+    exported: ExportedCurve | None = None
     options: LifetimeOptions = LifetimeOptions()

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.constants import zero_Celsius
 
 from parsers.errors import ReadError
-from parsers.measurements import Array, Conditions
+from parsers.measurements import Array, Conditions, Flag
 from parsers.sinton import Mode
-from parsers.source import Source
 
 Choice = TypeVar("Choice")
 
@@ -76,18 +75,29 @@ def checked(conditions: Conditions) -> Conditions:
     return conditions
 
 
-def require_kind(source: Source, kind: str) -> None:
-    """Refuse a sidecar entry that calls the file something else."""
-    if source.hints.kind not in (None, kind):
-        raise ReadError(
-            f"the sidecar calls this file {source.hints.kind!r}, but it holds a {kind!r} "
-            "measurement. Correct or remove the entry's kind."
-        )
+def zeroing_flags(
+    air_voltage: float | None, scatter: float | None = None, hours_since: float | None = None
+) -> tuple[Flag, ...]:
+    """Repeat the lifetime tester's own checks on its zeroing. Voltages are in V."""
+    faults = []
+    if air_voltage is not None and not -0.95 <= air_voltage <= -0.5:
+        faults.append(f"the air voltage is {air_voltage:.3g} V, outside -0.95 to -0.5 V")
+    if scatter is not None and scatter > 0.01:
+        faults.append(f"the air voltage scatters by {scatter:.3g} V")
+    if hours_since is not None and hours_since > 12:
+        faults.append(f"the instrument was last zeroed {hours_since:.0f} h before the flash")
+    if not faults:
+        return ()
+    message = (
+        f"The coil's zero is doubtful: {', and '.join(faults)}. This bears mostly on the sheet "
+        "resistance. Zero the instrument with an empty stage and measure again."
+    )
+    return (Flag("stale_zero", message),)
 
 
 def without_padding(columns: Array, place: str) -> Array:
     """Return a flash's columns (time, signal, reference, ...) without zero rows at the end."""
-    filled = np.flatnonzero(np.any(columns[1:3] != 0, axis=0))
+    filled = np.flatnonzero(np.any(columns[1:3] != 0, axis=0) & (columns[0] != 0))
     columns = columns[:, : filled[-1] + 1 if filled.size else 0]
     if columns.shape[1] < FEWEST_POINTS:
         raise ReadError(

@@ -92,7 +92,10 @@ class SintonWorkbook:
         return cell
 
     def find_label(self, sheet: str, pattern: str) -> Cell | None:
-        """Return the first cell near the top of a sheet whose text matches."""
+        return next(self.find_labels(sheet, pattern), None)
+
+    def find_labels(self, sheet: str, pattern: str) -> Iterator[Cell]:
+        """Yield the cells near the top of a sheet whose text matches, row by row."""
         if sheet not in self._labels:
             self._labels[sheet] = [
                 (squeezed(value), Cell(sheet, row, column))
@@ -100,7 +103,8 @@ class SintonWorkbook:
                 for column, value in enumerate(values)
                 if isinstance(value, str)
             ]
-        return next((cell for text, cell in self._labels[sheet] if re.match(pattern, text)), None)
+        matches = re.compile(pattern).match
+        return (cell for text, cell in self._labels[sheet] if matches(text))
 
     def text(self, field: Field) -> str | None:
         value = self.value(self.locate(field))

@@ -1,7 +1,7 @@
 """Workbooks of Sinton's Suns-Voc stage."""
 
 from parsers.errors import ReadError
-from parsers.formats._sinton import DOPING_TYPES, MODES, checked, choose, kelvin, require_kind
+from parsers.formats._sinton import DOPING_TYPES, MODES, checked, choose, kelvin
 from parsers.formats._sinton_workbook import Field, SintonWorkbook, product_of
 from parsers.measurements import Conditions
 from parsers.sinton import SunsVocTrace
@@ -28,7 +28,7 @@ _COEFFICIENT = Field("TempCo", "tempcoeff", "Settings")
 
 
 def _read(source: Source) -> list[SunsVocTrace]:
-    require_kind(source, "suns_voc")
+    source.require_kind("suns_voc")
     book = SintonWorkbook(source)
     time, voltage, reference = book.trace(book.trace_start())
     conditions = _conditions(book)

@@ -20,7 +20,9 @@ _DOPING_POLYNOMIALS = {
     "p": (-0.0006543, 0.000754055, 0.0093332, -0.03469, 0.06473, -1.08286, 16.17944),
     "n": (-0.000634661, 0.000820326, 0.01243, -0.04571, 0.07246, -1.07969, 15.69691),
 }
-RESISTIVITY_RANGE = (1e-3, 1e4)  # Ω·cm; the polynomials run away outside it
+# The polynomials run away outside these resistivities [Ω·cm]: tenfold at 0.001 and at 10,000.
+LOWEST_RESISTIVITY = 0.005
+HIGHEST_POLYNOMIAL_RESISTIVITY = 200.0
 
 _EXCITON_ENERGY = 0.01655  # eV
 _EXCITON_VOLUME = 37.19e-8**3  # cm³
@@ -64,18 +66,23 @@ class Silicon:
         return minority + excess, majority + excess
 
 
-def doping_from_resistivity(resistivity: float, doping_type: DopingType) -> float:
+def doping_from_resistivity(
+    resistivity: float, doping_type: DopingType, *, polynomial_only: bool = False
+) -> float:
     """Return the doping [cm⁻³] for a room-temperature resistivity [Ω·cm].
 
-    Raises ValueError outside `RESISTIVITY_RANGE`.
+    Above 200 Ω·cm the mobility is constant, so the doping falls in inverse proportion.
+    ``polynomial_only`` follows the polynomial there too, as Sinton's software does.
+    Raises ValueError below `LOWEST_RESISTIVITY`.
     """
-    lowest, highest = RESISTIVITY_RANGE
-    if not lowest <= resistivity <= highest:
+    if not resistivity >= LOWEST_RESISTIVITY:
         raise ValueError(
-            f"A resistivity of {resistivity:g} Ω·cm is outside {lowest:g} to {highest:g} Ω·cm, "
-            "where the doping can be worked out. Correct it, or give the doping."
+            f"A resistivity of {resistivity:g} Ω·cm is below {LOWEST_RESISTIVITY:g} Ω·cm, so the "
+            "doping cannot be worked out. Correct it, or give the doping."
         )
-    return float(10 ** np.polyval(_DOPING_POLYNOMIALS[doping_type], np.log10(resistivity)))
+    fitted = resistivity if polynomial_only else min(resistivity, HIGHEST_POLYNOMIAL_RESISTIVITY)
+    doping = 10 ** np.polyval(_DOPING_POLYNOMIALS[doping_type], np.log10(fitted))
+    return float(doping * fitted / resistivity)
 
 
 def band_gap(temperature: float) -> float:
