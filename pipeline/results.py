@@ -8,6 +8,7 @@ from typing import Any, Literal
 from parsers.measurements import Array, Flag, Quantity
 
 Status = Literal["ok", "failed", "skipped"]
+READ = "read"  # the "analysis" of a result that stands for a file that could not be read
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ class Outcome:
 class Result(Outcome):
     """An outcome with its place in a batch and its provenance.
 
-    ``scan`` tells apart the results that one analysis draws from one file.
+    ``scan`` tells apart the results that one analysis draws from one file. ``hashes`` holds the
+    SHA-256 of each source.
     """
 
     batch: str
@@ -69,8 +71,17 @@ class Result(Outcome):
     scan: str = ""
     variation: str | None = None
     state: str | None = None
+    hashes: Mapping[str, str] = field(default_factory=dict)
     method_version: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_unread_file(self) -> bool:
+        return self.analysis == READ
+
+    @property
+    def warnings(self) -> list[Flag]:
+        return [flag for flag in self.flags if flag.level == "warning"]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the documented result format, fit for strict JSON."""

@@ -1,9 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["DO_NOT_TRACK"] = "1"
 os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 
@@ -13,16 +15,23 @@ settings.load_profile("quick")
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def skip_unless_required(reason):
+    (pytest.fail if os.environ.get("PVCHAR_REQUIRE_ALL_TESTS") else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="session")
 def real():
     """The folder of real instrument files, which may not be redistributed with the project."""
     folder = Path(os.environ.get("PVCHAR_REAL_FILES", ROOT.parent / "shared" / "real"))
     if not folder.is_dir():
-        reason = f"no real instrument files in {folder}; set PVCHAR_REAL_FILES"
-        if os.environ.get("PVCHAR_REQUIRE_REAL_FILES"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+        skip_unless_required(f"no real instrument files in {folder}; set PVCHAR_REAL_FILES")
     return folder
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    return path or skip_unless_required("no chromium on the path")
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,144 @@
+"""What the commands print. Users' text is never taken for markup or for control codes."""
+
+import io
+import logging
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from parsers.source import Format
+    from pipeline import batch
+    from pipeline.processing import BatchSummary
+    from pipeline.results import Result
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_MOST_PROBLEMS_SHOWN = 20
+_WIDTH_IN_A_PIPE = 120
+
+
+def set_up_terminal(verbose: bool) -> None:
+    """Send logs to standard error, and let any console take any character."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("pvchar")
+    log.handlers = [_LogLines()]
+    log.propagate = False
+    log.setLevel(logging.DEBUG if verbose else logging.INFO)
+
+
+class ProgressBar:
+    """A bar on standard error for each step of a batch, shown from the first report on."""
+
+    def __init__(self) -> None:
+        self._bar: Progress | None = None
+
+    def for_batch(self, name: str) -> "batch.Progress":
+        steps = {}
+
+        def report(step: str, done: int, total: int) -> None:
+            if self._bar is None:
+                self._bar = Progress(
+                    TextColumn("{task.description}", markup=False),
+                    BarColumn(),
+                    MofNCompleteColumn(),
+                    TimeRemainingColumn(elapsed_when_finished=True),
+                    console=_console(stderr=True),
+                    redirect_stdout=False,
+                )
+                self._bar.start()
+            if step not in steps:
+                steps[step] = self._bar.add_task(_plain(f"{name}: {step}"), total=total)
+            self._bar.update(steps[step], completed=done)
+
+        return report
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar = None
+
+
+def print_line(text: str) -> None:
+    print(_plain(text), flush=True)
+
+
+def print_summary(summary: "BatchSummary") -> None:
+    log = logging.getLogger("pvchar")
+    for problem in summary.problems[:_MOST_PROBLEMS_SHOWN]:
+        log.warning("%s", problem)
+    if len(summary.problems) > _MOST_PROBLEMS_SHOWN:
+        log.warning("The report lists all %d problems.", len(summary.problems))
+    if not summary.samples:
+        log.warning("No measurement was read. `pvchar formats` lists what can be.")
+    counts = summary.statuses
+    print_line(
+        f"{summary.batch}: {_counted(summary.samples, 'sample')}; "
+        f"{_counted(counts['ok'], 'result')} ok ({summary.warnings} with warnings), "
+        f"{counts['failed']} failed, {counts['skipped']} skipped; "
+        f"{_counted(summary.ignored_files, 'file')} ignored."
+    )
+    print_line(f"Report: {summary.report.absolute()}")
+
+
+def print_results(results: Iterable["Result"]) -> None:
+    from pipeline.glossary import value_rows
+
+    console = _console()
+    for (batch_name, sample), group in groupby(results, lambda r: (r.batch, r.sample)):
+        console.print(_plain(f"\nSample {sample} (batch {batch_name})"), style="bold reverse")
+        for result in group:
+            details = filter(None, (result.state, result.scan, *result.sources))
+            heading = f"\n{result.analysis}: {', '.join(details)}"
+            console.print(_plain(heading), style="bold", soft_wrap=True)
+            if result.status != "ok":
+                console.print(_plain(f"  {result.status}: {result.message}"), soft_wrap=True)
+            if rows := value_rows(result):
+                table = Table("", "pvchar", "recorded", "", box=None, header_style="dim")
+                for row in rows:
+                    table.add_row(*map(_plain, (row.label, row.ours, row.recorded, row.unit)))
+                console.print(table)
+            for flag in result.flags:
+                style = "yellow" if flag.level == "warning" else "dim"
+                console.print(
+                    _plain(f"  {flag.level}: {flag.message}"), style=style, soft_wrap=True
+                )
+
+
+def print_formats(formats: Sequence["Format"]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, leading=1)
+    table.add_column("Format", no_wrap=True)
+    table.add_column("What it reads")
+    table.add_column("Has it met a real file?")
+    for format in formats:
+        met = f"Yes: {format.real_files}" if format.real_files else "No: written from a description"
+        table.add_row(format.name, format.description, met)
+    _console().print(table)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "pvchar: error: " if record.levelno >= logging.ERROR else ""
+        # Looked up each time: the progress bar replaces sys.stderr to keep lines above itself.
+        print(prefix + _plain(self.format(record)), file=sys.stderr, flush=True)
+
+
+def _console(stderr: bool = False) -> Console:
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _WIDTH_IN_A_PIPE
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def _plain(text: str) -> str:
+    return _CONTROL.sub("\ufffd", text)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,193 @@
+"""One batch, from its folder to its results, in plain Python.
+
+A batch takes two passes. The first reads every file to learn which sample it belongs to; the
+second reads each sample's files again and analyses them. So only paths travel to workers, and
+memory holds a few samples at a time however large the batch is.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from pipeline.execution import Executor, in_this_process
+from pipeline.intake.discovery import printable
+from pipeline.intake.files import FileRecord
+from pipeline.intake.grouping import Clues, group
+from pipeline.intake.loading import LoadedFile, load
+from pipeline.intake.pattern import SampleSettings
+from pipeline.intake.plan import FileTask, plan_batch
+from pipeline.results import READ, Result
+from pipeline.runner import analyse_sample
+from pipeline.settings import Settings
+
+_FILES_PER_CHUNK = 40
+
+# Called with the step's name, the number done and the total.
+Progress = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A folder with its settings; ``only`` narrows it to some of its files."""
+
+    folder: Path
+    settings: Settings
+    only: Sequence[Path] | None = None
+
+    @property
+    def name(self) -> str:
+        return printable(self.folder.name or os.fspath(self.folder))
+
+
+@dataclass(frozen=True)
+class SampleFile:
+    """A file as the first pass found it, and which of its scans belong to one sample."""
+
+    task: FileTask | None
+    record: FileRecord
+    scans: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the first pass found: every file, and those of each sample."""
+
+    files: Sequence[FileRecord]
+    samples: Mapping[str, Sequence[SampleFile]]
+
+
+def survey(
+    batch: Batch, execute: Executor = in_this_process, progress: Progress | None = None
+) -> Survey:
+    """Read every file of a batch and group the scans into samples."""
+    settings = batch.settings[SampleSettings.section]
+    assert isinstance(settings, SampleSettings)
+    plan = plan_batch(batch.folder, settings.pattern, batch.only)
+    chunks = [
+        plan.tasks[i : i + _FILES_PER_CHUNK] for i in range(0, len(plan.tasks), _FILES_PER_CHUNK)
+    ]
+    identified: list[tuple[FileRecord, list[Clues]]] = []
+    for chunk in execute(identify_files, chunks):
+        identified += chunk
+        if progress:
+            progress("reading", len(identified), len(plan.tasks))
+    identified += [(record, _clues_of_unread(record)) for record in plan.others]
+    tasks = {task.name: task for task in plan.tasks}
+    memberships = iter(group([clue for _, clues in identified for clue in clues], batch.name))
+    files = []
+    samples: dict[str, list[SampleFile]] = {}
+    for record, clues in identified:
+        parts: dict[str, SampleFile] = {}
+        for scan, member in enumerate(islice(memberships, len(clues))):
+            named = replace(record, sample=member.sample, grouped_by=member.rule)
+            parts.setdefault(member.sample, SampleFile(tasks.get(record.path), named)).scans.append(
+                scan
+            )
+        for sample, part in parts.items():
+            samples.setdefault(sample, []).append(part)
+        files += [part.record for part in parts.values()] or [record]
+    return Survey(files, samples)
+
+
+def analyse(
+    batch: Batch,
+    found: Survey,
+    execute: Executor = in_this_process,
+    progress: Progress | None = None,
+) -> Iterator[list[Result]]:
+    """Yield the results of a few samples at a time, in the survey's order."""
+    chunks = list(_sample_chunks(found.samples))
+    work = partial(analyse_samples, batch=batch.name, settings=batch.settings)
+    done = 0
+    for chunk, results in zip(chunks, execute(work, chunks), strict=True):
+        yield results
+        done += len(chunk)
+        if progress:
+            progress("analysing", done, len(found.samples))
+
+
+def identify_files(tasks: Sequence[FileTask]) -> list[tuple[FileRecord, list[Clues]]]:
+    """Read files and keep only what names their samples."""
+    identified = []
+    for task in tasks:
+        loaded = load(task)
+        clues = [
+            Clues(task.name, scan.kind, how.sidecar_name, how.pattern_name, scan.conditions.sample)
+            for how, scan in loaded.scans
+        ]
+        identified.append((loaded.record, clues or _clues_of_unread(loaded.record, task)))
+    return identified
+
+
+def analyse_samples(
+    samples: Mapping[str, Sequence[SampleFile]], *, batch: str, settings: Settings
+) -> list[Result]:
+    """Read and analyse samples. A file that could not be read gives a result that says why."""
+    tasks = {
+        file.record.path: file.task
+        for files in samples.values()
+        for file in files
+        if file.task and file.record.status == "read"
+    }
+    loaded = {path: load(task) for path, task in tasks.items()}
+    hashes = {path: sha for file in loaded.values() for path, sha in file.hashes.items()}
+    results = []
+    for sample, files in samples.items():
+        measurements = []
+        for file in files:
+            record = _as_found_again(file.record, loaded.get(file.record.path))
+            if record.status == "read":
+                measurements += [loaded[record.path].scans[scan][1] for scan in file.scans]
+            else:
+                results.append(_unread(record, batch, sample))
+        results += [
+            replace(result, hashes={path: hashes[path] for path in result.sources}, arrays={})
+            for result in analyse_sample(measurements, settings, batch=batch, sample=sample)
+        ]
+    return results
+
+
+def _clues_of_unread(record: FileRecord, task: FileTask | None = None) -> list[Clues]:
+    if record.status not in ("failed", "skipped"):
+        return []
+    if task is None:
+        return [Clues(record.path)]
+    first = task.instructions[0]
+    return [Clues(record.path, sidecar=first.sidecar_name, pattern=first.pattern_name)]
+
+
+def _as_found_again(first: FileRecord, again: LoadedFile | None) -> FileRecord:
+    if again is None:
+        return first
+    if again.record.sha256 in (first.sha256, None):
+        return again.record
+    message = "the file changed while it was being processed. Run again when it is complete."
+    return replace(first, status="failed", message=message)
+
+
+def _unread(record: FileRecord, batch: str, sample: str) -> Result:
+    return Result(
+        batch=batch,
+        sample=sample,
+        analysis=READ,
+        status="skipped" if record.status == "skipped" else "failed",
+        message=f"{record.path}: {record.message}",
+        sources=(record.path,),
+        hashes={record.path: record.sha256} if record.sha256 else {},
+    )
+
+
+def _sample_chunks(
+    samples: Mapping[str, Sequence[SampleFile]],
+) -> Iterator[dict[str, Sequence[SampleFile]]]:
+    chunk: dict[str, Sequence[SampleFile]] = {}
+    for name, files in samples.items():
+        chunk[name] = files
+        if sum(map(len, chunk.values())) >= _FILES_PER_CHUNK:
+            yield chunk
+            chunk = {}
+    if chunk:
+        yield chunk

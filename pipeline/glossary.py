@@ -1,0 +1,112 @@
+"""Each quantity's label, and the unit and digits in which a lab reads it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from parsers.measurements import Quantity
+from pipeline.results import Result
+
+# Lab unit: the base unit, and how many lab units make one of it.
+LAB_UNITS: Mapping[str, tuple[str, float]] = {
+    "mV": ("V", 1e3),
+    "mA": ("A", 1e3),
+    "nA": ("A", 1e9),
+    "pA": ("A", 1e12),
+    "mW": ("W", 1e3),
+    "mA/cm²": ("A/cm²", 1e3),
+    "µA/cm²": ("A/cm²", 1e6),
+    "nA/cm²": ("A/cm²", 1e9),
+    "fA/cm²": ("A/cm²", 1e15),
+    "mW/cm²": ("W/cm²", 1e3),
+    "ms": ("s", 1e3),
+    "µs": ("s", 1e6),
+    "µm": ("cm", 1e4),
+    "mΩ": ("Ω", 1e3),
+    "%": ("1", 100.0),
+}
+_USUAL_LAB_UNITS = ("mV", "mA", "mW", "mA/cm²", "mW/cm²", "µs")
+
+# Name: its label, then its lab units where they are not the usual ones.
+TERMS: Mapping[str, tuple[str, ...]] = {
+    "isc": ("Isc",),
+}
+
+
+@dataclass(frozen=True)
+class Term:
+    """How a quantity is shown: ``value * factor`` is in ``unit``, which is "" for a pure number."""
+
+    label: str
+    unit: str
+    factor: float
+
+
+@dataclass(frozen=True)
+class ValueRow:
+    """One quantity as text, ours beside the instrument's."""
+
+    name: str
+    label: str
+    ours: str
+    recorded: str
+    unit: str
+
+
+def term(name: str, unit: str) -> Term:
+    """Look a quantity up. One that another package adds keeps its name and gets the usual unit."""
+    label, *own_units = TERMS.get(name, (name,))
+    return Term(label, *lab_unit(unit, *own_units, *_USUAL_LAB_UNITS))
+
+
+def lab_unit(unit: str, *candidates: str | None) -> tuple[str, float]:
+    """Return the first candidate that is a multiple of ``unit``, or else ``unit`` itself."""
+    for candidate in filter(None, candidates):
+        if candidate in LAB_UNITS and LAB_UNITS[candidate][0] == unit:
+            return candidate, LAB_UNITS[candidate][1]
+    return ("" if unit == "1" else unit), 1.0
+
+
+def value_rows(result: Result) -> list[ValueRow]:
+    """List a result's values, then those that only the instrument recorded."""
+    ours = {(name, q.unit): q for name, q in result.values.items()}
+    recorded = {(name, q.unit): q for name, q in result.recorded.items()}
+    rows = []
+    for key in {**ours, **recorded}:
+        shown = term(*key)
+        texts = (as_text(side[key], shown) if key in side else "" for side in (ours, recorded))
+        rows.append(ValueRow(key[0], shown.label, next(texts), next(texts), shown.unit))
+    return rows
+
+
+def as_text(quantity: Quantity, shown: Term, with_stderr: bool = True) -> str:
+    """Write a value to two digits of its standard error, or else to five significant digits."""
+    value = quantity.value * shown.factor
+    if not quantity.determined:
+        return "undetermined"
+    if not math.isfinite(value):
+        return "–"
+    stderr = (quantity.stderr or 0.0) * shown.factor
+    if not with_stderr:
+        return _significant(value, 4)
+    if not 0 < stderr < math.inf:
+        return _significant(value, 5)
+    magnitude = math.floor(math.log10(max(abs(value), stderr)))
+    exponent = 0 if -4 <= magnitude < 6 else magnitude
+    # A noise-free curve has a tiny error, which must not run to twelve digits.
+    last_digit = max(math.floor(math.log10(stderr)) - 1, magnitude - 5)
+    stderr = max(stderr, 10.0**last_digit)
+    pair = " ± ".join(
+        f"{round(number / 10.0**exponent, exponent - last_digit):.{max(exponent - last_digit, 0)}f}"
+        for number in (value, stderr)
+    )
+    return f"({pair})e{exponent}" if exponent else pair
+
+
+def _significant(value: float, digits: int) -> str:
+    if value.is_integer() and abs(value) < 1e6:
+        return f"{value:.0f}"
+    if not 1e-4 <= abs(value) < 1e6:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return f"{mantissa}e{int(exponent)}"
+    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"

@@ -1,0 +1,57 @@
+"""The user's file-name pattern, whose named groups supply sidecar keys."""
+
+import re
+from typing import Any, ClassVar
+
+from pydantic import Field, field_validator
+
+from pipeline.analysis import Section
+from pipeline.errors import UsageError
+from pipeline.intake.keys import COMPANION_KINDS, FileKeys
+from pipeline.toml_files import unknown, validated
+
+_GROUPS = [key for key in FileKeys.model_fields if key not in ("columns", *COMPANION_KINDS)]
+_TEXT_GROUPS = ("name", "variation", "state", "kind", "sheet")
+
+
+class SampleSettings(Section):
+    """How files are grouped into samples."""
+
+    section: ClassVar[str] = "samples"
+    pattern: str | None = Field(
+        None,
+        description="A regular expression, searched in each file's name and then in its path. "
+        "Its named groups supply sidecar keys, such as `name` and `variation`.",
+    )
+
+    @field_validator("pattern")
+    @classmethod
+    def _has_known_groups(cls, pattern: str | None) -> str | None:
+        if pattern is None:
+            return None
+        try:
+            groups = re.compile(pattern).groupindex
+        except re.error as error:
+            raise ValueError(f"this is no regular expression ({error})") from error
+        if not groups:
+            raise ValueError("it needs a named group, as in (?P<name>[a-z]+\\d+)")
+        for group in groups:
+            if group not in (*_GROUPS, "sample"):
+                raise ValueError(unknown("group", group, _GROUPS))
+        return pattern
+
+
+def keys_from_name(pattern: str | None, path: str) -> dict[str, Any]:
+    """Return the keys that the pattern finds in a path. Raises UsageError for a wrong value."""
+    if pattern is None:
+        return {}
+    compiled = re.compile(pattern, re.IGNORECASE)
+    match = compiled.search(path.rpartition("/")[2]) or compiled.search(path)
+    found = {}
+    for group, text in (match.groupdict() if match else {}).items():
+        key = "name" if group == "sample" else group
+        if text and key not in _TEXT_GROUPS and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+            raise UsageError(f"samples.pattern: the comma in {key} = {text!r} is ambiguous.")
+        if text:
+            found[key] = text if key in _TEXT_GROUPS else text.replace(",", ".")
+    return validated(FileKeys, found, "samples.pattern").model_dump(exclude_unset=True)

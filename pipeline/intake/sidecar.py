@@ -1,0 +1,87 @@
+"""Read sample.toml, and find the entries that cover a file."""
+
+import fnmatch
+import posixpath
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from pipeline.errors import UsageError
+from pipeline.intake.keys import FileKeys, SampleKeys
+from pipeline.toml_files import lower_keys, read_toml, unknown, validated
+
+
+class _EntryKeys(FileKeys):
+    path: str = Field(description="The file, relative to the sidecar. A glob may cover several.")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One ``[[file]]`` entry. ``folder`` is its sidecar's."""
+
+    number: int
+    folder: Path
+    path: str
+    keys: Mapping[str, Any]
+
+
+class Sidecar:
+    """A parsed sample.toml. Raises UsageError for any mistake in it."""
+
+    def __init__(self, path: Path) -> None:
+        self.folder = path.parent
+        tables = lower_keys(read_toml(path), "the file")
+        for name in tables.keys() - {"sample", "file"}:
+            if name in SampleKeys.model_fields:
+                raise UsageError(f"the key {name!r} must stand below a line [sample].")
+            raise UsageError(unknown("table", name, ["sample", "file"]))
+        if not isinstance(tables.get("file", []), list):
+            raise UsageError("write [[file]], with double brackets, above each file's keys.")
+        sample = validated(SampleKeys, tables.get("sample", {}), "[sample]")
+        self.keys = sample.model_dump(exclude_unset=True)
+        self.entries = [self._entry(n, table) for n, table in enumerate(tables.get("file", []), 1)]
+        self._globs = [entry for entry in self.entries if set(entry.path) & set("*?[")]
+        self._by_path: dict[str, list[Entry]] = {}
+        for entry in self.entries:
+            self._by_path.setdefault(_comparable(entry.path), []).append(entry)
+
+    def covering(self, file: Path) -> list[Entry]:
+        """Return the entries whose path matches a file below this sidecar, in their order."""
+        name = _comparable(file.relative_to(self.folder).as_posix())
+        globs = [
+            entry
+            for entry in self._globs
+            if _glob_matches(_comparable(entry.path).split("/"), name.split("/"))
+        ]
+        return sorted({*globs, *self._by_path.get(name, ())}, key=lambda entry: entry.number)
+
+    def _entry(self, number: int, table: Any) -> Entry:
+        keys = validated(_EntryKeys, table, f"[[file]] entry {number}")
+        given = keys.model_dump(exclude_unset=True, exclude={"path"})
+        return Entry(number, self.folder, keys.path, given)
+
+
+def normal_path(path: str) -> str:
+    """Spell a path from a sidecar with /, wherever it was written."""
+    return posixpath.normpath(path.replace("\\", "/"))
+
+
+def _comparable(path: str) -> str:
+    return unicodedata.normalize("NFC", normal_path(path)).casefold()
+
+
+def _glob_matches(pattern: Sequence[str], parts: Sequence[str]) -> bool:
+    """Match part by part: * stays within a folder, ** spans any number of them."""
+    reached = {0}
+    for piece in pattern:
+        if piece == "**":
+            reached = set(range(min(reached, default=len(parts) + 1), len(parts) + 1))
+        else:
+            reached = {
+                i + 1 for i in reached if i < len(parts) and fnmatch.fnmatchcase(parts[i], piece)
+            }
+    return len(parts) in reached

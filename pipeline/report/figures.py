@@ -1,0 +1,58 @@
+"""Stored charts to Plotly figures."""
+
+import base64
+import html
+from typing import Any
+
+import numpy as np
+
+from parsers.measurements import Array
+from pipeline.glossary import lab_unit
+from pipeline.results import Axis, Chart, Trace
+
+# Okabe and Ito's palette, which stays distinct in the common forms of colour blindness.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+
+
+def figure(chart: Chart) -> dict[str, Any]:
+    """Return Plotly's ``data`` and ``layout``: the curves above, any residuals below."""
+    names = list(dict.fromkeys(trace.name for trace in chart.traces))
+    data = [_trace(trace, chart.x, chart.y, names) for trace in chart.traces]
+    layout: dict[str, Any] = {
+        "xaxis": _axis(chart.x),
+        "yaxis": _axis(chart.y),
+        "showlegend": len(names) > 1,
+    }
+    if chart.residual_axis and chart.residuals:
+        for trace in chart.residuals:
+            drawn = _trace(trace, chart.x, chart.residual_axis, names)
+            data.append(drawn | {"yaxis": "y2", "showlegend": False})
+        layout["xaxis"]["anchor"] = "y2"
+        layout["yaxis"]["domain"] = [0.34, 1]
+        layout["yaxis2"] = _axis(chart.residual_axis, "<br>") | {"domain": [0, 0.28], "nticks": 4}
+    return {"data": data, "layout": layout}
+
+
+def _trace(trace: Trace, x: Axis, y: Axis, names: list[str]) -> dict[str, Any]:
+    colour = _COLOURS[(names.index(trace.name) if trace.name in names else 0) % len(_COLOURS)]
+    look: dict[str, Any] = {"mode": "markers", "marker": {"color": colour, "size": 4}}
+    if trace.style == "line":
+        look = {"mode": "lines", "line": {"color": colour, "width": 1.5}}
+    return {"name": _text(trace.name), "x": _typed(trace.x, x), "y": _typed(trace.y, y), **look}
+
+
+def _axis(axis: Axis, separator: str = " ") -> dict[str, Any]:
+    unit, _ = lab_unit(axis.unit, axis.shown_in)
+    title = _text(axis.label) + (f"{separator}[{_text(unit)}]" if unit else "")
+    return {"title": {"text": title}, "type": "log" if axis.log else "linear"}
+
+
+def _typed(values: Array, axis: Axis) -> dict[str, str]:
+    with np.errstate(over="ignore"):
+        scaled = (values * lab_unit(axis.unit, axis.shown_in)[1]).astype("<f4")
+    return {"dtype": "f4", "bdata": base64.b64encode(scaled.tobytes()).decode("ascii")}
+
+
+def _text(text: str) -> str:
+    """Plotly reads tags, links among them, in its labels."""
+    return html.escape(text, quote=False)

@@ -1,0 +1,128 @@
+"""Results as JSON, pandas tables, CSV, Parquet and workbooks."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from parsers.measurements import Quantity
+from pipeline.glossary import term
+from pipeline.results import Result, finite_or_none
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_IDENTITY = ("batch", "sample", "variation", "state", "analysis", "scan", "status")
+_NUMBERS = ("value", "stderr", "recorded")
+COLUMNS = (
+    *_IDENTITY,
+    *("quantity", "value", "stderr", "unit", "determined", "recorded"),
+    *("flags", "message", "sources"),
+)
+
+
+def write_json(results: Iterable[Result], stream: TextIO) -> None:
+    """Write one strict JSON array, a result to a line. It is ASCII, so any console can take it."""
+    stream.write("[")
+    for index, result in enumerate(results):
+        stream.write(("," if index else "") + "\n" + json.dumps(result.to_dict(), allow_nan=False))
+    stream.write("\n]\n")
+
+
+def write_csv(results: Iterable[Result], stream: TextIO) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    for row in _long_rows(results):
+        writer.writerow(_inert(row.get(column)) for column in COLUMNS)
+
+
+def to_table(results: Iterable[Result]) -> "pd.DataFrame":
+    """Return a row per quantity, in base units; a result without any keeps one empty row."""
+    import pandas as pd
+
+    table = pd.DataFrame(_long_rows(results), columns=COLUMNS)
+    return table.astype({**dict.fromkeys(_NUMBERS, float), "determined": "boolean"})
+
+
+def write_workbook(results: Iterable[Result], path: Path) -> None:
+    """Write a sheet per analysis and a row per result, in the lab's units."""
+    from openpyxl import Workbook
+
+    by_analysis: dict[str, list[dict[str, Any]]] = {}
+    for result in results:
+        by_analysis.setdefault(result.analysis, []).append(_wide_row(result))
+    book = Workbook(write_only=True)
+    for analysis, rows in (by_analysis or {"no results": []}).items():
+        sheet = book.create_sheet(re.sub(r"[^\w ]", "_", analysis)[:31])
+        last = ["flags", "message", "sources"]
+        headings = [*dict.fromkeys(key for row in rows for key in row if key not in last), *last]
+        sheet.freeze_panes = "C2"
+        sheet.append([_workbook_cell(sheet, heading) for heading in headings])
+        for row in rows:
+            sheet.append([_workbook_cell(sheet, row.get(heading)) for heading in headings])
+    book.save(path)
+
+
+def _long_rows(results: Iterable[Result]) -> Iterator[dict[str, Any]]:
+    for result in results:
+        common = _description(result)
+        # Keyed by unit too, so that a recorded value never stands under another one's unit.
+        rows: dict[tuple[str, str], dict[str, Any]] = {
+            (name, q.unit): {
+                "value": finite_or_none(q.value),
+                "stderr": finite_or_none(q.stderr),
+                "determined": q.determined,
+            }
+            for name, q in result.values.items()
+        }
+        for name, q in result.recorded.items():
+            rows.setdefault((name, q.unit), {})["recorded"] = finite_or_none(q.value)
+        yield from ({**common, "quantity": n, "unit": u, **row} for (n, u), row in rows.items())
+        if not rows:
+            yield common
+
+
+def _wide_row(result: Result) -> dict[str, Any]:
+    row = _description(result)
+    row["flags"] = " ".join(flag.message for flag in result.flags)
+    return (
+        row
+        | dict(_in_lab_units(result.values, ""))
+        | dict(_in_lab_units(result.recorded, "recorded "))
+    )
+
+
+def _in_lab_units(quantities: Mapping[str, Quantity], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, quantity in quantities.items():
+        shown = term(name, quantity.unit)
+        unit = f" [{shown.unit}]" if shown.unit else ""
+        value = finite_or_none(quantity.value * shown.factor)
+        yield f"{prefix}{name}{unit}", value if quantity.determined else "undetermined"
+        if quantity.stderr is not None and quantity.determined:
+            yield f"{prefix}{name} stderr{unit}", finite_or_none(quantity.stderr * shown.factor)
+
+
+def _description(result: Result) -> dict[str, Any]:
+    return {column: getattr(result, column) for column in _IDENTITY} | {
+        "flags": " ".join(dict.fromkeys(flag.code for flag in result.flags)),
+        "message": result.message,
+        "sources": "; ".join(result.sources),
+    }
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet that opens the CSV from running text as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
+
+
+def _workbook_cell(sheet: Any, value: Any) -> Any:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if not isinstance(value, str) or not value:
+        return value if value != "" else None
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+    cell.data_type = "s"  # openpyxl would take "=1+1" for a formula
+    return cell
