@@ -16,9 +16,9 @@ from pipeline.core.iv_parameters import (
 from pipeline.core.iv_shape import split_sweeps, step_depth
 
 # Bounds for silicon at one sun, wide enough for any real cell.
-JSC_RANGE = (0.010, 0.048)  # A/cm²
-_CELL_VOC_RANGE = (0.25, 0.80)  # V
-_FF_RANGE = (0.24, 0.89)
+_JSC_RANGE = (0.010, 0.048)  # A/cm²
+CELL_VOC_RANGE = (0.25, 0.80)  # V
+FF_RANGE = (0.24, 0.89)
 _HIGHEST_EFFICIENCY = 0.296
 _HIGHEST_ISC = 30.0  # A
 _HIGHEST_MODULE_VOC = 250.0  # V
@@ -126,7 +126,7 @@ def plausibility_flags(curve: IVCurve, values: Mapping[str, Quantity]) -> Iterat
     yield from _current_flags(value)
     if "voc" in value:
         yield from _voltage_flags(value["voc"], cells_of(curve), value["suns"])
-    if "ff" in value and not _FF_RANGE[0] <= value["ff"] <= _FF_RANGE[1]:
+    if "ff" in value and not FF_RANGE[0] <= value["ff"] <= FF_RANGE[1]:
         yield Flag(
             "implausible_ff",
             f"A fill factor of {value['ff']:.1%} is outside what a working silicon cell gives. "
@@ -142,13 +142,7 @@ def plausibility_flags(curve: IVCurve, values: Mapping[str, Quantity]) -> Iterat
 
 def _current_flags(value: Mapping[str, float]) -> Iterator[Flag]:
     if "jsc" in value:
-        per_sun = value["jsc"] / value["suns"]
-        if not JSC_RANGE[0] <= per_sun <= JSC_RANGE[1]:
-            yield Flag(
-                "implausible_jsc",
-                f"Jsc is {1e3 * per_sun:.4g} mA/cm² per sun, where silicon gives about 25 to 44. "
-                + _likely_slip(per_sun),
-            )
+        yield from jsc_flags(value["jsc"] / value["suns"])
     elif value.get("isc", 0.0) / value["suns"] > _HIGHEST_ISC:
         yield Flag(
             "implausible_isc",
@@ -163,6 +157,15 @@ def _current_flags(value: Mapping[str, float]) -> Iterator[Flag]:
         )
 
 
+def jsc_flags(per_sun: float) -> Iterator[Flag]:
+    if not _JSC_RANGE[0] <= per_sun <= _JSC_RANGE[1]:
+        yield Flag(
+            "implausible_jsc",
+            f"Jsc is {1e3 * per_sun:.4g} mA/cm² per sun, where silicon gives about 25 to 44. "
+            + _likely_slip(per_sun),
+        )
+
+
 def _likely_slip(jsc: float) -> str:
     slips = {
         1e3: "The current may be in mA where A is stated.",
@@ -171,7 +174,7 @@ def _likely_slip(jsc: float) -> str:
         1e4: "The area may be in m² where cm² is stated.",
     }
     for factor, advice in slips.items():
-        if JSC_RANGE[0] <= jsc / factor <= JSC_RANGE[1]:
+        if _JSC_RANGE[0] <= jsc / factor <= _JSC_RANGE[1]:
             return advice
     return "Check the area, the intensity, the cell count and the unit of the current."
 
@@ -180,7 +183,7 @@ def _voltage_flags(voc: float, cells: int | None, suns: float) -> Iterator[Flag]
     if cells is None:
         if voc > _HIGHEST_MODULE_VOC:
             yield Flag("implausible_voc", f"Voc is {voc:.4g} V. Check whether that should be mV.")
-    elif voc / cells > _CELL_VOC_RANGE[1] or (voc / cells < _CELL_VOC_RANGE[0] and suns > 0.5):
+    elif voc / cells > CELL_VOC_RANGE[1] or (voc / cells < CELL_VOC_RANGE[0] and suns > 0.5):
         yield Flag(
             "implausible_voc",
             f"Voc is {voc / cells:.4g} V per cell, where silicon gives about 0.5 to 0.76. Check "
