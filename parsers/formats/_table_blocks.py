@@ -38,6 +38,11 @@ class Block:
     def heading(self, index: int) -> str:
         return self.headings[index] if index < len(self.headings) else ""
 
+    def numbers(self, *indices: int) -> list[list[float]]:
+        """Return the numbers in these columns, for each row that has them all."""
+        cells = ([self.table.number(row.cell(index)) for index in indices] for row in self.rows)
+        return [[n for n in row if n is not None] for row in cells if None not in row]
+
     def above(self, index: int) -> str:
         """Return the name that a row above the headings gives to a group of columns."""
         cells = self.title[-1].cells if self.title else []
@@ -106,13 +111,21 @@ def unheaded_block(table: Table) -> Block | None:
     for index, row in enumerate(table.rows[:_MOST_TITLE_ROWS]):
         if _is_data(table, row):
             run += 1
-        elif run == 0 or not has_numbers(table, row, 1):
+        elif not _may_stand_in_data(table, row, is_inside=run > 0):
             start, run = index + 1, 0
         if run == FEWEST_POINTS:
             title = table.rows[:start]
             names = title[-1].cells if title else []
             return Block(table, names, names, title, list(table.rows[start:]))
     return None
+
+
+def _may_stand_in_data(table: Table, row: Row, *, is_inside: bool) -> bool:
+    """Tell a damaged row or a comment among the first numbers from a title."""
+    if _COMMENT.match(row.cells[0]):
+        return is_inside
+    starts_as_data = is_missing(row.cells[0]) or table.number(row.cells[0]) is not None
+    return has_numbers(table, row, 1) and (is_inside or starts_as_data)
 
 
 def _is_data(table: Table, row: Row) -> bool:

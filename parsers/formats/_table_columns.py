@@ -14,8 +14,8 @@ KINDS = (*SWEEPS, "isc_voc", "suns_voc_curve", *SPECTRAL)
 # What can stand on the two axes, in the order in which the headings are searched for them.
 _AXES = (
     (("wavelength",), SPECTRAL),
-    (("voc",), ("isc",)),
     (("voltage",), ("current",)),
+    (("voc",), ("isc",)),
     (("voc", "voltage"), ("suns",)),
 )
 

@@ -1,4 +1,4 @@
-"""What the rows above a plain table state: sample, area, temperature and irradiance."""
+"""What the title rows and extra columns of a plain table state: sample, area, temperature and irradiance."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ from typing import Any
 from parsers.formats._iv import ONE_SUN
 from parsers.measurements import Conditions
 from parsers.tables import Row
-from parsers.units import parse_unit
+from parsers.units import Unit, parse_unit, split_heading
 
 _SAMPLE = re.compile(r"(?:sample|cell|device|probe|zelle)(?:[ _]?(?:name|id))?", re.IGNORECASE)
 _SETTING = re.compile(
@@ -16,6 +16,9 @@ _SETTING = re.compile(
     r"(?P<name>area|fläche|flaeche|temperature|temperatur|temp|irradiance|intensity|suns)"
     r"(?P<before>[^:=\t]*)[:=\t\s]+(?P<number>-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(?P<after>.*)",
     re.IGNORECASE,
+)
+_COLUMN = re.compile(
+    r"(?:cell[ _])?(?P<name>t|temp|temperature?|irradiance|intensity|suns)\.?", re.IGNORECASE
 )
 _FIELDS = {"a": "area", "f": "area", "t": "temperature", "i": "suns", "s": "suns"}
 _BASE_UNITS = {"area": ("cm²",), "temperature": ("K",), "suns": ("suns", "W/cm²")}
@@ -40,17 +43,25 @@ def stated_conditions(rows: Iterable[Row], decimal: str) -> Conditions:
     return Conditions(**found)
 
 
+def condition_column(heading: str) -> tuple[str, Unit] | None:
+    """Return the condition, "suns" or "temperature", that a column holds, and its unit."""
+    name, unit = split_heading(heading)
+    match = _COLUMN.fullmatch(name)
+    return _condition(match["name"], unit) if match else None
+
+
 def _setting(match: re.Match[str], decimal: str) -> dict[str, float]:
-    name = match["name"].lower()
-    field = _FIELDS[name[0]]
-    unit = parse_unit((match["before"] + match["after"]).strip(" _,;\t") or name)
+    found = _condition(match["name"], (match["before"] + match["after"]).strip(" _.,;\t"))
     # A value without a known unit, or with a doubtful comma, is left to the sidecar.
-    if (
-        not unit
-        or unit.base not in _BASE_UNITS[field]
-        or ("," in match["number"] and decimal != ",")
-    ):
+    if found is None or ("," in match["number"] and decimal != ","):
         return {}
-    value = unit.convert(float(match["number"].replace(",", ".")))
-    value /= ONE_SUN if unit.base == "W/cm²" else 1.0
-    return {field: value} if 0 < value < float("inf") else {}
+    value = found[1].convert(float(match["number"].replace(",", ".")))
+    return {found[0]: value} if 0 < value < float("inf") else {}
+
+
+def _condition(name: str, unit_text: str) -> tuple[str, Unit] | None:
+    field = _FIELDS[name[0].lower()]
+    unit = parse_unit(unit_text or name)  # "suns" is its own unit
+    if unit is None or unit.base not in _BASE_UNITS[field]:
+        return None
+    return field, Unit(unit.factor / ONE_SUN, "suns") if unit.base == "W/cm²" else unit

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from parsers.formats._iv_conventions import kind_from_data, orient
 from parsers.formats._spectra import make_spectrum, read_pairs
 from parsers.formats._table_blocks import Block
 from parsers.formats._table_columns import Pair
-from parsers.formats._table_conditions import names_a_sample
+from parsers.formats._table_conditions import condition_column, names_a_sample
 from parsers.formats._table_proposal import needs_sidecar
 from parsers.measurements import Array, Conditions, Flag, IVCurve, Measurement
 from parsers.source import Source
@@ -26,6 +27,7 @@ _SCAN_HEADING = re.compile(
 )
 # A dimensionless column that peaks in this range makes sense as written, and not in per cent.
 _PEAK_OF_A_FRACTION = (0.05, 1.2)
+_MOST_DRIFT_KELVIN = 3.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,6 +44,7 @@ class Scan:
     rows: Sequence[Row]
     label: str
     conditions: Conditions
+    light_varies: bool
 
 
 def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> Iterator[Scan]:
@@ -49,6 +52,9 @@ def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> It
     rows = block.data_rows(pair.x.position, pair.y.position)
     samples = [i for i, text in enumerate(block.names) if names_a_sample(text)]
     keys = samples + [i for i, t in enumerate(block.names) if _SCAN_HEADING.fullmatch(t.lower())]
+    # A series of intensities or temperatures, one sweep below the other.
+    columns = _condition_columns(block, pair, rows)
+    keys += [index for index, field, values in columns if not _is_steady(field, values)]
     # A column that differs in nearly every row counts the points; one with gaps is a remark.
     keys = [
         index
@@ -61,7 +67,33 @@ def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> It
         groups.setdefault(names, []).extend(group)
     for names, own_rows in (groups or {(): []}).items():
         own = replace(conditions, sample=names[0]) if names and keys[0] in samples else conditions
-        yield Scan(block, pair, own_rows, " ".join((label, *names)).strip(), own)
+        columns = _condition_columns(block, pair, own_rows)
+        stated: dict[str, Any] = {
+            field: float(np.median(values))
+            for _, field, values in columns
+            if _is_steady(field, values) and values.min() > 0
+        }
+        varies = any(f == "suns" and not _is_steady(f, values) for _, f, values in columns)
+        name = " ".join((label, *names)).strip()
+        yield Scan(block, pair, own_rows, name, replace(own, **stated), varies)
+
+
+def _condition_columns(
+    block: Block, pair: Pair, rows: Sequence[Row]
+) -> list[tuple[int, str, Array]]:
+    """Return the position, name and values of each condition that stands beside a sweep."""
+    columns = []
+    for index, heading in enumerate(block.headings if pair.x.heading.quantity == "voltage" else ()):
+        if index not in (pair.x.position, pair.y.position) and (found := condition_column(heading)):
+            numbers = replace(block, rows=list(rows)).numbers(index)
+            if numbers:
+                columns.append((index, found[0], found[1].convert(np.ravel(numbers))))
+    return columns
+
+
+def _is_steady(field: str, values: Array) -> bool:
+    allowed = _MOST_DRIFT_KELVIN if field == "temperature" else max(0.1 * values.max(), 0.005)
+    return bool(np.ptp(values) <= allowed)
 
 
 def lacks_unit(scan: Scan) -> bool:
@@ -148,6 +180,9 @@ def _curve_kind(source: Source, scan: Scan, voltage: Array, current: Array) -> s
     stated = source.hints.kind or scan.pair.kind
     if stated in ("isc_voc", "suns_voc_curve"):
         return stated
+    if stated is None and scan.light_varies:
+        cause = "the intensity changes from row to row, so this may be a pseudo_iv curve."
+        raise needs_sidecar(source, scan.block, cause, [scan.pair])
     seen, named = kind_from_data(voltage, current), mode_of(scan.label)
     if stated is None:
         stated = "pseudo_iv" if (named, seen) == ("pseudo_iv", "light_iv") else seen or named

@@ -102,9 +102,11 @@ def _quantity(stated: str, values: Array) -> tuple[str, float, tuple[Flag, ...]]
 def _jsc(table: Table, integrals: Sequence[Row], spectrum: int) -> dict[str, Quantity]:
     for row in integrals:
         found = re.fullmatch(rf"{spectrum} .*? (\S+) \d+ (\D.*)", words(row))
-        if found and (unit := unit_as(found[2], "A/cm²")):
-            if (value := table.number(found[1])) is not None:
-                return {"jsc": Quantity(unit.convert(value), "A/cm²")}
+        value, unit = (
+            (table.number(found[1]), unit_as(found[2], "A/cm²")) if found else (None, None)
+        )
+        if value is not None and unit:
+            return {"jsc": Quantity(unit.convert(value), "A/cm²")}
     return {}
 
 

@@ -101,11 +101,12 @@ def _log_start(rows: Sequence[Row]) -> int | None:
 
 
 def _data_end(rows: Sequence[Row], names: Row) -> int:
-    """Return where the logs begin. Each repeats its scan's name twice, and a name can be a number."""
-    end = _log_start(rows)
-    end = len(rows) if end is None else end
+    """Return where the logs begin: at the two lines that repeat the first scan's name."""
+    log = _log_start(rows)
+    end = len(rows) if log is None else log
     for _ in range(2):
-        if (end and len(rows[end - 1].cells) == 1 and not rows[end - 1].cells[0][0].isdigit()) or (end and len(rows[end - 1].cells) == 1 and rows[end - 1].cells[0] in names.cells):
+        cells = rows[end - 1].cells if end else []
+        if len(cells) == 1 and (names.cells[0].startswith(cells[0]) or log is not None):
             end -= 1
     return end
 

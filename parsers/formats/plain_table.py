@@ -112,26 +112,17 @@ def _is_curve(block: Block, hints: Hints) -> bool:
         return bool(ys) and all(column.heading.scale for column in (*xs, *ys))
     if not ys:
         return not words & {"n", "k", "alpha"}
-    if Pair(xs[0], ys[0]).kind not in ("isc_voc", "suns_voc_curve"):
-        return True
-    if hints.kind is None and words & _RESULT_WORDS:
-        return False
-    # One cell's intensity series spans a wide range; a list of cells does not.
-    numbers = (block.table.number(row.cell(ys[0].position)) for row in block.rows)
-    sizes = [abs(number) for number in numbers if number]
-    if hints.kind is not None or ys[0].heading.quantity == "suns":
-        return len(sizes) >= FEWEST_POINTS
-    return len(sizes) >= FEWEST_POINTS and _is_intensity_series(block, xs[0], ys[0])
-
-
-def _is_intensity_series(block: Block, voc: Column, isc: Column) -> bool:
-    number = block.table.number
-    points = [(number(r.cell(isc.position)), number(r.cell(voc.position))) for r in block.rows]
-    found = np.abs([(current, voltage) for current, voltage in points if current and voltage])
-    if len(found) < FEWEST_POINTS or found[:, 0].max() < 3 * found[:, 0].min():
-        return False
-    ranks = found.argsort(axis=0).argsort(axis=0)
-    return bool(np.corrcoef(ranks.T)[0, 1] > 0.9)
+    pair = Pair(xs[0], ys[0])
+    if pair.kind not in ("isc_voc", "suns_voc_curve"):
+        has_units = pair.x.heading.has_unit and pair.y.heading.has_unit
+        return has_units or bool(block.numbers(pair.x.position, pair.y.position))
+    points = np.abs(block.numbers(pair.x.position, pair.y.position))
+    if len(points) < FEWEST_POINTS or hints.kind is not None:
+        return len(points) >= FEWEST_POINTS
+    # One cell's Voc follows the intensity over a wide range; a list of cells shows neither.
+    ranks = points.argsort(axis=0).argsort(axis=0)
+    is_wide = points[:, 1].max() > 3 * points[:, 1].min()
+    return bool(is_wide and np.min(np.corrcoef(ranks.T)) > 0.9 and not words & _RESULT_WORDS)
 
 
 def _no_headings(source: Source, blocks: Sequence[Block]) -> ReadError:

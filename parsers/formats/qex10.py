@@ -26,9 +26,9 @@ def read(source: Source) -> list[Spectrum]:
     rows = table.rows[start + 1 :]
     end = next((i for i, row in enumerate(rows) if words(row) == _END), len(rows))
     footer = _footer(rows[end + 1 :])
-    if end == len(rows) and rows and source.stops_in(rows[-1]):
-        if len(rows[-1].cells) < len(table.rows[start].cells):
-            raise cut_off(f"line {rows[-1].line} stops short, and no line {_END!r} follows")
+    stops_in_data = bool(rows) and end == len(rows) and source.stops_in(rows[-1])
+    if stops_in_data and len(rows[-1].cells) < len(table.rows[start].cells):
+        raise cut_off(f"line {rows[-1].line} stops short, and no line {_END!r} follows")
     wavelength, percent, flags = read_pairs(table, rows[:end], column, column + 1)
     entries = {key.casefold(): value for key, value in footer.items()}
     jsc = table.number(entries.get("jsc", ""))

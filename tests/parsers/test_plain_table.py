@@ -1,0 +1,441 @@
+"""Plain tables. All data are synthetic, except where a test takes the ``real`` fixture."""
+
+import tomllib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from parsers.errors import NeedsSidecar, NotAMeasurement, ReadError
+from parsers.registry import read_file
+from parsers.source import Hints
+from tests.support.spectra import SILICON_LIKE, WAVELENGTH, codes, rows, scans, workbook
+
+V = np.linspace(-0.1, 0.7, 41).round(6)
+DARK = -(1e-12 * np.expm1(V / 0.0257) + V / 500)
+LIGHT = DARK + 0.15
+BODY = rows(V, LIGHT)
+TABLE = "V (V),I (A)\n" + BODY
+
+
+def assert_curve(curve, kind="light_iv", current=LIGHT):
+    assert curve.kind == kind
+    assert_allclose(curve.voltage, V, atol=1e-12)
+    assert_allclose(curve.current, current, atol=1e-12)
+
+
+def proposed(text, **hints):
+    with pytest.raises(NeedsSidecar) as error:
+        scans(text, **hints)
+    message = str(error.value)
+    return tomllib.loads(message[message.index("[[file]]") :])["file"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "per_volt", "per_ampere", "is_density"),
+    [
+        ("V(V),I(A)", 1, 1, False),
+        ("Voltage [mV],Current [mA]", 1e3, 1e3, False),
+        ("VOLTAGE (V),J (MA/CM2)", 1, 1e3, True),
+        ("voltage_v,current_ua", 1, 1e6, False),
+        ("voltage_V,current_density_mA_cm2", 1, 1e3, True),
+        ("v_mv,j_ma_per_cm2", 1e3, 1e3, True),
+        ("Spannung in V,Stromstärke in mA", 1, 1e3, False),
+        ("U/V,j/(mA cm-2)", 1, 1e3, True),
+        ("U / mV,Stromdichte / mA/cm²", 1e3, 1e3, True),
+        ("Voltage (volts),Current (amps)", 1, 1, False),
+        ("Voltage (V),Current (A/m^2)", 1, 1e4, True),
+        ("Bias (V),Current density (mA·cm⁻²)", 1, 1e3, True),
+        ("[V]U,[µA]I", 1, 1e6, False),
+        ("Voltage,Current\nV,mA", 1, 1e3, False),
+        ("U,J\n[mV],[mA/cm²]\ncell,cell", 1e3, 1e3, True),
+        ("V,I\n(V),(A)", 1, 1, False),
+        ("V,I\nV,A", 1, 1, False),
+        ("V,mA", 1, 1e3, False),
+        ("Volts,Amps", 1, 1, False),
+        ("# V (V), I (A)", 1, 1, False),
+        ("Vlight (V),J 1 sun (A/cm2)", 1, 1, True),
+        ("Smu1 Voltage (V),Measured current (A)", 1, 1, False),
+    ],
+)
+def test_headings_as_people_write_them(headings, per_volt, per_ampere, is_density):
+    (curve,) = scans(f"{headings}\n{rows(V * per_volt, LIGHT * per_ampere)}")
+    assert_curve(curve)
+    assert curve.is_density == is_density
+    assert not curve.flags
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Lab 3, bench 2\n\nA run of 41 points\n" + TABLE,
+        TABLE + "\nVoc,0.66\nIsc,0.15\nend of data\n",
+        TABLE + "\nArea,Temp\n4,25\n",
+        "Voc (V),Isc (A),FF\n0.66,0.15,0.8\n\n" + TABLE,
+        TABLE.replace("\n0.3,", "\n# range changed, 1, 2\n0.3,"),
+        "Voltage (V) Current (A)\n" + rows(V, LIGHT, separator=" "),
+        "Voltage in V   Cell current in A\n" + rows(V, LIGHT, separator="   "),
+        "# V (V), I (A)\n" + rows(V, LIGHT, separator=" "),
+        "# voltage_v current_a\n" + rows(V, LIGHT, separator="\t"),
+        "Voltage Current\nV A\n" + rows(V, LIGHT, separator=" "),
+        "U [V];I [A]\n" + rows(V, LIGHT, separator=";").replace(".", ","),
+        "I (A),V (V)\n" + rows(LIGHT, V),
+        ",V (V),I (A)\n" + rows(range(41), V, LIGHT),
+        "t (s),V set (V),V (V),I (A),Monitor current (A),T (°C),R (Ohm),ok\n"
+        + rows(range(41), V + 1, V, LIGHT, V, V, V, ["yes"] * 41),
+        "V (V),I (A),Voc (V),Isc (A)\n" + BODY.replace("\n", ",0.66,0.15\n", 1),
+        TABLE.rstrip(),
+    ],
+)
+def test_layouts_give_the_same_curve(text):
+    (curve,) = scans(text)
+    assert_curve(curve)
+    assert not curve.flags
+
+
+@given(
+    is_dark=st.booleans(),
+    voltage_sign=st.sampled_from([1, -1]),
+    current_sign=st.sampled_from([1, -1]),
+    lowest=st.sampled_from([-2.0, -0.2, 0.0, 0.1]),
+    highest=st.floats(0.62, 0.7),
+    shunt=st.floats(100, 1e5),
+    order=st.sampled_from([1, -1]),
+)
+def test_every_quadrant_and_direction(
+    is_dark, voltage_sign, current_sign, lowest, highest, shunt, order
+):
+    voltage = np.linspace(lowest, highest, 120)[::order]
+    current = 0.15 * (not is_dark) - 1e-12 * np.expm1(voltage / 0.0257) - voltage / shunt
+    current += np.random.default_rng(1).normal(0, 1e-7, voltage.size)
+    (curve,) = scans("V (V),I (A)\n" + rows(voltage_sign * voltage, current_sign * current))
+    assert curve.kind == ("dark_iv" if is_dark else "light_iv")
+    assert_allclose([curve.voltage, curve.current], [voltage, current])
+    assert ("sign_reversed" in codes(curve)) == (min(voltage_sign, current_sign) < 0)
+
+
+@pytest.mark.parametrize("light", [0.0, 0.15])
+def test_reverse_breakdown_is_not_taken_for_the_forward_side(light):
+    voltage = np.linspace(-12, 0.68, 400)
+    current = light - 1e-12 * np.expm1(voltage / 0.0257) - voltage / 500 + 2 * (voltage / 12) ** 8
+    (curve,) = scans("V (V),I (A)\n" + rows(voltage, current))
+    assert curve.kind == ("light_iv" if light else "dark_iv")
+    assert_allclose([curve.voltage, curve.current], [voltage, current])
+
+
+def test_magnitudes():
+    (curve,) = scans("V (V),I (A)\n" + rows(V, np.abs(DARK)))
+    assert_curve(curve, "dark_iv", DARK)
+    assert "sign_restored" in codes(curve)
+    with pytest.raises(ReadError, match="magnitudes"):
+        scans("V (V),I (A)\n" + rows(V, np.abs(LIGHT)))
+
+
+def test_weak_light_needs_its_kind():
+    text = "V (V),I (A)\n" + rows(V, DARK + 0.004)
+    assert proposed(text)[0]["columns"] == {"voltage_v": "V (V)", "current_a": "I (A)"}
+    assert_curve(scans(text, kind="light_iv")[0], current=DARK + 0.004)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "V (V),dark I (A),light I (A)\n" + rows(V, -DARK, -LIGHT),
+        "V (V),I (A),,V (V),I (A)\n" + rows(V, DARK, [""] * 41, V, LIGHT),
+        "I1 (A),V1 (V),I2 (A),V2 (V)\n" + rows(DARK, V, LIGHT, V),
+        f"first\nV (V),I (A)\n{rows(V, DARK)}\nsecond\n{TABLE}",
+        "sweep,V (V),I (A)\n" + rows([1] * 41, V, DARK) + rows([2] * 41, V, LIGHT),
+    ],
+)
+def test_several_curves_in_one_table(text):
+    dark, light = scans(text)
+    assert_curve(dark, "dark_iv", DARK)
+    assert_curve(light)
+    assert dark.label != light.label
+
+
+def test_curves_of_unequal_length_raise_no_flag():
+    padding = [""] * 11
+    short, long = scans(
+        "V (V),I (A),V (V),I (A)\n" + rows([*V[11:], *padding], [*LIGHT[11:], *padding], V, LIGHT)
+    )
+    assert (short.voltage.size, long.voltage.size) == (30, 41)
+    assert not short.flags + long.flags
+
+
+def test_a_column_of_names_separates_samples():
+    text = "Cell,V (V),I (A)\n" + rows(["a1"] * 41, V, LIGHT) + rows(["b2"] * 41, V, 2 * LIGHT)
+    first, second = scans(text)
+    assert (first.conditions.sample, second.conditions.sample) == ("a1", "b2")
+    assert_curve(second, current=2 * LIGHT)
+
+
+def test_current_beside_density_is_one_curve_with_its_area():
+    (curve,) = scans("V (V),I (A),J (mA/cm2)\n" + rows(V, LIGHT, LIGHT * 250))
+    assert_curve(curve)
+    assert curve.conditions.area == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "# Sample: c17\n# Area: 400 mm²\n# Temperature = 30 °C\n# Irradiance: 500 W/m2\n",
+        "Cell name,c17\nCell area (cm2),4\nTemperature,303.15,K\nSuns,0.5\n",
+        "# sample = c17\n# area_cm2 = 4.0\n# temperature_c = 30\n# suns = 0.5\n",
+        "Sample c17\nSample: c17\nArea 4 cm2\nTemp. [°C]: 30\nIntensity (mW/cm2): 50\n",
+    ],
+)
+def test_conditions_above_the_table(title):
+    found = scans(title + TABLE)[0].conditions
+    assert found.sample == "c17"
+    assert (found.area, found.temperature, found.suns) == pytest.approx((4, 303.15, 0.5))
+
+
+def test_conditions_beside_the_curve():
+    headings, drift = "Irradiance (W/m2),T (°C),V (V),I (A)\n", np.linspace(29.5, 30.5, 41)
+    series = rows([1000] * 41, drift, V, LIGHT) + rows([500] * 41, drift, V, LIGHT - 0.075)
+    full, half = scans(headings + series)
+    assert_curve(half, current=LIGHT - 0.075)
+    assert (full.conditions.suns, half.conditions.suns) == pytest.approx((1, 0.5))
+    assert half.conditions.temperature == pytest.approx(303.15)
+    with pytest.raises(NeedsSidecar, match="pseudo_iv"):
+        scans(headings + rows(np.geomspace(1, 1000, 41), drift, V, LIGHT))
+
+
+def test_an_area_without_a_unit_is_not_used():
+    assert scans("Area: 400\n" + TABLE)[0].conditions.area is None
+
+
+def test_workbook_sheets():
+    def sheet(current):
+        return [["Title"], [], [None, "U [V]", "I [A]"], *zip([None] * 41, V, current, strict=True)]
+
+    data = workbook(Notes=[["nothing here"]], A=sheet(LIGHT), B=sheet(DARK))
+    light, dark = scans(data, "book.xlsx")
+    assert_curve(light)
+    assert_curve(dark, "dark_iv", DARK)
+    assert (light.label, dark.label) == ("A", "B")
+    assert [curve.kind for curve in scans(data, "book.xlsx", sheet="B")] == ["dark_iv"]
+    with pytest.raises(ReadError, match="Notes, A, B"):
+        scans(data, "book.xlsx", sheet="C")
+
+
+def test_intensity_series():
+    suns = np.geomspace(0.01, 2, 20)
+    voc = 0.66 + 0.0257 * np.log(suns)
+    (curve,) = scans("Isc (mA),Voc (mV)\n" + rows(-150 * suns, 1e3 * voc))
+    assert curve.kind == "isc_voc"
+    assert_allclose([curve.voltage, curve.current], [voc, 0.15 * suns])
+    for headings, scale in (("Suns,Voc (V)", 1), ("Irradiance (W/m2),Voltage (V)", 1e3)):
+        (curve,) = scans(f"{headings}\n{rows(scale * suns, voc)}")
+        assert curve.kind == "suns_voc_curve"
+        assert_allclose([curve.voltage, curve.current], [voc, suns])
+    assert scans("V (V),pseudo J (A/cm2)\n" + BODY)[0].kind == "pseudo_iv"
+    assert scans("V (V),I (A)\n" + rows(voc, suns), kind="isc_voc")[0].kind == "isc_voc"
+
+
+@pytest.mark.parametrize(
+    ("headings", "per_nm", "scale", "kind"),
+    [
+        ("Wavelength (nm),EQE (%)", 1, 100, "eqe"),
+        ("wavelength_um,iqe_fraction", 1e-3, 1, "iqe"),
+        ("wavelength_nm,eqe", 1, 1, "eqe"),
+        ("Wellenlänge [nm],Reflexion [%]", 1, 100, "reflectance"),
+        ("λ / nm,T (%)", 1, 100, "transmittance"),
+        ("My title\nWavelength (nm),%R", 1, 100, "reflectance"),
+        ("Wavelength,EQE\nnm,%", 1, 100, "eqe"),
+        ("Wavelength (nm),Absorbance", 1, 1, "absorbance"),
+        ("nm,SR (mA/W)", 1, 1e3, "responsivity"),
+        ("Wavelength (nm),Spectral irradiance (W m-2 nm-1)", 1, 1, "irradiance"),
+        ("Wavelength (nm),Intensity (W/(m2 nm))", 1, 1, "irradiance"),
+        ("wavelength_nm,irradiance_w_m2_nm", 1, 1, "irradiance"),
+    ],
+)
+def test_spectra(headings, per_nm, scale, kind):
+    (scan,) = scans(f"{headings}\n{rows(WAVELENGTH[::-1] * per_nm, SILICON_LIKE[::-1] * scale)}")
+    assert scan.kind == kind
+    assert_allclose([scan.wavelength, scan.values], [WAVELENGTH, SILICON_LIKE])
+    assert not codes(scan, "warning")
+
+
+def test_spectra_beside_each_other_and_beside_other_columns():
+    text = "Wavelength (nm),EQE (%),EQE error (%),R (%),Integrated Jsc (mA/cm2),Signal (V)\n"
+    text += rows(WAVELENGTH, *[SILICON_LIKE] * 5)
+    assert [scan.kind for scan in scans(text)] == ["eqe", "reflectance"]
+    assert [scan.kind for scan in scans(text, kind="reflectance")] == ["reflectance"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BODY,
+        "x,y\n" + BODY,
+        "V,I\n" + BODY,
+        "Voltage (V),Current\n" + BODY,
+        "V,I (A)\n" + BODY,
+        "Voltage (V),Current (arb)\n" + BODY,
+        "Voltage (V),Current density (mA)\n" + BODY,
+        "V1 (V),V2 (V),I (A)\n" + rows(V, V, LIGHT),
+        "Wavelength (nm),EQE\n" + rows(WAVELENGTH, 100 * SILICON_LIKE),
+        "Wavelength (nm),cell 1\n" + rows(WAVELENGTH, SILICON_LIKE),
+        rows(WAVELENGTH, SILICON_LIKE),
+    ],
+)
+def test_nothing_is_guessed_and_the_proposed_entry_works(text):
+    (entry,) = proposed(text)
+    assert entry.pop("path") == "table.csv"
+    (scan,) = scans(text, **entry)
+    assert scan.kind == entry["kind"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "columns"),
+    [
+        ("U,I\n", {"voltage_v": "U", "current_ma": "I"}),
+        ("a,b\n", {"voltage_v": "A", "current_ma_cm2": "b"}),
+        ("Title\nSmu1_V(1)(1),Smu1_I(1)(1)\n", {"v_v": "Smu1_V(1)(1)", "i_ma": "Smu1_I(1)(1)"}),
+        ("", {"voltage_v": 1, "j_ma_cm2": 2}),
+        ("4,25\nsome,thing\n", {"voltage_v": "1", "current_density_ma_cm2": "2"}),
+        ("V (V),signal\n", {"current_ma": "signal"}),
+        ("V (V),I (A)\n", {"voltage_v": 1, "current_ma": 2}),
+    ],
+)
+def test_sidecar_columns(headings, columns):
+    (curve,) = scans(headings + rows(V, 1e3 * LIGHT), columns=columns)
+    assert_curve(curve)
+    assert ("unit_overridden" in codes(curve)) == ("I (A)" in headings)
+
+
+@pytest.mark.parametrize(
+    ("hints", "message"),
+    [
+        ({"columns": {"voltage_v": 1, "curent_ma": 2}}, "Did you mean current_ma"),
+        ({"columns": {"voltage": 1, "current_a": 2}}, "Did you mean voltage_v"),
+        ({"columns": {"voltage_v": "U", "current_a": 2}}, "headings are: 'V"),
+        ({"columns": {"voltage_v": 0, "current_a": 2}}, "counted from 1"),
+        ({"columns": {"voltage_v": 1, "current_a": 3}}, "has 2 columns"),
+        ({"columns": {"voltage_v": 1, "current_a": 1}}, "same column twice"),
+        ({"columns": {"voltage_v": 1, "eqe_percent": 2}}, "make no curve"),
+        ({"kind": "dark_iv"}, "delivers power"),
+        ({"kind": "eqe"}, "columns hold an I-V curve"),
+    ],
+)
+def test_wrong_sidecars(hints, message):
+    with pytest.raises(ReadError, match=message):
+        scans(TABLE, **hints)
+
+
+@pytest.mark.parametrize("line", [2, 3, 20, 41])
+@pytest.mark.parametrize("row", ["0.1,oops", "oops,0.1", "#DIV/0!,0.1", "0.1,1.2.3"])
+@pytest.mark.parametrize("columns", [{}, {"voltage_v": 1, "current_a": 2}])
+def test_bad_cells_are_errors_with_their_place(line, row, columns):
+    lines = TABLE.split("\n")
+    lines[line - 1] = row
+    with pytest.raises(ReadError, match=f"line {line}, column"):
+        scans("\n".join(lines), columns=columns)
+
+
+@pytest.mark.parametrize("line", [2, 3, 10])
+@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "9.91e37"])
+def test_missing_values_are_dropped_with_a_flag(line, cell):
+    current = [cell if i == line - 2 else value for i, value in enumerate(LIGHT)]
+    for headings, hints in (("V (V),I (A)", {}), ("a,b", {"columns": {"v_v": 1, "i_a": 2}})):
+        (curve,) = scans(f"{headings}\n{rows(V, current)}", **hints)
+        assert_allclose(curve.current, np.delete(LIGHT, line - 2))
+        assert f"line {line}" in curve.flags[0].message
+
+
+def test_cut_off_tables():
+    for text in ("V (V),I (A)\n", "V (V),I (A)\n0,0.15\n", TABLE[: TABLE.rindex(",")]):
+        with pytest.raises(ReadError, match="cut off"):
+            scans(text)
+    fixed = "V (V),I (A)\n" + rows(V, [f"{value:.6f}" for value in LIGHT])
+    assert codes(scans(fixed[:-4])[0], "warning") == {"possibly_cut_off"}
+
+
+def test_scans_run_together_are_refused():
+    with pytest.raises(ReadError, match="run together"):
+        scans("nm,EQE (%)\n" + 2 * rows(WAVELENGTH, SILICON_LIKE))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("notes.txt", "We measured voltage, current and EQE.\nThe cells, 3 of 12, broke.\n"),
+        ("notes.txt", "To measure:\nvoltage (V), current (A)\nand then go home\n"),
+        ("README.md", TABLE),
+        ("run.txt", "".join(f"2024-01-01 10:00:{s:02} I read {s} of 60 V\n" for s in range(60))),
+        ("image.txt", rows(*np.random.default_rng(0).random((30, 30)), separator=" ")),
+        ("weather.csv", "time (s),temperature (°C)\n" + BODY),
+        ("cv.csv", "Voltage (V),Capacitance (nF)\n" + BODY),
+        ("nk.csv", "Wavelength (nm),n,k\n" + rows(WAVELENGTH, SILICON_LIKE, SILICON_LIKE)),
+        ("lot.csv", "Voc (V),Isc (A)\n" + rows(0.7 + V / 100, 9 + V / 10)),
+        ("lot.csv", "Suns,Voc (V),FF (%)\n" + rows(V + 1, V, V)),
+        ("lot.csv", "Voc (V),Suns\n" + rows(0.7 + V / 100, [1] * 41)),
+    ],
+)
+def test_other_things_are_not_measurements(name, text):
+    with pytest.raises(NotAMeasurement):
+        scans(text, name)
+
+
+@given(
+    st.lists(
+        st.lists(
+            st.sampled_from(
+                [
+                    "V (V)",
+                    "I (A)",
+                    "nm",
+                    "EQE",
+                    "Voc (V)",
+                    "suns",
+                    "cell",
+                    "mA",
+                    "",
+                    "#",
+                    "nan",
+                    "0",
+                    "1",
+                    "-2",
+                    "400",
+                    "500",
+                    "600",
+                    "1e300",
+                ]
+            ),
+            max_size=4,
+        ),
+        max_size=12,
+    ),
+    st.sampled_from(["", TABLE, BODY]),
+)
+def test_any_jumble_is_read_or_refused_cleanly(cells, tail):
+    text = "\n".join(",".join(row) for row in cells) + "\n" + tail
+    try:
+        found = scans(text)
+    except ReadError as error:
+        assert str(error)
+    else:
+        assert all(np.isfinite(getattr(s, "values", getattr(s, "current", 0))).all() for s in found)
+
+
+def test_real_tables(real):
+    for name, points, first in (("RTFrance", 26, 0.764), ("Photowatt25", 25, 1.0315)):
+        (curve,) = read_file(real / f"iv/benchmarks/{name}.csv").measurements
+        assert (curve.kind, curve.current.size, curve.current[0]) == ("light_iv", points, first)
+        assert not curve.flags
+    with pytest.raises(NotAMeasurement):
+        read_file(next((real / "iv/results-table").glob("*.csv")))
+
+
+def test_real_table_without_units(real):
+    path = real / "iv/plain-table/NREL_32-14.csv"
+    entries = proposed(path.read_bytes())
+    dark, light = (read_file(path, Hints(e["kind"], e["columns"])).measurements[0] for e in entries)
+    assert (dark.kind, light.kind) == ("dark_iv", "light_iv")
+    assert light.current[light.voltage == 0] == pytest.approx(39.62e-3, abs=1e-5)
+    assert dark.current[0] == pytest.approx(-0.1000525)
+    assert not codes(dark, "warning") | codes(light, "warning")
