@@ -66,7 +66,7 @@ def checked(conditions: Conditions) -> Conditions:
     for name, (lowest, highest, unit) in _PLAUSIBLE.items():
         value = getattr(conditions, name)
         if value == 0:
-            conditions = replace(conditions, **{name: None})  # type: ignore[arg-type]
+            conditions = replace(conditions, **{name: None})
         elif value is not None and not lowest <= value <= highest:
             raise ReadError(
                 f"the {name.replace('_', ' ')} is {value:g}, outside {lowest:g} to "

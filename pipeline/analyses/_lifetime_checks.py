@@ -1,29 +1,32 @@
 """Flags on a flash as a whole: its channels, its mode, its inputs and the models' ranges."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from parsers.measurements import Flag
+from parsers.measurements import Array, Flag
 from parsers.sinton import PhotoconductanceTrace
 from pipeline.analyses._lifetime_curve import LifetimeCurve
 from pipeline.analyses._lifetime_recipe import WARMEST_DANNHAUSER_KRAUSSE, Recipe
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
-from pipeline.core.photoconductance import Mask
+from pipeline.core.photoconductance import Mask, generation_per_sun
 from pipeline.core.silicon import LOWEST_RESISTIVITY, doping_from_resistivity
 
 _MOST_NEGLECTED_SHARE = 0.03
 # The instrument recommends the transient mode above this ΣVcoil²/ΣVref², and not below.
 _TRANSIENT_SIGNAL_RATIO = 1000.0
+# Only to judge whether the light is off, where a file does not give its reference cell's scale.
+_TYPICAL_VOLTS_PER_SUN = 0.03
 _ROOM_TEMPERATURES = (ZERO_CELSIUS + 15.0, ZERO_CELSIUS + 40.0)  # K
 
 
 def flash_flags(
-    trace: PhotoconductanceTrace, recipe: Recipe, curve: LifetimeCurve, used: Mask
+    trace: PhotoconductanceTrace, recipe: Recipe, curve: LifetimeCurve, windows: Sequence[Mask]
 ) -> Iterator[Flag]:
-    """Yield every flag on the flash. ``used`` marks the points that some value rests on."""
+    """Yield every flag on the flash. Each of ``windows`` marks the points that a value rests on."""
+    used = np.any([np.zeros(trace.time.size, dtype=bool), *windows], axis=0)
     yield from _channel_flags(recipe, curve, used)
-    yield from _mode_flags(trace, recipe, curve, used)
+    yield from _mode_flags(trace, recipe, curve, windows)
     yield from _temperature_flags(trace, recipe, curve, used)
     yield from _input_flags(trace, recipe)
 
@@ -80,33 +83,40 @@ def _channel_flags(recipe: Recipe, curve: LifetimeCurve, used: Mask) -> Iterator
 
 
 def _mode_flags(
-    trace: PhotoconductanceTrace, recipe: Recipe, curve: LifetimeCurve, used: Mask
+    trace: PhotoconductanceTrace, recipe: Recipe, curve: LifetimeCurve, windows: Sequence[Mask]
 ) -> Iterator[Flag]:
-    calls_for_transient = np.sum(trace.coil**2) > _TRANSIENT_SIGNAL_RATIO * np.sum(
-        trace.reference**2
-    )
-    light, change = np.abs(curve.generation[used]).sum(), np.abs(curve.slope[used]).sum()
     if recipe.mode == "transient":
-        is_lit = light > _MOST_NEGLECTED_SHARE * change
-        if is_lit or (np.isnan(light) and not calls_for_transient):
+        light = curve.generation
+        if np.isnan(light).all():
+            per_sun = curve.per_sun or generation_per_sun(recipe.thickness, 1.0)
+            light = trace.reference / _TYPICAL_VOLTS_PER_SUN * per_sun
+        if _matters(light, curve.slope, windows):
             yield Flag(
                 "unsuitable_mode",
                 "The light has not died away, which the transient mode assumes, so the lifetime "
                 "comes out too long. Set lifetime.mode=generalised.",
             )
-    elif recipe.mode == "quasi_steady" and change > _MOST_NEGLECTED_SHARE * light:
+    elif recipe.mode == "quasi_steady" and _matters(curve.slope, curve.generation, windows):
         yield Flag(
             "unsuitable_mode",
             "The wafer stores too much charge for the quasi-steady mode, so the lifetime comes out "
             "too long. Set lifetime.mode=generalised.",
         )
-    elif calls_for_transient:
+    elif np.sum(trace.coil**2) > _TRANSIENT_SIGNAL_RATIO * np.sum(trace.reference**2):
         yield Flag(
             "transient_recommended",
             "The coil's signal far outweighs the reference cell's. The instrument recommends the "
             "transient mode for such a wafer, which needs no optical constant.",
             "note",
         )
+
+
+def _matters(neglected: Array, kept: Array, windows: Sequence[Mask]) -> bool:
+    """Say whether a neglected term is a noticeable share of the kept one in any window."""
+    return any(
+        abs(neglected[window].sum()) > _MOST_NEGLECTED_SHARE * abs(kept[window].sum())
+        for window in windows
+    )
 
 
 def _temperature_flags(

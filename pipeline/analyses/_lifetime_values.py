@@ -98,7 +98,7 @@ def implied_parameters(curve: LifetimeCurve, recipe: Recipe, traps: float) -> Pa
         suns[: np.nanargmax(suns)] = np.nan  # a transient's light is still fading there
     part = _implied_voc(suns, voltage, recipe)
     if "implied_voc" in part.values:
-        fill = _implied_fill_factor(suns, voltage, part.values["implied_voc"].value)
+        fill = _implied_fill_factor(suns, voltage, part.values["implied_voc"].value, recipe)
         part.values |= fill.values
         part.flags += fill.flags
     return part
@@ -231,29 +231,25 @@ def _implied_voc(suns: Array, voltage: Array, recipe: Recipe) -> Part:
     return part
 
 
-def _implied_fill_factor(suns: Array, voltage: Array, voc: float) -> Part:
+def _implied_fill_factor(suns: Array, voltage: Array, voc: float, recipe: Recipe) -> Part:
     power = lifetime.implied_power(suns, voltage)
     best, dimmest = int(np.nanargmax(power)), float(np.nanmin(suns))
-    part = Part()
-    if suns[best] < 1.2 * dimmest:  # the power is still rising where the trace ends
-        points = lifetime.points_near(suns, 1.5 * dimmest, 0.5, _FEWEST_FIT_POINTS)
-        line = fit_line(np.log(suns[points]), voltage[points])
-        beyond = np.geomspace(1.2 * dimmest, 1e-3 * dimmest, 400)
-        power = lifetime.implied_power(beyond, line(np.log(beyond)))
-        best = int(np.argmax(power))
-        reach = dimmest / beyond[best]
-        ends = f"The trace ends at {dimmest:.2g} suns, short of the maximum power point"
-        remedy = "Use a dimmer flash or a longer acquisition time."
-        if reach > _FURTHEST_EXTRAPOLATION:
-            message = f"{ends}, so there is no implied FF. {remedy}"
-            return Part(flags=[Flag("no_implied_ff", message, "note")])
-        if reach > 1:
-            message = f"{ends} near {beyond[best]:.2g}: the implied FF is extrapolated. {remedy}"
-            is_far = reach > _HARMLESS_EXTRAPOLATION
-            part.flags.append(
-                Flag("extrapolated_implied_ff", message, "warning" if is_far else "note")
-            )
-    part.values["implied_ff"] = Quantity(float(power[best]) / voc, "1")
+    if not recipe.is_physical and suns[best] > 1.2 * dimmest:
+        return Part({"implied_ff": Quantity(float(power[best]) / voc, "1")})
+    # The best of many noisy points is too high, so the maximum is taken on a line through them.
+    points = lifetime.points_near(suns, max(suns[best], 1.5 * dimmest), 0.5, _FEWEST_FIT_POINTS)
+    at_maximum, most_power = lifetime.maximum_implied_power(suns[points], voltage[points])
+    part = Part({"implied_ff": Quantity(most_power / voc, "1")})
+    reach = dimmest / at_maximum
+    ends = f"The trace ends at {dimmest:.2g} suns, short of the maximum power point"
+    remedy = "Use a dimmer flash or a longer acquisition time."
+    if reach > _FURTHEST_EXTRAPOLATION:
+        message = f"{ends}, so there is no implied FF. {remedy}"
+        return Part(flags=[Flag("no_implied_ff", message, "note")])
+    if reach > 1:
+        message = f"{ends} near {at_maximum:.2g}: the implied FF is extrapolated. {remedy}"
+        is_far = reach > _HARMLESS_EXTRAPOLATION
+        part.flags.append(Flag("extrapolated_implied_ff", message, "warning" if is_far else "note"))
     return part
 
 

@@ -42,12 +42,9 @@ def _analyse(trace: PhotoconductanceTrace, settings: LifetimeSettings) -> Outcom
     values = {name: value for part in parts for name, value in part.values.items()}
     if trace.bias_light:
         values["trap_density"] = Quantity(traps, "cm⁻³")
-    used = np.zeros(trace.time.size, dtype=bool)
-    for part in parts:
-        if part.points is not None:
-            used |= part.points
+    windows = [part.points for part in parts if part.points is not None]
     flags = [flag for part in parts for flag in part.flags]
-    flags += [*flash_flags(trace, recipe, curve, used), *recipe_notes(trace, recipe)]
+    flags += [*flash_flags(trace, recipe, curve, windows), *recipe_notes(trace, recipe)]
     return Outcome(
         values=values,
         recorded=trace.recorded,

@@ -53,3 +53,11 @@ def first_crossing_of_one_sun(suns: Array) -> Mask:
 def implied_power(suns: Array, voltage: Array) -> Array:
     """Return V (1 - suns) [V]: the implied power over Jsc. Its maximum over Voc is the FF."""
     return voltage * (1 - suns)
+
+
+def maximum_implied_power(suns: Array, voltage: Array) -> tuple[float, float]:
+    """Return the suns and `implied_power` [V] at its maximum, on a line of V against ln(suns)."""
+    line = fit_line(np.log(suns), voltage)
+    candidates = np.geomspace(1e-3, 0.5, 500)
+    power = implied_power(candidates, line(np.log(candidates)))
+    return float(candidates[np.argmax(power)]), float(power.max())

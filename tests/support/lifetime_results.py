@@ -1,0 +1,14 @@
+"""Run the lifetime analysis on one flash."""
+
+from pipeline.analyses.lifetime import LifetimeSettings
+from pipeline.runner import analyse_sample
+
+
+def analyse_flash(trace, **settings):
+    results = analyse_sample([trace], {"lifetime": LifetimeSettings(**settings)})
+    (result,) = (result for result in results if result.analysis == "lifetime")
+    return result
+
+
+def flag_codes(result, level=None):
+    return {flag.code for flag in result.flags if level in (None, flag.level)}
