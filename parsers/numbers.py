@@ -64,7 +64,8 @@ def decimal_mark(rows: Sequence[Sequence[str]], separator: str) -> str:
     cells = [(column, cell) for row in rows for column, cell in enumerate(row)]
     unclear = {(column, cell[-4]) for column, cell in cells if _AMBIGUOUS.fullmatch(cell)}
     marks = {mark for _, mark in unclear}
-    integers = {column for column, cell in cells if cell.isdigit()}
+    data = (row for row in rows if len(row) > 1 and all(map(is_number, row)))
+    integers = {column for row in data for column, cell in enumerate(row) if cell.isdigit()}
     if separator != "," and integers & {column for column, _ in unclear}:
         return UNKNOWN_MARK
     if marks == {","}:

@@ -44,8 +44,8 @@ class Source:
 
     @cached_property
     def opening(self) -> str:
-        """The start of the text in lower case, for recognising a format; "" if binary."""
-        return (self.text or "")[:8192].casefold()
+        """The start of the text in lower case with \\n line ends, for recognising a format."""
+        return "\n".join(split_lines((self.text or "")[:8192])).casefold()
 
     @cached_property
     def lines(self) -> list[str]:

@@ -24,6 +24,7 @@ _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[\s;,]*', re.IGNORECASE)
 _PROBE_HEAD, _PROBE_SPREAD, _PROBE_WIDTH = 20, 50, 2000
 # A line of nothing but numbers outvotes this many header lines, which may be punctuated anyhow.
 _DATA_LINE_VOTES = 10.0
+_NUMBERS_AND_SPACE = re.compile(r"[0-9eE+\-−.,\s]+")
 _PLAIN_CELLS = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
 
 
@@ -129,7 +130,16 @@ def _split(line: str, separator: str) -> list[str]:
     cells = list(map(str.strip, parts))
     while cells and not cells[-1]:
         cells.pop()
+    if separator == "\t" and " " in line and _is_spaced_numbers(line, cells):
+        return line.split()
     return cells
+
+
+def _is_spaced_numbers(line: str, cells: list[str]) -> bool:
+    """Say whether a line of a tab-separated file was typed with spaces between its numbers."""
+    if not _NUMBERS_AND_SPACE.fullmatch(line) or all(map(is_number, filter(None, cells))):
+        return False
+    return all(map(is_number, line.split()))
 
 
 def _split_quoted(line: str, separator: str) -> list[str] | None:

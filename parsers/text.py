@@ -15,10 +15,12 @@ _PROBE_LENGTH = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # Sinton's time stamps hold a few raw bytes; random bytes are about 10 % control characters.
 _MOST_CONTROL_SHARE = 0.03
+# Fixed-width exports pad names with NULs. Next to a digit they stand for lost data, and stay.
+_PADDING_AFTER_WORD = re.compile(r"(?<=[^\W\d])\x00+(?=[\t;,\r\n])")
 
 
 def decode(data: bytes) -> str | None:
-    """Return the text in ``data``, or None if it is binary.
+    """Return the text in ``data``, or None if it is binary. No-break spaces become spaces.
 
     Unmarked text that is not UTF-8 or UTF-16 is taken as Windows-1252. Numbers read the same in
     every code page, so a wrong choice can only misspell a name.
@@ -31,7 +33,9 @@ def decode(data: bytes) -> str | None:
     probe = text[:_PROBE_LENGTH]
     if len(_CONTROL.findall(probe)) > _MOST_CONTROL_SHARE * len(probe):
         return None
-    return text.lstrip("\ufeff")
+    if "\x00" in text:
+        text = _PADDING_AFTER_WORD.sub("", text)
+    return text.lstrip("\ufeff").replace("\u00a0", " ").replace("\u202f", " ")
 
 
 def split_lines(text: str) -> list[str]:

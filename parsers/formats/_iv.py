@@ -1,5 +1,6 @@
 """What the readers of I-V instruments share: stated values, data points and the sign check."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,6 +25,7 @@ _PLAUSIBLE = {
 _LARGEST_NUMBER = 1e30
 # A dark curve that carries this share of its largest current at 0 V was measured under light.
 _MOST_DARK_OFFSET = 0.2
+_NO_VALUE = re.compile(r"^-$|#(inf|ind|q?nan)|^[+-]?(inf|nan)$", re.IGNORECASE)
 
 
 class Entry(NamedTuple):
@@ -98,8 +100,11 @@ def points(table: Table, rows: Sequence[Row], indices: Sequence[int]) -> Array:
 
 def headed_points(
     table: Table, headings: Row, rows: Sequence[Row], bases: Mapping[str, str]
-) -> Array:
-    """As `points`, for the columns whose lower-case names ``bases`` maps to the units wanted."""
+) -> tuple[Array, tuple[Flag, ...]]:
+    """As `points`, for the columns whose lower-case names ``bases`` maps to the units wanted.
+
+    Rows in which the instrument wrote "-", NaN or an infinity are left out, with a note.
+    """
     columns = named_columns(headings)
     indices, units = [], []
     for name, base in bases.items():
@@ -111,8 +116,18 @@ def headed_points(
             )
         indices.append(index)
         units.append(unit)
-    raw = points(table, rows, indices)
-    return np.array([unit.convert(column) for unit, column in zip(units, raw, strict=True)])
+    valid = [row for row in rows if not _lacks_value(row, indices)]
+    raw = points(table, valid, indices)
+    values = np.array([unit.convert(column) for unit, column in zip(units, raw, strict=True)])
+    if len(valid) == len(rows):
+        return values, ()
+    message = f"Rows in which the instrument wrote no value are left out: {len(rows) - len(valid)}."
+    return values, (Flag("rows_left_out", message, "note"),)
+
+
+def _lacks_value(row: Row, indices: Sequence[int]) -> bool:
+    cells = (row.cell(index) for index in indices)
+    return any(_NO_VALUE.search(cell) for cell in cells if not cell[-1:].isdigit() or "#" in cell)
 
 
 def named_columns(headings: Row) -> dict[str, tuple[int, str]]:

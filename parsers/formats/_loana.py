@@ -78,7 +78,7 @@ def open_container(source: Source) -> Container:
     # Nineteen rows in twenty of a dark curve hold only a temperature: not worth splitting.
     table = split_table(["" if line[:2] == "\t\t" else line for line in source.lines])
     sections: dict[str, dict[str, Entry]] = {}
-    header = {}
+    header: dict[str, str] = {}
     title = ""
     for index, row in enumerate(table.rows):
         if table.separator == " ":

@@ -105,9 +105,9 @@ def _check_last_number(source: Source, rows: Sequence[Row]) -> tuple[Flag, ...]:
     """With every row there, only the last number can be cut: it then lacks its exponent."""
     if len(rows) > 1 and source.stops_in(rows[-1]):
         before, last = (re.search(r"[eE][+-]?\d+$", row.cells[-1]) for row in rows[-2:])
-        if before and not last:
-            raise cut_off(f"line {rows[-1].line} stops before the exponent of its current")
-        if last:
+        if before and (not last or len(last[0]) < len(before[0])):
+            raise cut_off(f"line {rows[-1].line} stops before the end of its current's exponent")
+        if before:
             return ()
     return check_ending(source, rows, always_ends_line=True)
 

@@ -15,7 +15,6 @@ from parsers.formats._iv import (
     Entry,
     flag_wrong_sign,
     headed_points,
-    named_columns,
     require_points,
 )
 from parsers.measurements import Array, Conditions, Flag, IVCurve, Quantity
@@ -25,7 +24,6 @@ from parsers.units import CELSIUS, split_heading
 
 _IDENTITY = re.compile(r'^[" ]*date\W{1,9}time\W{1,9}serial number', re.MULTILINE)
 _OWN_WORDS = re.compile(r"modul type|protocol file|measurement type|\]uraw")
-_NO_VALUE = re.compile(r"^-$|#(inf|ind|q?nan)|^[+-]?(inf|nan)$", re.IGNORECASE)
 _COLUMN_UNITS = {"ucor": "V", "icor": "A", "uflt": "V", "iflt": "A", "ecor": "W/cm²"}
 _RESULT_NAMES = {
     "isc": ("isc", "A"),
@@ -164,24 +162,11 @@ def _curves(table: Table, block: _Block) -> Iterator[IVCurve]:
 
 
 def _sweep(table: Table, headings: Row, rows: Sequence[Row]) -> _Sweep:
-    indices = [
-        index for name, (index, _) in named_columns(headings).items() if name in _COLUMN_UNITS
-    ]
-    valid = [row for row in rows if not _lacks_value(row, indices)]
-    values = headed_points(table, headings, valid, _COLUMN_UNITS)
+    values, flags = headed_points(table, headings, rows, _COLUMN_UNITS)
     values = values[:, values[:4].any(axis=0)]  # rows of zeros are padding
     require_points(values.shape[1])
-    flags: tuple[Flag, ...] = ()
-    if len(valid) < len(rows):
-        message = f"{len(rows) - len(valid)} rows in which the flasher wrote no value are left out."
-        flags = (Flag("rows_left_out", message, "note"),)
     ucor, icor, uflt, iflt, ecor = values
     return _Sweep(ucor, icor, uflt, iflt, ecor, flags)
-
-
-def _lacks_value(row: Row, indices: Sequence[int]) -> bool:
-    cells = (row.cell(index) for index in indices)
-    return any(_NO_VALUE.search(cell) for cell in cells if not cell[-1:].isdigit() or "#" in cell)
 
 
 def _is_light(name: str, sweep: _Sweep) -> bool:

@@ -175,9 +175,8 @@ def _curve(
     if shifted and (one_sun := float(np.median(current - shifted[0]))) > 0:
         shift = {"jsc" if is_density else "isc": Quantity(one_sun, base)}
         curve = replace(curve, recorded={**curve.recorded, **shift})
-    if kind == "light_iv":
-        curve = _with_light_settings(curve, container)
-    return refuse_wrong_sign(replace(curve, flags=curve.flags or _short_sweep_flags(curve)))
+    curve = replace(refuse_wrong_sign(curve), flags=curve.flags or _short_sweep_flags(curve))
+    return _with_light_settings(curve, container) if kind == "light_iv" else curve
 
 
 def _with_light_settings(curve: IVCurve, container: Container) -> IVCurve:

@@ -1,0 +1,57 @@
+"""Synthetic workbooks only: no real WaveLabs file is at hand."""
+
+from itertools import zip_longest
+
+import numpy as np
+import pytest
+
+from parsers.errors import ReadError
+from tests.support.iv_files import FORWARD, LIGHT, VOLTAGE, codes, read, workbook
+
+
+def pair(step, current, curve="Raw IV Data", headings=("Voltage [V]", "Current [A]")):
+    return [
+        [None, None, None, headings[0], *VOLTAGE[: len(current)].tolist()],
+        [step, curve, None, headings[1], *current.tolist()],
+        [],
+    ]
+
+
+def wavelabs(*pairs):
+    columns = [[], [], [], *(column for columns in pairs for column in columns)]
+    summary = [["Comment", "synthetic", *[None] * 9, "Isc", 160.0]]
+    return workbook(**{"IV-Summary": summary, "IV-Raw": zip_longest(*columns)})
+
+
+def test_raw_curves_of_each_step():
+    full, half, dark = read(
+        wavelabs(
+            pair("1Sun Light I-V", LIGHT, "Intensity", ("Time", "E")),
+            pair("1Sun Light I-V", -LIGHT),
+            pair("1Sun Light I-V", -1.1 * LIGHT, "Corrected"),
+            pair("1/2 sun", -LIGHT[:12] / 2),
+            pair("SunsVoc", 0 * LIGHT),
+            pair("Dark I-V", FORWARD),
+        )
+    )
+    np.testing.assert_allclose([full.current, dark.current], [LIGHT, -FORWARD])
+    assert (full.conditions.suns, half.conditions.suns, half.voltage.size) == (1, 0.5, 12)
+    assert (dark.kind, dark.label) == ("dark_iv", "Dark I-V")
+    assert codes(full) == ["untested_format", "step_not_read"]
+
+
+def test_results_of_unknown_unit_stay_text():
+    (curve,) = read(wavelabs(pair("1 sun", -LIGHT)))
+    assert not curve.recorded
+    assert curve.header == {"Comment": "synthetic", "First curve/Isc": "160"}
+
+
+def test_doubts_are_flagged():
+    (curve,) = read(wavelabs(pair("UV light", LIGHT)))
+    assert curve.conditions.suns is None
+    assert codes(curve) == ["untested_format", "unknown_intensity", "unexpected_sign"]
+
+
+def test_a_sheet_without_curves_is_refused():
+    with pytest.raises(ReadError, match="no light or dark step"):
+        read(wavelabs(pair("1 sun", LIGHT, "Intensity", ("Time", "E"))))
