@@ -69,7 +69,9 @@ def _recognises(source: Source) -> bool:
 def _read(source: Source) -> list[PhotoconductanceTrace]:
     source.require_kind("photoconductance")
     table = source.table
-    split = next((i for i, row in enumerate(table.rows) if squeezed(row.cell(0)) == "times"), None)
+    split = next(
+        (i for i, row in enumerate(table.rows) if _index(row, "Time_(s)") is not None), None
+    )
     if split is None:
         raise ReadError(
             f"the file ends before the heading Time_(s): it is cut off. {_EXPORT_AGAIN}"

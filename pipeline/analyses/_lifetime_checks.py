@@ -27,6 +27,7 @@ def flash_flags(
     used = np.any([np.zeros(trace.time.size, dtype=bool), *windows], axis=0)
     yield from _channel_flags(recipe, curve, used)
     yield from _mode_flags(trace, recipe, curve, windows)
+    yield from _smoothing_flags(trace, recipe, curve, windows)
     yield from _temperature_flags(trace, recipe, curve, used)
     yield from _input_flags(trace, recipe)
 
@@ -108,6 +109,20 @@ def _mode_flags(
             "The coil's signal far outweighs the reference cell's. The instrument recommends the "
             "transient mode for such a wafer, which needs no optical constant.",
             "note",
+        )
+
+
+def _smoothing_flags(
+    trace: PhotoconductanceTrace, recipe: Recipe, curve: LifetimeCurve, windows: Sequence[Mask]
+) -> Iterator[Flag]:
+    if recipe.is_physical:
+        return
+    distortion = curve.slope - np.gradient(curve.all_densities, trace.time)
+    if _matters(distortion, curve.density * curve.inverse_lifetime, windows):
+        yield Flag(
+            "smoothed_slope",
+            "The decay is too fast for the instrument's smoothing, which distorts the lifetime and "
+            "can double J0. Set lifetime.recipe=physical for values without that error.",
         )
 
 

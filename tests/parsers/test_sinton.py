@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl.workbook.defined_name import DefinedName
 
-from parsers.errors import ReadError
+from parsers.errors import NotAMeasurement, ReadError
 from parsers.registry import read_file, read_source
 from parsers.source import Hints, Source
 from tests.support import flash_model as model
@@ -124,10 +124,11 @@ def test_a_sidecar_kind_at_odds_with_the_file_is_refused():
         read(saved(lifetime_workbook()), kind="suns_voc")
 
 
-def test_an_old_binary_workbook_says_how_to_convert_it():
-    data = bytes.fromhex("d0cf11e0a1b11ae1") + bytes(500) + b"Sinton Instruments"
-    with pytest.raises(ReadError, match=r"save it as \.xlsx"):
-        read(data, "w7.xls")
+@pytest.mark.parametrize(("text", "error"), [(b"Sinton", ReadError), (b"Rota", NotAMeasurement)])
+def test_an_old_binary_workbook_says_how_to_convert_it(text, error):
+    with pytest.raises(ReadError, match=r"save it as \.xlsx") as raised:
+        read(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(500) + text, "w7.xls")
+    assert raised.type is error
 
 
 def test_real_text_export(export):

@@ -64,7 +64,9 @@ def test_version_6_smoothing_inflates_the_j0_of_a_fast_decay():
     trace = flash(WAFER, Lamp(20000.0, 1e-5, 36e-3, 300), "transient")
     trace = replace(trace, options=replace(trace.options, software=6))
     assert value(analyse(trace), "j0_total") / WAFER.j0_total == pytest.approx(1, abs=0.02)
-    assert value(analyse(trace, recipe="instrument"), "j0_total") > 1.3 * WAFER.j0_total
+    followed = analyse(trace, recipe="instrument")
+    assert value(followed, "j0_total") > 1.3 * WAFER.j0_total
+    assert "smoothed_slope" in flag_codes(followed, "warning")
 
 
 def test_a_quasi_steady_file_is_generalised_unless_the_instrument_is_followed():
