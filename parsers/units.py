@@ -68,6 +68,7 @@ _UNITS = {
     "1": Unit(1.0, "1"),
 }
 _NANOMETRES_PER_CM = 1e7
+_LONGEST_UNIT = 60  # characters
 
 # Applied in order, to lower-case text without spaces.
 _RESPELLINGS = tuple(
@@ -125,6 +126,8 @@ def parse_unit(text: str) -> Unit | None:
     come in cm, except nm and Å; `unit_as` gives any length in either.
     """
     text = text.strip(" []()")
+    if len(text) > _LONGEST_UNIT:
+        return None
     for pattern, meant in _MISDECODED:
         text = pattern.sub(meant, text)
     text = "".join(unicodedata.normalize("NFKC", text).split())

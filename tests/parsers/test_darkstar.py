@@ -3,7 +3,8 @@ import pytest
 
 from parsers.errors import ReadError
 from parsers.registry import read_file
-from tests.support.iv_files import FORWARD, LIGHT, codes, darkstar, read, values
+from tests.support.iv_files import FORWARD, LIGHT, codes, darkstar, values
+from tests.support.spectra import scans as read
 
 
 def test_the_real_light_curve_gives_its_recorded_values(real):

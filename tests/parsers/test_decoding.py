@@ -15,7 +15,7 @@ from parsers.errors import ReadError
 from parsers.source import Hints, Source
 from parsers.tables import Table
 from parsers.text import decode, split_lines
-from tests.support.iv_files import workbook
+from tests.support.spectra import workbook
 
 
 def table_of(text):

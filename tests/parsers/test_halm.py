@@ -3,7 +3,8 @@ import pytest
 
 from parsers.errors import ReadError
 from parsers.registry import read_file
-from tests.support.iv_files import FORWARD, LIGHT, VOLTAGE, codes, halm, halm_block, read, values
+from tests.support.iv_files import FORWARD, LIGHT, VOLTAGE, codes, halm, halm_block, values
+from tests.support.spectra import scans as read
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,8 @@ import pytest
 
 from parsers.errors import ReadError
 from tests.support import iv_files
-from tests.support.iv_files import codes, read, values
+from tests.support.iv_files import codes, values
+from tests.support.spectra import scans as read
 
 SYNTHETIC = ["loana", "darkstar", "halm", "sinton_fmt"]
 REAL = [

@@ -3,17 +3,8 @@ import pytest
 
 from parsers.errors import NotAMeasurement, ReadError
 from parsers.registry import read_file
-from tests.support.iv_files import (
-    FORWARD,
-    ISC,
-    LIGHT,
-    LOANA_HEAD,
-    VOLTAGE,
-    codes,
-    loana,
-    read,
-    values,
-)
+from tests.support.iv_files import FORWARD, ISC, LIGHT, LOANA_HEAD, VOLTAGE, codes, loana, values
+from tests.support.spectra import scans as read
 
 
 @pytest.fixture

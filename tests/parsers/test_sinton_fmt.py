@@ -3,7 +3,8 @@ import pytest
 
 from parsers.errors import NotAMeasurement
 from parsers.registry import read_file
-from tests.support.iv_files import FORWARD, codes, read, sinton_fmt
+from tests.support.iv_files import FORWARD, codes, sinton_fmt
+from tests.support.spectra import scans as read
 
 
 @pytest.mark.parametrize(

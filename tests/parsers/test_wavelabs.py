@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from parsers.errors import ReadError
-from tests.support.iv_files import FORWARD, LIGHT, VOLTAGE, codes, read, workbook
+from tests.support.iv_files import FORWARD, LIGHT, VOLTAGE, codes
+from tests.support.spectra import scans as read
+from tests.support.spectra import workbook
 
 
 def pair(step, current, curve="Raw IV Data", headings=("Voltage [V]", "Current [A]")):

@@ -1,23 +1,11 @@
 """Small synthetic files in the I-V instruments' layouts, from an ideal diode."""
 
-import io
-
 import numpy as np
-import openpyxl
-
-from parsers.registry import read_source
-from parsers.source import Hints, Source
 
 VOLTAGE = np.round(np.linspace(-0.05, 0.7, 16), 6)
 ISC = 0.16
 FORWARD = np.round(ISC * np.expm1(VOLTAGE / 0.026) / np.expm1(0.68 / 0.026), 9)
 LIGHT = np.round(ISC - FORWARD, 9)
-
-
-def read(content, name="cell.dat", **hints):
-    """Return the measurements in a file's text or bytes."""
-    data = content if isinstance(content, bytes) else content.encode()
-    return read_source(Source(name, data, Hints(**hints))).measurements
 
 
 def codes(measurement):
@@ -32,19 +20,6 @@ def rows(*columns, end=""):
     return "".join(
         "\t".join(f"{x:.9f}" for x in row) + end + "\r\n" for row in zip(*columns, strict=True)
     )
-
-
-def workbook(**sheets):
-    """Return a workbook's bytes; each keyword is a sheet's name and its rows."""
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, lines in sheets.items():
-        sheet = book.create_sheet(name)
-        for line in lines:
-            sheet.append(list(line))
-    stream = io.BytesIO()
-    book.save(stream)
-    return stream.getvalue()
 
 
 LOANA_HEAD = (
