@@ -38,11 +38,21 @@ def sweep_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
             "(the source's compliance, or a passive load). They are left out.",
             "note",
         )
+    if found.stray_voltages:
+        yield Flag(
+            "stray_points",
+            "Single points leap out of the curve and are left out, at "
+            f"{', '.join(f'{voltage:.3g}' for voltage in found.stray_voltages)} V. Check the "
+            "contacts and the meter's range changes.",
+        )
     hysteresis = _hysteresis(curve, found)
     if hysteresis:
         yield hysteresis
     elif found.isc and found.voc:
-        depth = step_depth(curve.voltage, curve.current, found.isc.value, found.voc.value)
+        kept = ~np.isin(curve.voltage, found.stray_voltages)
+        depth = step_depth(
+            curve.voltage[kept], curve.current[kept], found.isc.value, found.voc.value
+        )
         if depth > _STEP:
             yield Flag(
                 "step_or_s_shape",

@@ -25,6 +25,7 @@ from pipeline.results import Result
 
 FAINTEST_SUNS = 0.001  # below it a reference cell's signal is offset and noise
 _OFFSET_MARGIN = 20.0
+_SAME_JSC = 0.05  # relative
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,13 @@ class OneSunCurrent:
     density: float | None
     origin: str
     result: Result | None = None
+    doubts: tuple[Flag, ...] = ()
 
     @property
-    def note(self) -> Flag:
+    def flags(self) -> tuple[Flag, ...]:
         amount = f"{1e3 * self.density:.4g} mA/cm²" if self.density else f"{self.amperes:.5g} A"
-        return Flag("one_sun_current", f"The one-sun current, {amount}, is {self.origin}.", "note")
+        note = Flag("one_sun_current", f"The one-sun current, {amount}, is {self.origin}.", "note")
+        return (note, *self.doubts)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,8 +80,20 @@ def find_one_sun_current(inputs: Inputs, measurement: Measurement) -> OneSunCurr
     stated = _stated(measurement)
     # Jsc is an input of the Suns-Voc software, so its own entry comes first.
     if stated and measurement.kind == "suns_voc":
-        return stated
+        return _checked(stated, candidates[0])
     return next((c for c in candidates if c.density), None) or next(iter(candidates), None)
+
+
+def _checked(typed: OneSunCurrent, best: OneSunCurrent) -> OneSunCurrent:
+    if not typed.density or not best.density or abs(typed.density / best.density - 1) <= _SAME_JSC:
+        return typed
+    doubt = Flag(
+        "typed_jsc_differs",
+        f"The Jsc that was typed in is {typed.density / best.density - 1:+.0%} off the measured "
+        f"{1e3 * best.density:.4g} mA/cm²; Jmp, the pseudo efficiency, J01, J02 and Rp scale with "
+        "it. Give jsc_ma_cm2 for this file in sample.toml.",
+    )
+    return replace(typed, result=best.result, doubts=(doubt,))
 
 
 def _candidates(inputs: Inputs, measurement: Measurement) -> Iterator[OneSunCurrent]:
@@ -150,7 +165,7 @@ def from_isc_voc(curve: IVCurve, current: OneSunCurrent | None) -> PseudoCurve:
         one_sun=_in_own_unit(curve, current) if current else None,
         factors=(to_amperes(curve), to_density(curve)),
         faintest=_OFFSET_MARGIN * offset,
-        flags=(current.note,) if current else (),
+        flags=current.flags if current else (),
     )
 
 
@@ -161,7 +176,7 @@ def from_suns_table(curve: IVCurve, current: OneSunCurrent | None) -> PseudoCurv
         one_sun=1.0,
         factors=(current.amperes, current.density) if current else (None, None),
         faintest=FAINTEST_SUNS,
-        flags=(current.note,) if current else (),
+        flags=current.flags if current else (),
     )
 
 

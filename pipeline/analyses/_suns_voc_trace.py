@@ -57,7 +57,7 @@ def from_trace(trace: SunsVocTrace, current: OneSunCurrent | None) -> PseudoCurv
         cells=cells,
         temperature=temperature,
         fitted=index[keep] >= _UNFITTED_SAMPLES,
-        flags=(*flags, *transient_flags, *clip_flags, *((current.note,) if current else ())),
+        flags=(*flags, *transient_flags, *clip_flags, *(current.flags if current else ())),
     )
 
 

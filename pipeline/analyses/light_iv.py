@@ -55,8 +55,14 @@ def _analyse(curve: IVCurve) -> Outcome:
         found = iv_parameters(curve.voltage, curve.current)
     values = _values(curve, found, suns)
     flags = (*sweep_flags(curve, found), *plausibility_flags(curve, values), *_notes(curve))
+    # For the series resistance, in the curve's own unit: there is no Pmp in W without an area.
+    error = found.mpp.power.stderr if found.mpp else None
     return Outcome(
-        values=values, recorded=curve.recorded, flags=flags, charts=(_chart(curve, found),)
+        values=values,
+        recorded=curve.recorded,
+        flags=flags,
+        charts=(_chart(curve, found),),
+        arrays={} if error is None else {"power_stderr": points(error)},
     )
 
 

@@ -144,7 +144,7 @@ def _per_cell(values: dict[str, Quantity], cells: int) -> tuple[dict[str, Quanti
     note = Flag(
         "voltages_per_cell",
         f"Voltages are per cell, of {cells}. The temperature correction is applied once per "
-        "cell; the instrument's software multiplies it by the cell count, so its values may differ.",
+        "cell; the instrument's software multiplies it by the cell count, so its values differ.",
         "note",
     )
     return values | quantities(voltages) | whole, note

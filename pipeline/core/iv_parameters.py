@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
+from pipeline.core.iv_shape import scatter, stray_points
 from pipeline.core.local_fit import (
     Array,
     Estimate,
@@ -23,6 +24,7 @@ LONGEST_VOC_GAP = 0.3  # of Isc
 _ISC_REACH = 0.2  # of Voc
 _VOC_REACH = 0.5  # of Isc
 _KNEE_REACH = 2.0  # e-foldings of the recombination current
+_LEAST_FALL = 0.001  # of Pmp
 _OPEN_CIRCUIT_AGREEMENT = 0.003  # of Voc
 
 
@@ -46,6 +48,8 @@ class IVParameters:
         of Isc). Zero where it gets there.
     clamped_points
         Points left out because the current stayed at a limit while the voltage went on.
+    stray_voltages
+        Where single points were left out because they leap out of the curve. [V]
     """
 
     isc: Estimate | None
@@ -54,6 +58,7 @@ class IVParameters:
     isc_gap: float
     voc_gap: float
     clamped_points: int
+    stray_voltages: tuple[float, ...]
 
     @property
     def fill_factor(self) -> Estimate | None:
@@ -83,6 +88,9 @@ def iv_parameters(voltage: Array, current: Array) -> IVParameters:
     voltage, current = _sorted(voltage, current)
     _require_power(voltage, current)
     plateau = float(np.median(current[(voltage >= 0) & (current > 0)][:5]))
+    stray = stray_points(current, plateau)
+    strays = tuple(voltage[stray].tolist())
+    voltage, current = voltage[~stray], current[~stray]
     clamped = _clamped(voltage, current, plateau)
     voltage, current = voltage[~clamped], current[~clamped]
     _require_power(voltage, current)
@@ -105,7 +113,7 @@ def iv_parameters(voltage: Array, current: Array) -> IVParameters:
         left = scale * (1 - shunted * np.clip(voltage / rough_voc, 0.0, 1.5))
         voc = _open_circuit_voltage(voltage, current / left)
     mpp = maximum_power_point(voltage, current, scale)
-    return IVParameters(isc, voc, mpp, isc_gap, voc_gap, int(clamped.sum()))
+    return IVParameters(isc, voc, mpp, isc_gap, voc_gap, int(clamped.sum()), strays)
 
 
 def short_circuit_line(voltage: Array, current: Array, voc: float) -> LocalFit:
@@ -123,20 +131,32 @@ def maximum_power_point(voltage: Array, current: Array, isc: float) -> PowerPoin
     power = voltage * np.maximum(current, 0.0)
     smooth = median_filter(power, size=1 + 2 * (np.count_nonzero(power > 0) // 30), mode="nearest")
     best = int(np.argmax(np.where(smooth == smooth.max(), power, -np.inf)))
-    if power[best] <= 0:
-        return None
     vmp, imp = float(voltage[best]), float(current[best])
+    noise = 5 * scatter(voltage, current)
+    # Noise makes small maxima on a rising curve. A real one has clearly less power at both ends.
+    ends = max(power[[0, -1]]) + vmp * min(max(_LEAST_FALL * imp, noise), imp / 2)
+    if power[best] <= max(ends, 0.0):
+        return None
+    neighbours = slice(best - 1, best + 2)
     for _ in range(2):  # the second pass is centred on the first one's maximum
         knee = _Knee.around(voltage, current, vmp, imp, isc)
         grid = knee.grid()
-        peak = int(np.argmax(grid * knee.current(grid)))
-        vmp = float(grid[peak])
+        vmp = float(grid[np.argmax(grid * knee.current(grid))])
         imp = knee.current_at(vmp).value
-        if min(vmp, imp) <= 0:
-            return None
-    if not voltage[0] < vmp * (1 - 1e-3) or not vmp * (1 + 1e-3) < voltage[-1]:
-        return None
-    return knee.power_point(vmp)
+        # On a falling curve no point delivers more than those before it.
+        if vmp <= 0 or not 0 < imp <= current[voltage <= vmp][-5:].max(initial=0.0) + 2 * noise:
+            return _between_samples(voltage[neighbours], current[neighbours])
+    return knee.power_point(vmp) if vmp * imp > ends else None
+
+
+def _between_samples(voltage: Array, current: Array) -> PowerPoint:
+    """Return the middle one of three points, too coarse to fit, with their spread as its error."""
+    return PowerPoint(
+        *(
+            Estimate(float(values[1]), float(np.ptp(values)) / 2)
+            for values in (voltage, current, voltage * current)
+        )
+    )
 
 
 def voltage_at_current(
@@ -176,6 +196,8 @@ class _Knee:
     @classmethod
     def of_width(cls, voltage: Array, current: Array, centre: float, width: float) -> "_Knee":
         width = float(np.clip(width, 0.035 * centre, 0.15 * centre))
+        # Over coarse steps a narrow exponential would swing between the points.
+        width = max(width, float(np.sort(np.abs(voltage - centre))[:4][-1]) / 4)
         # Far beyond Voc the exponential would overflow, and those points say nothing here.
         x = np.minimum((voltage - centre) / width, 50.0)
         return cls(fit_near_zero(x, current, _knee_basis, _KNEE_REACH), centre, width)

@@ -3,12 +3,15 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import median_filter, percentile_filter
 from scipy.optimize import isotonic_regression
 
 from pipeline.core.local_fit import Array
 
 _MOST_SWEEPS = 8
 _BINS = 40
+_LEAP = 0.03
+_MOST_STRAYS = 20
 
 
 def split_sweeps(voltage: Array) -> list[slice]:
@@ -47,6 +50,33 @@ def step_depth(voltage: Array, current: Array, isc: float, voc: float) -> float:
     slopes = isotonic_regression(np.diff(mean_y) / steps, weights=steps, increasing=False).x
     envelope = mean_y[0] + np.cumsum(slopes * steps)
     depth = (envelope - mean_y[1:]) / np.hypot(1.0, slopes)
-    # The median second difference of white noise is 1.65 standard deviations.
-    noise = np.median(np.abs(np.diff(y[: max(y.size // 2, 3)], 2))) / 1.65
-    return max(float(depth.max() - 5 * noise / np.sqrt(np.median(counts))), 0.0)
+    return max(float(depth.max() - 4 * scatter(x, y) / np.sqrt(np.median(counts))), 0.0)
+
+
+def stray_points(current: Array, scale: float) -> np.ndarray:
+    """Mark single points that leap out of a curve, given its currents by rising voltage.
+
+    A stray is above or below both neighbours by 3 % of ``scale`` and by far more than the points
+    around it are. If many points are like that, the curve is rough and none is marked.
+    """
+    stray = np.zeros(current.size, dtype=bool)
+    for _ in range(min(3 + current.size // 100, _MOST_STRAYS)):
+        kept = current[~stray]
+        leap = np.abs(kept - median_filter(kept, size=3, mode="nearest"))
+        usual = percentile_filter(leap, 80, size=21, mode="reflect")
+        leap[leap <= np.maximum(_LEAP * scale, 8 * usual)] = 0.0
+        if not leap.any():
+            return stray
+        stray[np.flatnonzero(~stray)[np.argmax(leap)]] = True
+    return np.zeros_like(stray)
+
+
+def scatter(x: Array, y: Array) -> float:
+    """Return the noise in y for rising x, from each point's distance to its neighbours' chord."""
+    span = x[2:] - x[:-2]
+    share = np.divide(x[1:-1] - x[:-2], span, out=np.full(span.size, 0.5), where=span > 0)
+    distance = y[1:-1] - y[:-2] - share * (y[2:] - y[:-2])
+    if distance.size < 2:
+        return 0.0
+    # Curvature gives neighbours nearly the same distance, so their difference is mostly noise.
+    return float(np.median(np.abs(np.diff(distance)))) / 1.51  # that median, for unit white noise

@@ -131,7 +131,7 @@ def _least_squares(
     # An interpolation leaves no residual, so the next point has to show the noise.
     shown = max(count, min(terms + 1, x.size))
     design = basis(x[:shown])[:, :terms]
-    spread = np.linalg.pinv(design[:count])
+    spread = np.asarray(np.linalg.pinv(design[:count]), dtype=float)
     coefficients = spread @ y[:count]
     noise = None
     if shown > terms:
