@@ -167,6 +167,8 @@ def split_heading(heading: str) -> tuple[str, str]:
         name = heading[: match.start()] + heading[match.end() :]
         return name.strip(" _:/,"), match[0][1:-1].strip()
     for gap in re.finditer(r"\s+in\s+|[\s_/,]+|(?=%)", heading[:80]):
+        if len(heading) - gap.end() > _LONGEST_UNIT:
+            continue
         name, unit = heading[: gap.start()], heading[gap.end() :]
         if name and unit != "1" and (parse_unit(unit) or parse_unit(unit := _per_area(unit))):
             return name.strip(), unit.strip()
