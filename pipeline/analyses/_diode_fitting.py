@@ -54,6 +54,13 @@ class DiodeFitSettings(Section):
     rs_max_ohm: Bound = Field(None, description="Highest Rs, at the device's terminals.")
     rp_min_ohm: Bound = Field(None, description="Lowest Rp, at the device's terminals.")
     rp_max_ohm: Bound = Field(None, description="Highest Rp, at the device's terminals.")
+    dark_from_v: float = Field(
+        -0.1,
+        ge=-20,
+        le=1,
+        description="Dark points below this voltage of one cell are not fitted. Raise it to fit "
+        "only the upper part of a curve with a hump.",
+    )
     light_weights: Literal["equal", "noise"] = Field(
         "equal",
         description='Weights of a light curve fitted alone. "equal" gives the lowest RMSE; "noise" '

@@ -49,25 +49,26 @@ def flags_of(fit: DiodeFit, device: Device) -> Iterator[Flag]:
         )
     for curve in fit.curves:
         yield from _curve_flags(curve, joint=len(fit.curves) > 1)
+        if curve.kind == "dark" and (offset := fit.parameters.get("offset")):
+            yield from _offset_flags(offset, curve, device)
     for key, estimate in fit.parameters.items():
         name, unit = _name(key, fit, device), _unit(key, device)
         if estimate.on_bound:
             yield _bound_flag(name, _amount(estimate.value, unit))
         elif not estimate.determined:
-            yield _undetermined_flag(key, name, unit, estimate)
+            yield undetermined_flag(key, name, unit, estimate)
 
 
 def charts_of(fit: DiodeFit, device: Device) -> tuple[Chart, ...]:
     return tuple(_chart(curve, device) for curve in fit.curves)
 
 
-def current_axis(device: Device, log: bool = False) -> Axis:
-    label = "Current density" if device.has_density else "Current"
-    return Axis(label, device.current_unit, f"m{device.current_unit}", log)
-
-
-def voltage_axis(device: Device) -> Axis:
-    return Axis("Voltage per cell" if device.cells_in_series > 1 else "Voltage", "V", "mV")
+def cell_axes(device: Device, log: bool = False) -> tuple[Axis, Axis]:
+    """Return the axes of one cell's voltage and current."""
+    voltage = "Voltage per cell" if device.cells_in_series > 1 else "Voltage"
+    current = "Current density" if device.has_density else "Current"
+    unit = device.current_unit
+    return Axis(voltage, "V", "mV"), Axis(current, unit, f"m{unit}", log)
 
 
 def _name(key: str, fit: DiodeFit, device: Device) -> str:
@@ -97,7 +98,7 @@ def _bound_flag(name: str, amount: str) -> Flag:
     )
 
 
-def _undetermined_flag(key: str, name: str, unit: str, estimate: Estimate) -> Flag:
+def undetermined_flag(key: str, name: str, unit: str, estimate: Estimate) -> Flag:
     limit = ""
     if estimate.limit is not None:
         side = "above" if key == "rp" else "below"
@@ -125,6 +126,8 @@ def _curve_flags(curve: CurveFit, joint: bool) -> Iterator[Flag]:
             if joint
             else "Look at the residuals, check the temperature, and try free ideality factors."
         )
+        if curve.kind == "dark" and not joint:
+            advice += " two_diode.dark_from_v limits the fit to the upper part."
         yield Flag("poor_fit", f"{seen} The parameters may not describe this cell. {advice}")
     elif curve.verdict == "systematic":
         yield Flag(
@@ -147,6 +150,15 @@ def _curve_flags(curve: CurveFit, joint: bool) -> Iterator[Flag]:
         )
 
 
+def _offset_flags(offset: Estimate, curve: CurveFit, device: Device) -> Iterator[Flag]:
+    if abs(offset.value) > max(0.01 * np.abs(curve.measured).max(), 4 * (offset.stderr or 0.0)):
+        yield Flag(
+            "dark_offset",
+            f"The dark curve carries {_amount(offset.value, device.current_unit)} at 0 V, which "
+            "the fit takes as constant. Check for stray light, and the meter's zero.",
+        )
+
+
 def _chart(curve: CurveFit, device: Device) -> Chart:
     measured, fitted, residual = curve.measured, curve.fitted, curve.measured - curve.fitted
     residual_axis = Axis("Measured − fit", device.current_unit, f"m{device.current_unit}")
@@ -156,8 +168,7 @@ def _chart(curve: CurveFit, device: Device) -> Chart:
         measured, fitted = (np.where(j != 0, np.abs(j), np.nan) for j in (measured, fitted))
     return Chart(
         f"Diode fit of the {_CURVE_NAMES[curve.kind]}",
-        voltage_axis(device),
-        current_axis(device, log=curve.kind != "light"),
+        *cell_axes(device, log=curve.kind != "light"),
         (Trace("Measured", curve.voltage, measured), Trace("Fit", curve.voltage, fitted, "line")),
         residual_axis,
         (Trace("Residual", curve.voltage, residual),),

@@ -1,13 +1,13 @@
 """Say which parameters the data determine, and whether the model describes each curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from pipeline.core.diode import Array, TwoDiode
-from pipeline.core.diode_fit.noise import Z95, Errors, current_scale
+from pipeline.core.diode_fit.noise import Z95, Errors, current_scale, is_systematic
 from pipeline.core.diode_fit.problem import (
     DIODES,
     HIGHEST_RP,
@@ -43,7 +43,7 @@ class Estimate:
     Attributes
     ----------
     stderr
-        None if it was fixed, or has no effect on the curve.
+        None if it was fixed, or if the data leave it so open that no error describes that.
     on_bound
         A bound decided the value: one that was chosen, or zero against the data's clear wish.
     limit
@@ -98,7 +98,7 @@ def judge_parameters(
     estimates = {}
     for index, name in enumerate(NAMES):
         if problem.free[index]:
-            pressed = abs(errors.free_step[index]) > 3.5 * stderr[index]
+            pressed = bool(abs(errors.free_step[index]) > 3.5 * stderr[index])
             estimates[name] = _estimate(problem, vector, index, float(stderr[index]), pressed)
     for j0, n in DIODES:
         if problem.free[j0] and not problem.free[n]:
@@ -106,9 +106,7 @@ def judge_parameters(
     return {name: estimates[name] for name in NAMES if name in estimates}
 
 
-def judge_curve(
-    curve: Curve, prediction: Prediction, scores: Array, correlation: float
-) -> CurveFit:
+def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit:
     """Split a curve's residuals into scatter and misfit, and weigh both."""
     sign = -1.0 if curve.kind == "pseudo" else 1.0
     measured, fitted = sign * curve.current, sign * prediction.current[curve.rows]
@@ -117,7 +115,7 @@ def judge_curve(
     total, scatter = _rms(relative), _rms(np.diff(relative, 2)) / np.sqrt(6)
     misfit = np.sqrt(max(total**2 - scatter**2, 0.0))
     limit = MISFIT_LIMIT[curve.kind]
-    systematic = correlation > 3 / np.sqrt(residual.size) or total > 2 * scatter
+    systematic = is_systematic(scores)
     verdict: Verdict = "good"
     if systematic and misfit > limit:
         verdict = "misfit"
@@ -166,21 +164,42 @@ def sigmas_apart(problem: Problem, best: Optimum, rival: Optimum) -> float:
     return float(np.sqrt(np.divide(max(rival.cost - best.cost, 0.0) * freedom, best.cost)))
 
 
+def shunt_resistance(conductance: float, stderr: float) -> Estimate:
+    """Turn 1/rp and its error into rp.
+
+    1/rp scatters evenly, so rp's interval is skewed. Its error covers the longer side.
+    """
+    conductance = max(conductance, 1 / HIGHEST_RP)
+    lowest = conductance - Z95 * stderr
+    error = stderr / (conductance * lowest) if lowest > 0 else None
+    if error is not None and error * conductance < LARGEST_RELATIVE_ERROR:
+        return Estimate(1 / conductance, error)
+    limit = 1 / (conductance + Z95 * stderr)
+    return Estimate(1 / conductance, error, determined=False, limit=limit or None)
+
+
 def _estimate(
     problem: Problem, vector: Array, index: int, stderr: float, pressed: bool
 ) -> Estimate:
     value = float(vector[index])
-    if not np.isfinite(stderr):
-        return Estimate(1 / value if index == SHUNT else value, determined=False)
-    at_edge = value in (problem.lower[index], problem.upper[index])
-    absent = at_edge and value <= (1 / HIGHEST_RP if index == SHUNT else 0.0)
-    largest = LARGEST_IDEALITY_ERROR if index in (N1, N2) else LARGEST_RELATIVE_ERROR
-    determined = index == OFFSET or (not at_edge and stderr < largest * value)
-    on_bound = at_edge and (pressed or not absent)
-    # With its ideality free, J0 ranges over decades, which no linear error can bound.
-    unbounded = index in (JPH, N1, N2) or any(index == j0 and problem.free[n] for j0, n in DIODES)
-    limit = None if determined or on_bound or unbounded else value + Z95 * stderr
-    if index != SHUNT:
-        return Estimate(value, stderr, determined, on_bound, limit)
-    rp_error = None if absent else stderr / value**2
-    return Estimate(1 / value, rp_error, determined, on_bound, 1 / limit if limit else None)
+    if index == SHUNT:
+        estimate = shunt_resistance(value, stderr)
+    elif not np.isfinite(stderr):
+        return Estimate(value, determined=False)
+    else:
+        largest = LARGEST_IDEALITY_ERROR if index in (N1, N2) else LARGEST_RELATIVE_ERROR
+        estimate = Estimate(value, stderr, index == OFFSET or stderr < largest * value)
+        # With its ideality free, J0 ranges over decades, which no linear error can bound.
+        is_linear = index not in (JPH, N1, N2) and not any(
+            index == j0 and problem.free[n] for j0, n in DIODES
+        )
+        if is_linear and not estimate.determined:
+            estimate = replace(estimate, limit=value + Z95 * stderr)
+        elif index != OFFSET and stderr > abs(value):
+            estimate = replace(estimate, stderr=None)
+    if problem.lower[index] < value < problem.upper[index]:
+        return estimate
+    is_absent = value <= (1 / HIGHEST_RP if index == SHUNT else 0.0)
+    if is_absent and not pressed:
+        return replace(estimate, determined=False)
+    return replace(estimate, determined=False, on_bound=True, limit=None)

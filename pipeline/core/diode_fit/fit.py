@@ -1,7 +1,8 @@
 """The whole fit: starts, weights, search and diagnostics."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from pipeline.core.diode_fit.diagnostics import (
 )
 from pipeline.core.diode_fit.problem import DIODES, FitOptions, Objective, Problem, Sweep
 from pipeline.core.diode_fit.search import Optimum, minimise
-from pipeline.core.diode_fit.starts import find_starts
+from pipeline.core.diode_fit.starts import find_starts, starts_along_resistance
 
 _REWEIGHTINGS = 2
+_LOOSE_RS = 0.05  # relative error
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,8 @@ class DiodeFit:
     """A finished fit.
 
     ``parameters`` holds j01, j02, rp, n1 and n2; jph and rs with a light curve; and rs_dark and
-    (if it comes near 0 V) the current's offset with a dark one. ``curves`` follow the sweeps' order.
+    (if it comes near 0 V) the current's offset with a dark one. ``curves`` are in the
+    sweeps' order.
     """
 
     parameters: Mapping[str, Estimate]
@@ -62,8 +65,7 @@ def fit_diodes(sweeps: Sequence[Sweep], options: FitOptions | None = None) -> Di
                 optima = _optima(objective, [optimum.prediction.vector for optimum in optima])
         best, rivals, errors = _explored(objective, optima)
         curves = tuple(
-            judge_curve(curve, best.prediction, errors.scores[curve.rows], correlation)
-            for curve, correlation in zip(problem.curves, errors.correlations, strict=True)
+            judge_curve(c, best.prediction, errors.scores[c.rows]) for c in problem.curves
         )
         return DiodeFit(judge_parameters(problem, best, rivals, errors), curves, best.converged)
 
@@ -74,13 +76,14 @@ def _optima(objective: Objective, starts: Sequence[Array]) -> list[Optimum]:
     found.sort(key=lambda optimum: optimum.cost)
     return found[:1] + [
         later
-        for earlier, later in zip(found, found[1:], strict=False)
+        for earlier, later in pairwise(found)
         if not np.allclose(earlier.prediction.vector, later.prediction.vector, rtol=0.01, atol=0)
     ]
 
 
 def _in_order(objective: Objective, optimum: Optimum) -> Optimum:
     """Where the bounds allow either naming, call the steeper (or the only) diode the first."""
+    optimum = _without_traces(objective, optimum)
     problem, vector = objective.problem, optimum.prediction.vector
     (j01, n1), (j02, n2) = DIODES
     if not vector[j02] or (vector[j01] and vector[n1] <= vector[n2]):
@@ -94,6 +97,18 @@ def _in_order(objective: Objective, optimum: Optimum) -> Optimum:
     return Optimum(problem.predict(swapped), optimum.cost, optimum.converged)
 
 
+def _without_traces(objective: Objective, optimum: Optimum) -> Optimum:
+    """Set to zero a J0 whose logarithm has run off, so that its ideality counts as meaningless."""
+    problem, vector = objective.problem, optimum.prediction.vector.copy()
+    for j0, n in DIODES:
+        if problem.free[n] and vector[j0] > 0 and not problem.lower[j0]:
+            effect = objective.jacobian(optimum.prediction)[j0] * vector[j0]
+            if effect @ effect < 1e-12 * optimum.cost:
+                vector[j0] = 0.0
+                optimum = replace(optimum, prediction=problem.predict(vector.copy()))
+    return optimum
+
+
 def _explored(
     objective: Objective, optima: list[Optimum]
 ) -> tuple[Optimum, list[Optimum], noise.Errors]:
@@ -101,13 +116,24 @@ def _explored(
     best, *rivals = optima
     for _ in range(3):
         errors = noise.standard_errors(objective, best.prediction)
-        rivals += _profile(objective, best, errors)
+        rivals += [*_profile(objective, best, errors), *_restarts(objective, best, errors)]
         closest = min(rivals, key=lambda rival: rival.cost, default=best)
         if closest.cost >= best.cost * (1 - 1e-4):
             return best, rivals, errors
         rivals.append(best)
         best = _in_order(objective, minimise(objective, closest.prediction.vector))
     return best, rivals, noise.standard_errors(objective, best.prediction)
+
+
+def _restarts(objective: Objective, best: Optimum, errors: noise.Errors) -> Iterator[Optimum]:
+    """Start again from other values of a loosely held rs, which can have a second valley."""
+    problem, vector = objective.problem, best.prediction.vector
+    index = problem.curves[0].resistance
+    if index is None or errors.stderr[index] < _LOOSE_RS * vector[index]:
+        return
+    weights = objective.weights_at(best.prediction)
+    for start in starts_along_resistance(problem, weights, vector):
+        yield _in_order(objective, minimise(objective, start))
 
 
 def _profile(objective: Objective, best: Optimum, errors: noise.Errors) -> Iterator[Optimum]:

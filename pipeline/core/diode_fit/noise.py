@@ -21,6 +21,9 @@ RESOLUTION = 1e-8
 # the residuals are known.
 _FIRST_ACCURACY = {"light": 0.002, "dark": 0.02, "pseudo": 0.02}
 _TERMS = 3
+_LEAST_FREEDOM = 3.0  # below this, Student's t would turn any doubt into no result
+# In twice the log-likelihood: χ² of two terms at 95 %, doubled because second differences overlap.
+_CHANCE_GAIN = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +40,12 @@ class Errors:
         The step that each parameter would take if there were no bounds.
     scores
         Each residual over its expected size.
-    correlations
-        Of neighbouring scores, by curve.
     """
 
     stderr: Array
     plain: Array
     free_step: Array
     scores: Array
-    correlations: list[float]
 
 
 def current_scale(curve: Curve) -> Array:
@@ -82,9 +82,8 @@ def weights_from_residuals(problem: Problem, prediction: Prediction) -> Array:
         terms = _noise_terms(prediction, curve)
         spread = (terms[:-2] + 4 * terms[1:-1] + terms[2:]) / 6
         squares = np.diff(own, 2) ** 2 / 6 + (RESOLUTION * scale[1:-1]) ** 2
-        sizes, _ = _fit_variance(spread, squares, scale[1:-1] ** 2)
-        noise = terms @ sizes
-        noise += 1e-4 * np.mean(noise / scale**2) * scale**2  # no point counts as exact
+        noise = terms @ _simplest_noise(spread, squares, scale[1:-1] ** 2)
+        noise += 0.01 * np.sort(noise)[noise.size // 5]  # no point counts as exact
         variances.append(noise + _allowance(own / scale, noise / scale**2) * scale**2)
     return 1 / np.sqrt(np.concatenate(variances))
 
@@ -105,20 +104,32 @@ def standard_errors(objective: Objective, prediction: Prediction) -> Errors:
     squares = residual**2 + (RESOLUTION * weights * prediction.current) ** 2
     sizes, expected = _fit_variance(seen, squares, np.ones(residual.size))
     scores = residual / np.sqrt(expected)
-    correlations = [_correlation(scores[curve.rows]) for curve in problem.curves]
-    widening = [
-        _widening(correlation, curve.voltage.size)
-        for correlation, curve in zip(correlations, problem.curves, strict=True)
-    ]
-    shares = response**2 @ terms * np.repeat(widening, _TERMS)
-    freedom = np.minimum(
-        _freedom(shares, sizes, seen / expected[:, None]), residual.size - len(response)
-    )
+    reach, spare = response**2, residual.size - len(response)
+    shares = reach @ terms
+    freedom = np.minimum(_freedom(shares, sizes, seen / expected[:, None]), spare)
+    variance = shares @ sizes * (stdtrit(freedom, 0.975) / Z95) ** 2
+    # Correlated residuals are mostly misfit, which the noise terms do not describe.
+    spans = [_correlation_span(scores[curve.rows]) for curve in problem.curves]
+    if max(spans) > 1:
+        levels = [
+            span * squares[c.rows].mean() for span, c in zip(spans, problem.curves, strict=True)
+        ]
+        by_point = np.repeat(levels, [curve.voltage.size for curve in problem.curves])
+        independent = max(residual.size / max(spans) - len(response), _LEAST_FREEDOM)
+        widening = residual.size / spare * (stdtrit(independent, 0.975) / Z95) ** 2
+        variance = np.maximum(variance, reach @ by_point * widening)
     stderr, plain, step = np.full((3, used.size), np.inf)
-    stderr[used] = np.sqrt(shares @ sizes) * stdtrit(freedom, 0.975) / Z95
-    plain[used] = np.sqrt((response**2).sum(1) * squares.sum() / (residual.size - len(response)))
+    stderr[used] = np.sqrt(variance)
+    plain[used] = np.sqrt(reach.sum(1) * squares.sum() / spare)
     step[used] = -response @ residual
-    return Errors(stderr, plain, step, scores, correlations)
+    return Errors(stderr, plain, step, scores)
+
+
+def is_systematic(scores: Array) -> bool:
+    """Say whether neighbouring residuals are more alike than chance makes 1 curve in 1000."""
+    bends = np.diff(scores, 2)
+    smooth = bends @ bends < scores @ scores  # noise gives 6 to 1; this serves for short curves
+    return _correlation(scores) > 3 / np.sqrt(scores.size) or bool(smooth)
 
 
 def _noise_terms(prediction: Prediction, curve: Curve) -> Array:
@@ -146,10 +157,20 @@ def _fit_variance(terms: Array, squares: Array, shape: Array) -> tuple[Array, Ar
     return sizes, expected
 
 
+def _simplest_noise(terms: Array, squares: Array, shape: Array) -> Array:
+    """Return the terms' sizes, with added noise alone if that explains the squares as well.
+
+    A term that chance brings in would take weight from the few points that decide rs.
+    """
+    sizes, expected = _fit_variance(terms, squares, shape)
+    gain = np.sum(np.log(squares.mean() / expected) + 1 - squares / expected)
+    return sizes if gain > _CHANCE_GAIN else np.array([squares.mean(), 0.0, 0.0])
+
+
 def _allowance(residual: Array, noise: Array) -> float:
     """Return the variance to add so that χ² per point is 1, or 0 if noise explains it."""
     squares = residual**2
-    if np.mean(squares / noise) < 1 + 4 / np.sqrt(squares.size):
+    if not is_systematic(residual / np.sqrt(noise)):
         return 0.0
     trials = squares.mean() * np.geomspace(1e-6, 1, 60)
     return next((float(t) for t in trials if np.mean(squares / (noise + t)) <= 1), trials[-1])
@@ -178,7 +199,7 @@ def _freedom(shares: Array, sizes: Array, design: Array) -> Array:
     parts, design = (shares * sizes)[:, present], (design * sizes)[:, present]
     information = design.T @ design + 1e-12 * np.eye(design.shape[1])
     doubt = (parts.T * np.linalg.solve(information, parts.T)).sum(0)
-    return np.fmax(parts.sum(1) ** 2 / doubt, 3.0)
+    return np.fmax(parts.sum(1) ** 2 / doubt, _LEAST_FREEDOM)
 
 
 def _correlation(scores: Array) -> float:
@@ -186,8 +207,10 @@ def _correlation(scores: Array) -> float:
     return float(scores[1:] @ scores[:-1] / total) if total > 0 else 0.0
 
 
-def _widening(correlation: float, points: int) -> float:
-    """Return how many points count as one, if neighbours are correlated beyond chance."""
-    if correlation < 2 / np.sqrt(points):
+def _correlation_span(scores: Array) -> float:
+    """Return how many points count as one: 1 + 2·Σρ(lag), up to the first negative ρ."""
+    if _correlation(scores) < 2 / np.sqrt(scores.size):
         return 1.0
-    return min((1 + correlation) / (1 - correlation), points)
+    spectrum = np.abs(np.fft.rfft(scores, 2 * scores.size)) ** 2
+    by_lag = np.fft.irfft(spectrum)[1 : scores.size] / (scores @ scores)
+    return float(1 + 2 * by_lag[np.logical_and.accumulate(by_lag > 0)].sum())

@@ -160,7 +160,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """What is minimised: Σ(weights·(model − measured))², or without weights Σ(1 − measured/model)²."""
+    """The cost: Σ(weights·(model − measured))², or without weights Σ(1 − measured/model)²."""
 
     problem: Problem
     weights: Array | None

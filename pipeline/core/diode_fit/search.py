@@ -8,17 +8,19 @@ bound or takes them off it for the next run.
 """
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
 from pipeline.core.diode import Array
+from pipeline.core.diode_fit.lean_lmfit import least_squares
 from pipeline.core.diode_fit.problem import J01, J02, N1, N2, NAMES, Objective, Prediction
 
-_TOLERANCE = 1e-6  # of the cost; a 1σ shift changes it by 1/points
+# Both are shares of the cost, which a 1σ shift changes by 1/points. lmfit stops after a step that
+# gains less than the first; the bounded step then checks that less than the second remains.
+_LAST_GAIN = 3e-3
+_TOLERANCE = 1e-6
 _MOST_ROUNDS = 12
 _MOST_EVALUATIONS = 40  # in a round
 _LOG_J0_RANGE = (-200.0, 20.0)  # only keeps wild trial steps finite
@@ -41,15 +43,15 @@ def minimise(objective: Objective, start: Array, hold: int | None = None) -> Opt
     best = Optimum(prediction, objective.cost(prediction))
     if not np.isfinite(best.cost):
         raise ValueError("The curve resembles no diode's. Check the columns and their units.")
-    for _ in range(_MOST_ROUNDS):
+    for rounds_done in range(_MOST_ROUNDS):
         before = best.cost
-        best = _Descent(objective, best, free).run()
+        best = _Descent(objective, best, free).run(_TOLERANCE if rounds_done else _LAST_GAIN)
         stepped = _bounded_step(objective, best, free)
-        if stepped is None and best.converged:
+        if stepped is None:
             return best
-        best = stepped or best
-        if best.cost >= before * (1 - _TOLERANCE):
-            return Optimum(best.prediction, best.cost)
+        if rounds_done and stepped.cost >= before * (1 - _TOLERANCE):
+            return stepped
+        best = stepped
     # Still creeping along a flat valley counts as arrived if it is far less than 1σ a round.
     arrived = (before - best.cost) * problem.measured.size < 0.05 * best.cost
     return Optimum(best.prediction, best.cost, arrived)
@@ -66,24 +68,21 @@ class _Descent:
         self.latest = start.prediction
         self.latest_at = [_to_internal(index, vector[index]) for index in self.moving]
 
-    def run(self) -> Optimum:
-        from lmfit import Parameter
-
+    def run(self, last_gain: float) -> Optimum:
         if not self.moving:
             return self.best
-        starts = zip(self.moving, self.latest_at, strict=True)
-        parameters = [Parameter(NAMES[index], value) for index, value in starts]
-        result = _minimizer()(self._residual, parameters, nan_policy="propagate").leastsq(
-            Dfun=self._jacobian,
-            col_deriv=True,
-            ftol=_TOLERANCE,
+        names = (NAMES[index] for index in self.moving)
+        least_squares(
+            self._residual,
+            self._jacobian,
+            dict(zip(names, self.latest_at, strict=True)),
+            ftol=last_gain,
             xtol=1e-12,
             max_nfev=_MOST_EVALUATIONS,
         )
-        return Optimum(self.best.prediction, self.best.cost, not result.aborted)
+        return self.best
 
-    def _predict(self, parameters: Any) -> Prediction:
-        internal = [parameter.value for parameter in parameters.values()]
+    def _predict(self, internal: list[float]) -> Prediction:
         if internal != self.latest_at:
             vector = self.start.copy()
             for index, value in zip(self.moving, internal, strict=True):
@@ -94,11 +93,11 @@ class _Descent:
                 self.best = Optimum(self.latest, cost)
         return self.latest
 
-    def _residual(self, parameters: Any) -> Array:
-        return self.objective.residual(self._predict(parameters))
+    def _residual(self, internal: list[float]) -> Array:
+        return self.objective.residual(self._predict(internal))
 
-    def _jacobian(self, parameters: Any) -> Array:
-        prediction = self._predict(parameters)
+    def _jacobian(self, internal: list[float]) -> Array:
+        prediction = self._predict(internal)
         vector = prediction.vector
         chain = np.ones(vector.size)
         chain[J01 : J02 + 1], chain[N1:] = vector[J01 : J02 + 1], -(vector[N1:] ** 2)
@@ -118,19 +117,11 @@ def _from_internal(index: int, value: float) -> float:
     return 1 / max(value, 1e-6) if index in (N1, N2) else value
 
 
-@cache
-def _minimizer() -> Any:
-    import lmfit
-
-    class Minimizer(lmfit.Minimizer):
-        def _calculate_uncertainties_correlations(self) -> None:
-            """Skip lmfit's errors, a tenth of a fit's time: they assume equal, independent noise."""
-
-    return Minimizer
-
-
 def _bounded_step(objective: Objective, at: Optimum, free: NDArray[np.bool_]) -> Optimum | None:
-    """Return a better point along the bounded Gauss-Newton step, or None at the optimum."""
+    """Return the first point along the bounded Gauss-Newton step that is no worse.
+
+    None means that there is nothing to gain: ``at`` is the optimum.
+    """
     problem, vector = objective.problem, at.prediction.vector
     jacobian, residual = objective.jacobian(at.prediction), objective.residual(at.prediction)
     norms = np.linalg.norm(jacobian, axis=1)
@@ -140,6 +131,9 @@ def _bounded_step(objective: Objective, at: Optimum, free: NDArray[np.bool_]) ->
     if not length or not used.any():
         return None
     design, target = jacobian[used].T / norms[used], -residual / length
+    unbounded = design @ np.linalg.lstsq(design, target, rcond=None)[0]
+    if unbounded @ unbounded < _TOLERANCE:
+        return None
     unit = length / norms[used]
     room = (problem.lower - vector)[used] / unit, (problem.upper - vector)[used] / unit
     solution = lsq_linear(design, target, room, method="bvls")
@@ -155,4 +149,4 @@ def _bounded_step(objective: Objective, at: Optimum, free: NDArray[np.bool_]) ->
         prediction = problem.predict(np.clip(trial, problem.lower, problem.upper))
         if (cost := objective.cost(prediction)) < at.cost:
             return Optimum(prediction, cost)
-    return None
+    return at

@@ -20,32 +20,52 @@ _PAIRS = _SUBSETS[:, :, None] * _SUBSETS[:, None, :]
 _RIDGE = np.eye(len(_LINEAR)) * 1e-13
 _SCAN = np.linspace(-1, 1, 7)
 _IDEALITY_STEPS = 9
-_MOST_POINTS = 256
+_MOST_POINTS = 128
 _MOST_STARTS = 4
 
 
 def find_starts(problem: Problem, weights: Array) -> list[Array]:
-    """Return parameter vectors, best first: one for fixed ideality, else one per distinct valley."""
+    """Return parameter vectors, best first: one for fixed ideality, else one per valley."""
     grid = np.array(list(product(_ideality_steps(problem, N1), _ideality_steps(problem, N2))))
+    vectors, cost = _candidates(problem, weights, grid)
+    return list(_distinct(problem, vectors, cost) if len(grid) > 1 else vectors)
+
+
+def starts_along_resistance(problem: Problem, weights: Array, vector: Array) -> list[Array]:
+    """Return starts with ``vector``'s ideality factors and a low, a middling and a high rs."""
+    shares = np.array([0.02, 0.15, 0.5])
+    return list(_candidates(problem, weights, np.tile(vector[[N1, N2]], (3, 1)), shares)[0])
+
+
+def _candidates(
+    problem: Problem, weights: Array, grid: Array, shares: Array | None = None
+) -> tuple[Array, Array]:
+    """Return a vector and its cost for each pair of ideality factors.
+
+    rs is the best one, or else lies at the given ``shares`` of its possible range.
+    """
     vectors = np.zeros((len(grid), problem.lower.size))
-    vectors[:, [N1, N2]] = grid
-    parts = [_Linearised(problem, curve, weights[curve.rows], grid) for curve in problem.curves]
+    vectors[:, N1:] = grid
     gram, means = np.zeros((len(grid), 4, 4)), []
-    for part in parts:
+    for curve in problem.curves:
+        part = _Linearised(problem, curve, weights[curve.rows], grid)
         resistance = np.zeros(len(grid))
-        if (index := part.curve.resistance) is not None:
-            resistance = part.best_resistance(problem.lower[index], problem.upper[index])
+        if (index := curve.resistance) is not None:
+            low = problem.lower[index]
+            high = min(problem.upper[index], max(part.forward_resistance(), low))
+            resistance = (
+                part.best_resistance(low, high) if shares is None else low + shares * (high - low)
+            )
             vectors[:, index] = resistance
         products, mean = part.products(resistance[:, None])
         gram += products[:, 0]
         means.append(mean[:, 0])
-    vectors[:, _LINEAR], cost = _non_negative_solution(gram)
-    for part, mean in zip(parts, means, strict=True):
-        if part.curve.source is not None:
-            vectors[:, part.curve.source] = (mean[:, :3] * vectors[:, _LINEAR]).sum(1) - mean[:, 3]
-    if len(grid) > 1:
-        vectors = _distinct(problem, vectors, cost)
-    return list(np.clip(vectors, problem.lower, problem.upper))
+    linear, cost = _non_negative_solution(gram)
+    vectors[:, _LINEAR] = linear
+    for curve, mean in zip(problem.curves, means, strict=True):
+        if curve.source is not None:
+            vectors[:, curve.source] = (mean[:, :3] * linear).sum(1) - mean[:, 3]
+    return vectors.clip(problem.lower, problem.upper), cost
 
 
 class _Linearised:
@@ -85,13 +105,12 @@ class _Linearised:
 
     def best_resistance(self, lowest: float, highest: float) -> Array:
         """Scan rs ever more finely around its best value, and end on a parabola's vertex."""
-        highest = min(highest, max(self._forward_resistance(), lowest))
         reach = (highest - lowest) / 2
         centre = np.full(len(self.grid), lowest + reach)
         rows = np.arange(len(self.grid))
         # Ranking ideality factors needs a finer rs than starting a fit does.
         for _ in range(2 if len(self.grid) == 1 else 4):
-            centre = np.clip(centre, lowest + reach, highest - reach)
+            centre = centre.clip(lowest + reach, highest - reach)
             trials = centre[:, None] + reach * _SCAN
             cost = _non_negative_solution(self.products(trials)[0])[1]
             centre = trials[rows, cost.argmin(1)]
@@ -102,7 +121,7 @@ class _Linearised:
         vertex = trials[rows, best] + reach * np.clip((left - right) / (2 * bend), -1, 1)
         return np.where(bend > 0, vertex, centre)
 
-    def _forward_resistance(self) -> float:
+    def forward_resistance(self) -> float:
         """Return −ΔV/Δj over the upper half of the forward current, which rs cannot exceed."""
         last = self.current.argmin()
         half = np.argmax(self.current >= (self.current[last] + self.current.max()) / 2)
@@ -113,8 +132,8 @@ class _Linearised:
 def _non_negative_solution(gram: Array) -> tuple[Array, Array]:
     """Solve stacked problems by trying every subset of terms; return coefficients and costs."""
     shape, gram = gram.shape[:-2], gram.reshape(-1, 4, 4)
-    norms = np.sqrt(gram.diagonal(axis1=1, axis2=2)[:, :3]) + np.finfo(float).tiny
-    matrix = np.nan_to_num(gram[:, :3, :3] / norms[:, :, None] / norms[:, None, :], copy=False)
+    norms = np.sqrt(gram.diagonal(axis1=1, axis2=2)[:, :3]) + 1e-150
+    matrix = gram[:, :3, :3] / (norms[:, :, None] * norms[:, None, :])
     target = (gram[:, :3, 3] / norms)[:, None] * _SUBSETS
     solutions = np.linalg.solve(matrix[:, None] * _PAIRS + _RIDGE, target[..., None])[..., 0]
     gain = np.where((solutions >= 0).all(2), (solutions * target).sum(2), -np.inf)
