@@ -20,7 +20,7 @@ class Fault(StrEnum):
 
 
 EQE_SCALE_ERROR = 0.94
-SHORT_SWEEP_GAP = 0.02  # V between the sweep's end and Voc
+SHORT_SWEEP_GAP = 0.01  # V between the sweep's end and Voc
 CLIPPING_FLASH_GAIN = 4.5  # a flash this much brighter drives the coil past its input range
 
 _FIRST_CELLS = {

@@ -221,8 +221,27 @@ def _text_export(wafer: Wafer) -> bytes:
     return encode_lines([*header, "\t".join(columns), *rows])
 
 
+def _smoothed_decay_rate(excess: Array) -> Array:
+    """Return −dΔn/dt as v6.0 takes it, through an 11-point mean that biases a curved decay."""
+    rate = np.full_like(excess, np.nan)
+    central = -np.gradient(excess, _EXPORT_TIME)[1:-1]
+    rate[6:-6] = np.convolve(central, np.ones(11) / 11, mode="valid")
+    return rate
+
+
+def _export_results(wafer: Wafer, excess: Array) -> tuple[float, float]:
+    """Return the lifetime and J0 that the vendor's smoothing makes of the noise-free decay."""
+    base, specified = wafer.passivation.base, wafer.specified_density
+    rate = _smoothed_decay_rate(excess)
+    inside = (np.abs(excess / specified - 1) < _FIT_RANGE) & np.isfinite(rate)
+    excess, rate = excess[inside], rate[inside]
+    tau = 1 / np.polyval(np.polyfit(excess, rate / excess, 1), specified)
+    scaled = base.effective_ni(excess) ** 2 * (rate - base.intrinsic_rate(excess)) / excess
+    return float(tau), float(np.polyfit(excess, scaled, 1)[0] * base.charge_per_density)
+
+
 def _derived_columns(wafer: Wafer, coil: Array) -> dict[str, Density]:
-    """Work the noisy coil signal up as the instrument does, but with less smoothing."""
+    """Work the noisy coil signal up as the instrument does."""
     model = wafer.passivation
     base = model.base
     above_c = coil + _dark_voltage(base) - COIL_C
@@ -230,8 +249,7 @@ def _derived_columns(wafer: Wafer, coil: Array) -> dict[str, Density]:
     excess = np.zeros_like(conductance)
     for _ in range(20):
         excess = conductance / (base.charge_per_density * base.mobility_sum(excess))
-    rate = -np.gradient(excess, _EXPORT_TIME)
-    rate[[0, -1]] = np.nan
+    rate = _smoothed_decay_rate(excess)
     corrected = (rate - base.intrinsic_rate(excess)) / excess
     ni = base.effective_ni(excess)
     suns = rate / model.generation_per_sun(wafer.optical_constant)
@@ -257,6 +275,7 @@ def _export_header(wafer: Wafer, excess: Array) -> dict[str, str | Density]:
     base = model.base
     voc = base.implied_voltage(model.one_sun_density(wafer.optical_constant))
     power = base.implied_voltage(excess) * (1 - model.implied_suns(excess, wafer.optical_constant))
+    tau, j0 = _export_results(wafer, excess)
     return {
         "Batch_ID": LOT,
         "Sample_ID": wafer.name,
@@ -272,10 +291,10 @@ def _export_header(wafer: Wafer, excess: Array) -> dict[str, str | Density]:
         "Ref_Cell_Aperture_Setting": "1 (Largest)",
         "Bias Light": 0,
         "Software_Version": "WCT-TS v6.0",
-        "Lifetime_(us)": model.lifetime(specified) * 1e6,
+        "Lifetime_(us)": tau * 1e6,
         "Total_Sheet_Resistance_(ohm/sq)": base.resistivity / base.thickness,
         "Measured_Resistivity_(ohm-cm)": base.resistivity,
-        "Jo_at_25C_(A/cm2)": model.j0_total,
+        "Jo_at_25C_(A/cm2)": j0,
         "Est_Bulk_Lifetime_(us)": model.tau_srh * 1e6,
         "Temperature_(C)": CELSIUS,
         "Lifetime_at_pVmp_(us)": model.lifetime(excess[np.argmax(power)]) * 1e6,
@@ -284,7 +303,7 @@ def _export_header(wafer: Wafer, excess: Array) -> dict[str, str | Density]:
         "Bias_Point_CD_(cm-3)": 0,
         "Trap_Density_(cm-3)": 0,
         "Corrected_Resistivity_(ohm-cm)": base.resistivity,
-        "Joe/qni^2_(A/cm^2)": model.j0_total / (CHARGE * base.effective_ni(specified) ** 2),
+        "Joe/qni^2_(A/cm^2)": j0 / (CHARGE * base.effective_ni(specified) ** 2),
         "1-sun_Implied_Voc_(V)": voc,
         "Implied_FF_(percent)": 100 * np.max(power) / voc,
         "Measurement_Timestamp": f"{wafer.measured:%d/%m/%Y %H:%M:%S}",
