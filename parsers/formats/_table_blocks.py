@@ -15,6 +15,7 @@ _MOST_ROWS_BELOW_HEADINGS = 5
 # A spreadsheet's "#DIV/0!" or "#N/A" is a cell, not a comment.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV)|//|!|%(?![RT]\b)")
 _COMMENT_MARK = re.compile(r"^\s*(#+|//|!|%(?![RT]\b))\s*")
+_NUMBER_START = re.compile(r"[-+.]?\d")
 # For headings that are not separated as the numbers are, or that hold the separator.
 _OTHER_SEPARATORS = (
     r"\s*[\t;|]\s*",
@@ -57,13 +58,13 @@ class Block:
 
         def is_data(row: Row) -> bool:
             x, y = row.cell(x_index), row.cell(y_index)
-            is_damaged = is_missing(x) or re.match(r"[-+.]?\d|#", x) is not None
+            is_damaged = is_missing(x) or x.startswith("#") or bool(_NUMBER_START.match(x))
             return number(x) is not None or (is_damaged and number(y) is not None)
 
         with_numbers = [i for i, row in enumerate(rows) if has_numbers(self.table, row, 1)]
         data = [i for i in with_numbers if is_data(rows[i])]
-        if not data:
-            return []
+        if not data:  # whatever stands in the numbers' place gets its own message
+            return [row for row in rows if _NUMBER_START.match(row.cell(x_index))]
         return rows[with_numbers[0] : self._end(rows, data)]
 
     def _end(self, rows: Sequence[Row], data: Sequence[int]) -> int:
@@ -101,7 +102,7 @@ def headed_blocks(
         elif blocks:
             blocks[-1].rows.append(row)
             title_start = index + 1 if is_data else title_start
-    filled = [block for block in blocks if any(_is_data(table, row) for row in block.rows)]
+    filled = [block for block in blocks if _first_data(table, block.rows)]
     return filled + [block for block in blocks[-1:] if not block.rows]
 
 
@@ -132,6 +133,12 @@ def _is_data(table: Table, row: Row) -> bool:
     return has_numbers(table, row) and not _COMMENT.match(row.cells[0])
 
 
+def _first_data(table: Table, rows: Sequence[Row]) -> Row | None:
+    """Return the first row of numbers or, failing that, of damaged ones such as "0.1 V"."""
+    damaged = (row for row in rows if _NUMBER_START.match(row.cells[0]))
+    return next((row for row in rows if _is_data(table, row)), None) or next(damaged, None)
+
+
 def _block_at(
     table: Table,
     lines: Sequence[str],
@@ -140,7 +147,7 @@ def _block_at(
     accepts: Callable[[Block], bool],
 ) -> Block | None:
     below = table.rows[index + 1 : index + 1 + _MOST_ROWS_BELOW_HEADINGS]
-    first_data = next((row for row in below if _is_data(table, row)), None)
+    first_data = _first_data(table, below)
     if below and first_data is None:
         return None
     width = len(first_data.cells) if first_data else 0

@@ -1,4 +1,4 @@
-"""What the title rows and extra columns of a plain table state: sample, area, temperature and irradiance."""
+"""Sample, area, temperature and irradiance, from a plain table's title rows and extra columns."""
 
 import re
 import unicodedata

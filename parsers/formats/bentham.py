@@ -101,7 +101,7 @@ def _quantity(stated: str, values: Array) -> tuple[str, float, tuple[Flag, ...]]
 
 def _jsc(table: Table, integrals: Sequence[Row], spectrum: int) -> dict[str, Quantity]:
     for row in integrals:
-        found = re.fullmatch(rf"{spectrum} .*? (\S+) \d+ (\D.*)", words(row))
+        found = re.fullmatch(rf"{spectrum}(?:[.,]0+)? .*? (\S+) [\d.,]+ (\D.*)", words(row))
         value, unit = (
             (table.number(found[1]), unit_as(found[2], "A/cm²")) if found else (None, None)
         )

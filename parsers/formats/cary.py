@@ -60,6 +60,8 @@ def read(source: Source) -> list[Spectrum]:
     ending = check_ending(source, rest[:end], always_ends_line=True)
     ending += () if end < len(rest) else (_NO_LOG,)
     columns = range(0, len(headings.cells), 2)
+    if len(logs) == len(columns):  # the logs name the scans too, and nobody edits them
+        names = Row(names.line, [cell for name, _ in logs for cell in (name, "")])
     readable = [column for column in columns if headings.cell(column + 1).casefold() in ORDINATES]
     left_out = _left_out([names.cell(column) for column in columns if column not in readable])
     if not readable:

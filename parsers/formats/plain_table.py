@@ -111,7 +111,8 @@ def _is_curve(block: Block, hints: Hints) -> bool:
     if not block.rows:
         return bool(ys) and all(column.heading.scale for column in (*xs, *ys))
     if not ys:
-        return not words & {"n", "k", "alpha"}
+        is_swept = len(block.numbers(xs[0].position)) >= FEWEST_POINTS
+        return is_swept and not words & {"n", "k", "alpha"}
     pair = Pair(xs[0], ys[0])
     if pair.kind not in ("isc_voc", "suns_voc_curve"):
         has_units = pair.x.heading.has_unit and pair.y.heading.has_unit

@@ -347,6 +347,11 @@ def test_missing_values_are_dropped_with_a_flag(line, cell):
         assert f"line {line}" in curve.flags[0].message
 
 
+def test_a_table_without_one_sound_row_is_not_ignored():
+    with pytest.raises(ReadError, match="line 2, column 1"):
+        scans("V (V),I (A)\n" + BODY.replace(",", " V,"))
+
+
 def test_cut_off_tables():
     for text in ("V (V),I (A)\n", "V (V),I (A)\n0,0.15\n", TABLE[: TABLE.rindex(",")]):
         with pytest.raises(ReadError, match="cut off"):

@@ -116,6 +116,16 @@ def test_bentham_quantities():
         scans(bentham(quantity="Signal / nA"))
 
 
+def test_a_missing_line_end_alone_is_a_warning():
+    (scan,) = scans(SYNTHETIC["PerkinElmer CSV"].rstrip("0\n") + "0")
+    assert (scan.values.size, codes(scan)) == (91, {"possibly_cut_off"})
+
+
+def test_cary_names_come_from_the_log():
+    (scan,) = scans(SYNTHETIC["Cary CSV"].replace("c17,,", "An added title,,"))
+    assert (scan.conditions.sample, scan.header["Baseline Correction"]) == ("c17", "On")
+
+
 def test_perkinelmer_header_checks_the_data():
     (scan,) = scans(SYNTHETIC["PerkinElmer ASC"].replace("\t95.000000", "\t99.000000", 1))
     assert codes(scan) == {"header_disagrees"}
