@@ -141,7 +141,7 @@ def _bounds(
     settings: DiodeFitSettings, device: Device, in_amps: bool
 ) -> tuple[dict[str, tuple[float, float]], tuple[Flag, ...]]:
     """Return the bounds in one cell's units, and a flag if one of them cannot be converted."""
-    unusable = []
+    unusable: list[float] = []
 
     def given(per_area: float | None, at_terminals: float | None, scale: float) -> list[float]:
         offers = ((per_area, 1.0, device.has_density), (at_terminals, scale, in_amps))

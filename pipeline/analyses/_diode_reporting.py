@@ -8,6 +8,7 @@ from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import Device
 from pipeline.core.diode_fit.diagnostics import CurveFit, Estimate
 from pipeline.core.diode_fit.fit import DiodeFit
+from pipeline.core.diode_fit.noise import Z95
 from pipeline.results import Axis, Chart, Trace
 
 _WITHOUT_AREA = {"jph": "iph", "j01": "i01", "j02": "i02"}
@@ -104,11 +105,13 @@ def undetermined_flag(key: str, name: str, unit: str, estimate: Estimate) -> Fla
         side = "above" if key == "rp" else "below"
         limit = f", only that it is {side} {_amount(estimate.limit, unit)} (95 %)"
     remedy = "a fixed ideality" if key in ("j01", "j02") and not limit else _REMEDIES[key]
-    # In a good cell the shunt and the second diode are often too small to see.
+    # In a good cell the shunt and the second diode are often too small to see. It is a fault of
+    # the curve only if the photocurrent or the first diode cannot be told from zero.
+    is_seen = estimate.stderr is not None and estimate.value > Z95 * estimate.stderr
     return Flag(
         "undetermined",
         f"The data do not determine {name}{limit}. Do not quote its value; it needs {remedy}.",
-        "warning" if key in ("jph", "j01") else "note",
+        "warning" if key in ("jph", "j01") and not is_seen else "note",
     )
 
 
@@ -155,7 +158,7 @@ def _offset_flags(offset: Estimate, curve: CurveFit, device: Device) -> Iterator
         yield Flag(
             "dark_offset",
             f"The dark curve carries {_amount(offset.value, device.current_unit)} at 0 V, which "
-            "the fit takes as constant. Check for stray light, and the meter's zero.",
+            "the fit takes as a photocurrent. Check for stray light, and the meter's zero.",
         )
 
 

@@ -58,13 +58,19 @@ class Noise:
     added: float = 0.0
     proportional: float = 0.0
     voltage: float = 0.0
+    memory: float = 0.0  # correlation of neighbouring points' current noise
 
     def measure(self, curve, voltage, rng):
         """Return the noisy current, and each point's true standard deviation."""
         size = voltage.size
         current = curve(voltage + rng.normal(0, self.voltage, size))
         sigma = np.hypot(self.added, self.proportional * current)
-        noisy = current + sigma * rng.normal(size=size)
+        draws = rng.normal(size=size)
+        for index in range(1, size if self.memory else 0):
+            draws[index] = (
+                self.memory * draws[index - 1] + np.sqrt(1 - self.memory**2) * draws[index]
+            )
+        noisy = current + sigma * draws
         if self.voltage:
             sigma = np.hypot(sigma, curve(voltage + self.voltage) - curve(voltage))
         return noisy, sigma

@@ -23,6 +23,7 @@ class Scenario:
     points: tuple[int, int] = (60, 400)
     beyond_voc: tuple[float, float] = (0.0, 0.04)
     loudness: float = 1.0
+    memory: float = 0.0
     options: FitOptions = field(default_factory=FitOptions)
 
 
@@ -36,6 +37,7 @@ SCENARIOS = {
     "few-points": Scenario(points=(20, 40)),
     "short-of-voc": Scenario(beyond_voc=(-0.06, -0.01)),
     "far-forward": Scenario(beyond_voc=(0.1, 0.3)),
+    "correlated": Scenario(memory=0.7),
     "proportional": Scenario(noise=("proportional",)),
     "mixed-noise": Scenario(noise=ALL_NOISE),
     "noise-weights": Scenario(noise=ALL_NOISE, options=FitOptions(weigh_light_by_noise=True)),
@@ -79,7 +81,7 @@ class Tally:
             error = abs(estimate.value - truth)
             self.held[name].append(error <= 1.96 * estimate.stderr)
             if error > max(5 * estimate.stderr, 0.01 * truth) and not warned:
-                self.silently_wrong.append((index, name, round(error / estimate.stderr, 1)))
+                self.silently_wrong.append((index, name, round(float(error / estimate.stderr), 1)))
 
     @property
     def coverage(self):
@@ -122,7 +124,9 @@ def _measure(scenario, kind, cell, rng):
         "proportional": log_uniform(rng, 3e-4, 3e-3),
         "voltage": log_uniform(rng, 2e-5, 3e-4),
     }
-    noise = Noise(**{name: sizes[name] * scenario.loudness for name in scenario.noise})
+    noise = Noise(
+        **{name: sizes[name] * scenario.loudness for name in scenario.noise}, memory=scenario.memory
+    )
     first = cell.voc * rng.uniform(0.3, 0.6) if kind == "pseudo" else rng.uniform(-0.2, 0.0)
     last = cell.voc + rng.uniform(*scenario.beyond_voc)
     voltage = np.linspace(first, last, round(log_uniform(rng, *scenario.points)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.core.diode import Array, TwoDiode
 from pipeline.core.diode_fit.noise import Z95, Errors, current_scale, is_systematic
@@ -31,7 +32,9 @@ LARGEST_IDEALITY_ERROR = 0.1
 MISFIT_LIMIT = {"light": 0.003, "dark": 0.05, "pseudo": 0.05}
 _NOISY = 5  # times the misfit limit
 _NEGLIGIBLE = 0.02  # times the misfit limit
-_OUTLIER_SCORE = 7.0
+_SPIKE = 3  # times the misfit limit, and also
+_SPIKE_SCORE = 8  # times the usual step between its neighbours
+_PRESSED = 3.5  # standard errors beyond zero
 
 Verdict = Literal["good", "systematic", "noisy", "misfit"]
 
@@ -98,7 +101,7 @@ def judge_parameters(
     estimates = {}
     for index, name in enumerate(NAMES):
         if problem.free[index]:
-            pressed = bool(abs(errors.free_step[index]) > 3.5 * stderr[index])
+            pressed = bool(errors.overshoot[index] > _PRESSED)
             estimates[name] = _estimate(problem, vector, index, float(stderr[index]), pressed)
     for j0, n in DIODES:
         if problem.free[j0] and not problem.free[n]:
@@ -134,7 +137,7 @@ def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit
         float(misfit),
         float(scatter),
         verdict,
-        curve.voltage[_spikes(scores) & (np.abs(relative) > 3 * limit)],
+        curve.voltage[_spikes(relative, _SPIKE * limit)],
     )
 
 
@@ -142,10 +145,16 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(values @ values / values.size))
 
 
-def _spikes(scores: Array) -> Array:
-    size = np.abs(scores)
-    typical = 1.4826 * np.partition(size, size.size // 2)[size.size // 2]
-    return size > _OUTLIER_SCORE * typical
+def _spikes(relative: Array, least: float) -> NDArray[np.intp]:
+    """Return the points that stand far out from their neighbours, whose noise may be large too."""
+    found = []
+    for index in np.flatnonzero(np.abs(relative) > least):
+        first = max(min(index - 7, relative.size - 15), 0)
+        around = relative[first : first + 15]
+        height = abs(relative[index] - np.median(relative[max(index - 2, 0) : index + 3]))
+        if height > least and height > _SPIKE_SCORE * np.median(np.abs(np.diff(around))):
+            found.append(index)
+    return np.array(found, dtype=np.intp)
 
 
 def _covering(problem: Problem, best: Optimum, rivals: Sequence[Optimum], errors: Errors) -> Array:

@@ -36,15 +36,15 @@ class Errors:
         Widened so that ±1.96·stderr is a 95 % interval.
     plain
         The textbook errors, for equal and independent weighted residuals.
-    free_step
-        The step that each parameter would take if there were no bounds.
+    overshoot
+        How far each parameter would move without any bounds, in errors for independent points.
     scores
         Each residual over its expected size.
     """
 
     stderr: Array
     plain: Array
-    free_step: Array
+    overshoot: Array
     scores: Array
 
 
@@ -107,22 +107,23 @@ def standard_errors(objective: Objective, prediction: Prediction) -> Errors:
     reach, spare = response**2, residual.size - len(response)
     shares = reach @ terms
     freedom = np.minimum(_freedom(shares, sizes, seen / expected[:, None]), spare)
-    variance = shares @ sizes * (stdtrit(freedom, 0.975) / Z95) ** 2
-    # Correlated residuals are mostly misfit, which the noise terms do not describe.
-    spans = [_correlation_span(scores[curve.rows]) for curve in problem.curves]
-    if max(spans) > 1:
-        levels = [
-            span * squares[c.rows].mean() for span, c in zip(spans, problem.curves, strict=True)
-        ]
-        by_point = np.repeat(levels, [curve.voltage.size for curve in problem.curves])
-        independent = max(residual.size / max(spans) - len(response), _LEAST_FREEDOM)
-        widening = residual.size / spare * (stdtrit(independent, 0.975) / Z95) ** 2
-        variance = np.maximum(variance, reach @ by_point * widening)
-    stderr, plain, step = np.full((3, used.size), np.inf)
+    variance = shares @ sizes * _student(freedom)
+    stderr, plain, overshoot = np.full((3, used.size), np.inf)
+    overshoot[used] = np.abs(response @ residual) / np.sqrt(variance)
+    spans = np.array([_correlation_span(scores[curve.rows]) for curve in problem.curves])
+    if spans.max() > 1:
+        # Correlated residuals are mostly misfit. The noise terms can overstate that at the points
+        # that a parameter rests on, and so can the curve's average: the lower of the two serves.
+        by_terms = shares @ (sizes * np.repeat(spans, _TERMS))
+        by_curve = [reach[:, c.rows].sum(1) * squares[c.rows].mean() for c in problem.curves]
+        correlated = np.minimum(by_terms, spans @ by_curve)
+        # Each parameter absorbs one of the independent stretches, and hides it from the residuals.
+        stretches = residual.size / spans.max()
+        left = max(stretches - len(response), _LEAST_FREEDOM)
+        variance = np.maximum(variance, correlated * (1 + len(response) / left) * _student(left))
     stderr[used] = np.sqrt(variance)
     plain[used] = np.sqrt(reach.sum(1) * squares.sum() / spare)
-    step[used] = -response @ residual
-    return Errors(stderr, plain, step, scores)
+    return Errors(stderr, plain, overshoot, scores)
 
 
 def is_systematic(scores: Array) -> bool:
@@ -200,6 +201,11 @@ def _freedom(shares: Array, sizes: Array, design: Array) -> Array:
     information = design.T @ design + 1e-12 * np.eye(design.shape[1])
     doubt = (parts.T * np.linalg.solve(information, parts.T)).sum(0)
     return np.fmax(parts.sum(1) ** 2 / doubt, _LEAST_FREEDOM)
+
+
+def _student(freedom: Array | float) -> Array:
+    """Return the factor on a variance that keeps ±1.96 errors a 95 % interval."""
+    return (stdtrit(freedom, 0.975) / Z95) ** 2
 
 
 def _correlation(scores: Array) -> float:

@@ -122,7 +122,7 @@ class Problem:
         self.measured = np.concatenate([curve.current for curve in self.curves])
         self.lower, self.upper = _bounds(self.curves, options)
         self.free = self.lower < self.upper
-        needed = np.count_nonzero(self.free) + 3
+        needed = int(self.free.sum()) + 3
         for curve in self.curves:
             _check(curve, needed if len(sweeps) == 1 else 5)
 

@@ -22,6 +22,7 @@ _SCAN = np.linspace(-1, 1, 7)
 _IDEALITY_STEPS = 9
 _MOST_POINTS = 128
 _MOST_STARTS = 4
+_HIGHEST_VOC = 1.5  # V
 
 
 def find_starts(problem: Problem, weights: Array) -> list[Array]:
@@ -126,7 +127,11 @@ class _Linearised:
         last = self.current.argmin()
         half = np.argmax(self.current >= (self.current[last] + self.current.max()) / 2)
         rise = self.current[half] - self.current[last]
-        return float(abs(self.voltage[last] - self.voltage[half]) / rise) if rise > 0 else 0.0
+        if rise <= 0:
+            return 0.0
+        slope = abs(self.voltage[last] - self.voltage[half]) / rise
+        # Before the knee the slope is the shunt's. But rs·jsc cannot exceed Voc.
+        return float(min(slope, _HIGHEST_VOC / np.abs(self.current[0])))
 
 
 def _non_negative_solution(gram: Array) -> tuple[Array, Array]:
