@@ -30,6 +30,11 @@ _END_TOLERANCE = 1.0  # nm; monochromators read back a little off their grid
 _LEAST_WEIGHTED_SHARE = 0.9
 _HIGHEST_FADED_SHARE = 0.2  # of the peak, at the long-wavelength end
 _MOST_MISSED_SHARE = 0.005  # of Jsc, at the short-wavelength end
+_NO_BASELINE = Flag(
+    "no_baseline",
+    "The instrument's log says that its baseline correction was off, and no baseline is attached, "
+    "so the level may be wrong. Name the 100 % line as baseline in this file's [[file]] entry.",
+)
 
 
 class SpectraSettings(Section):
@@ -101,6 +106,8 @@ def corrected(spectrum: Spectrum) -> tuple[Spectrum, tuple[Flag, ...]]:
         if key in spectrum.companions
     }
     lines, flags = _not_yet_applied(spectrum, given)
+    if _correction(spectrum) == "off" and "baseline" not in lines and not is_baseline(spectrum):
+        flags += (_NO_BASELINE,)
     if not lines:
         return spectrum, flags
     if spectrum.kind not in OPTICAL or ("standard" in lines and spectrum.kind != "reflectance"):
@@ -143,12 +150,12 @@ def _not_yet_applied(
     A line that was itself measured against the instrument's baseline still applies: that
     baseline cancels in the ratio.
     """
-    if not _is_corrected(spectrum):
+    if _correction(spectrum) != "on":
         return given, ()
     lines = {
         key: line
         for key, line in given.items()
-        if key == "standard" or (_is_corrected(line) and not is_baseline(line))
+        if key == "standard" or (_correction(line) == "on" and not is_baseline(line))
     }
     if "baseline" not in lines and "ref" in spectrum.header.get("Baseline Type", "").casefold():
         lines.pop("standard", None)
@@ -160,8 +167,9 @@ def _not_yet_applied(
     return lines, ((Flag("already_corrected", message),) if twice else ())
 
 
-def _is_corrected(spectrum: Spectrum) -> bool:
-    return spectrum.header.get("Baseline Correction", "").casefold() == "on"
+def _correction(spectrum: Spectrum) -> str:
+    """Return what the instrument's log says of its baseline correction: "on", "off" or ""."""
+    return spectrum.header.get("Baseline Correction", "").casefold()
 
 
 def range_flags(spectrum: Spectrum) -> Iterator[Flag]:

@@ -162,6 +162,13 @@ def test_nothing_is_corrected_twice(key, header, fields, expected):
     assert ("already_corrected" in codes(result)) == (expected == 0.4)
 
 
+def test_an_uncorrected_scan_needs_a_baseline():
+    off, line = {"Baseline Correction": "Off"}, {"baseline": spectrum("reflectance", 0.8)}
+    assert codes(one("spectrum", spectrum("reflectance", 0.4, header=off))) == {"no_baseline"}
+    attached = spectrum("reflectance", 0.4, header=off, companions=line)
+    assert codes(one("spectrum", attached)) == {"corrected"}
+
+
 def test_wrong_corrections():
     def outcome(kind, **companions):
         return one("spectrum", spectrum(kind, 0.4, companions=companions))
