@@ -73,7 +73,9 @@ def fit_diodes(sweeps: Sequence[Sweep], options: FitOptions | None = None) -> Di
 def _optima(objective: Objective, starts: Sequence[Array]) -> list[Optimum]:
     """Return the distinct optima that the starts lead to, best first."""
     found = [_in_order(objective, minimise(objective, start)) for start in starts]
-    found.sort(key=lambda optimum: optimum.cost)
+    found = sorted((o for o in found if np.isfinite(o.cost)), key=lambda optimum: optimum.cost)
+    if not found:
+        raise ValueError("The curve resembles no diode's. Check the columns and their units.")
     return found[:1] + [
         later
         for earlier, later in pairwise(found)

@@ -108,21 +108,20 @@ def standard_errors(objective: Objective, prediction: Prediction) -> Errors:
     shares = reach @ terms
     freedom = np.minimum(_freedom(shares, sizes, seen / expected[:, None]), spare)
     variance = shares @ sizes * _student(freedom)
-    stderr, plain, overshoot = np.full((3, used.size), np.inf)
-    overshoot[used] = np.abs(response @ residual) / np.sqrt(variance)
+    textbook = reach.sum(1) * squares.sum() / spare
     spans = np.array([_correlation_span(scores[curve.rows]) for curve in problem.curves])
+    scatter = variance
     if spans.max() > 1:
         # Correlated residuals are mostly misfit. The noise terms can overstate that at the points
         # that a parameter rests on, and so can the curve's average: the lower of the two serves.
         by_terms = shares @ (sizes * np.repeat(spans, _TERMS))
         by_curve = [reach[:, c.rows].sum(1) * squares[c.rows].mean() for c in problem.curves]
-        correlated = np.minimum(by_terms, spans @ by_curve)
-        # Each parameter absorbs one of the independent stretches, and hides it from the residuals.
-        stretches = residual.size / spans.max()
-        left = max(stretches - len(response), _LEAST_FREEDOM)
-        variance = np.maximum(variance, correlated * (1 + len(response) / left) * _student(left))
-    stderr[used] = np.sqrt(variance)
-    plain[used] = np.sqrt(reach.sum(1) * squares.sum() / spare)
+        correlated = np.minimum(by_terms, spans @ by_curve * residual.size / spare)
+        independent = max(residual.size / spans.max() - len(response), _LEAST_FREEDOM)
+        scatter, variance = textbook, np.maximum(variance, correlated * _student(independent))
+    stderr, plain, overshoot = np.full((3, used.size), np.inf)
+    stderr[used], plain[used] = np.sqrt(variance), np.sqrt(textbook)
+    overshoot[used] = np.abs(response @ residual) / np.sqrt(scatter)
     return Errors(stderr, plain, overshoot, scores)
 
 

@@ -34,7 +34,10 @@ class Optimum:
 
 
 def minimise(objective: Objective, start: Array, hold: int | None = None) -> Optimum:
-    """Descend from ``start`` to the nearest optimum, keeping the parameter ``hold`` as it is."""
+    """Descend from ``start`` to the nearest optimum, keeping the parameter ``hold`` as it is.
+
+    The cost is infinite if the model cannot be evaluated at the start.
+    """
     problem = objective.problem
     free = problem.free.copy()
     if hold is not None:
@@ -42,7 +45,7 @@ def minimise(objective: Objective, start: Array, hold: int | None = None) -> Opt
     prediction = problem.predict(start)
     best = Optimum(prediction, objective.cost(prediction))
     if not np.isfinite(best.cost):
-        raise ValueError("The curve resembles no diode's. Check the columns and their units.")
+        return Optimum(prediction, np.inf, converged=False)
     for rounds_done in range(_MOST_ROUNDS):
         before = best.cost
         best = _Descent(objective, best, free).run(_TOLERANCE if rounds_done else _LAST_GAIN)
