@@ -87,5 +87,8 @@ def _unrecognised(source: Source) -> ReadError:
         cause = "the file holds binary data in no known format."
         damaged = _is_meant_as_measurement(source, ".txt")
     else:
-        cause, damaged = "the content is in no known format.", _is_instrument_file(source)
+        cause, damaged = (
+            "the content is no measurement in a known format.",
+            _is_instrument_file(source),
+        )
     return ReadError(f"{cause} {remedy}") if damaged else NotAMeasurement(cause)

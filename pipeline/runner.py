@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from graphlib import TopologicalSorter
 
 from parsers.measurements import Flag, Measurement, Summary
 from parsers.plugins import collect
@@ -14,13 +13,26 @@ from pipeline.results import Outcome, Result, Status
 
 log = logging.getLogger("pvchar")
 
+# Results are listed as they are computed. Within what the needs allow, this is the reading order.
+_FIRST = ("light_iv", "pseudo_iv", "dark_iv", "two_diode", "two_diode_joint", "series_resistance")
+_LAST = ("cross_check", "instrument_summary")
+
 
 @cache
 def analyses() -> tuple[Analysis, ...]:
     """Return every analysis, each after those whose results it needs."""
     found = {item.name: item for item in collect("pipeline.analyses", Analysis, "pvchar.analyses")}
-    order = TopologicalSorter({name: item.needs_results for name, item in found.items()})
-    return tuple(found[name] for name in order.static_order() if name in found)
+    ordered: dict[str, Analysis] = {}
+
+    def add(name: str) -> None:
+        if analysis := found.pop(name, None):
+            for needed in analysis.needs_results:
+                add(needed)
+            ordered[name] = analysis
+
+    for name in (*_FIRST, *(name for name in found if name not in _LAST), *_LAST):
+        add(name)
+    return tuple(ordered.values())
 
 
 def analyse_sample(

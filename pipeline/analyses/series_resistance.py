@@ -95,7 +95,10 @@ def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result
     used = [comparison for comparison in compared if comparison.name in findings]
     warm = {c.name: k for c in used if abs(k := temperature_difference(light, c) or 0.0) > _WARM}
     ranked = [name for name in _METHODS if name in findings]
-    best = min(ranked, key=lambda name: name in warm)
+    shunted = tuple(_shunt_flags(light))
+    # The fit models the shunt that biases the comparisons, so a sound fit is then the better one.
+    fit_is_sound = "rs_fit" in findings and not fits[0].warnings
+    best = "rs_fit" if shunted and fit_is_sound else min(ranked, key=lambda name: name in warm)
 
     factor, unit = _unit(light)
     values = {name: (findings[name].rs.scaled(factor), unit) for name in ranked}
@@ -108,7 +111,7 @@ def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result
         *_temperature_flags(light, warm),
         *_method_flags(light, findings, best, fits),
         *_agreement_flags(light, findings, best),
-        *(() if best == "rs_fit" else _shunt_flags(light)),
+        *(shunted if ranked != ["rs_fit"] else ()),
         *_passed_on([light.result, *(c.partner for c in used if isinstance(c.partner, Result))]),
     )
     return Outcome(

@@ -64,7 +64,8 @@ def _read(
         for measurement in reading.measurements:
             label = measurement.label or (f"entry {number}" if len(task.instructions) > 1 else "")
             completed = _completed(measurement, instruction)
-            scans.append((instruction, replace(completed, label=label, companions=companions)))
+            attached = {**measurement.companions, **companions}
+            scans.append((instruction, replace(completed, label=label, companions=attached)))
     return reading.format, tuple(scans)
 
 

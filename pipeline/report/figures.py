@@ -2,6 +2,7 @@
 
 import base64
 import html
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,8 @@ def figure(chart: Chart) -> dict[str, Any]:
             data.append(drawn | {"yaxis": "y2", "showlegend": False})
         layout["xaxis"]["anchor"] = "y2"
         layout["yaxis"]["domain"] = [0.34, 1]
-        layout["yaxis2"] = _axis(chart.residual_axis, "<br>") | {"domain": [0, 0.28], "nticks": 4}
+        residual = _axis(replace(chart.residual_axis, label="Residual"), "<br>")
+        layout["yaxis2"] = residual | {"domain": [0, 0.28], "nticks": 4}
     return {"data": data, "layout": layout}
 
 
@@ -44,7 +46,9 @@ def _trace(trace: Trace, x: Axis, y: Axis, names: list[str]) -> dict[str, Any]:
 def _axis(axis: Axis, separator: str = " ") -> dict[str, Any]:
     unit, _ = lab_unit(axis.unit, axis.shown_in)
     title = _text(axis.label) + (f"{separator}[{_text(unit)}]" if unit else "")
-    return {"title": {"text": title}, "type": "log" if axis.log else "linear"}
+    return {"title": {"text": title}} | (
+        {"type": "log", "minorloglabels": "complete"} if axis.log else {}
+    )
 
 
 def _typed(values: Array, axis: Axis) -> dict[str, str]:

@@ -98,7 +98,7 @@ def _in_lab_units(quantities: Mapping[str, Quantity], prefix: str) -> Iterator[t
     for name, quantity in quantities.items():
         shown = term(name, quantity.unit)
         unit = f" [{shown.unit}]" if shown.unit else ""
-        value = finite_or_none(quantity.value * shown.factor)
+        value = finite_or_none(shown.convert(quantity.value))
         yield f"{prefix}{name}{unit}", value if quantity.determined else "undetermined"
         if quantity.stderr is not None and quantity.determined:
             yield f"{prefix}{name} stderr{unit}", finite_or_none(quantity.stderr * shown.factor)

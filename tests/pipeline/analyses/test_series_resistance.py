@@ -80,7 +80,8 @@ def test_a_high_resistance():
 
 def test_a_shunt_that_spoils_the_comparisons_is_flagged():
     found = resistance(light(CELLS["shunted"]), isc_voc(CELLS["shunted"]))
-    assert numbers(found)["rs"] < 0.9 * CELLS["shunted"].rs
+    assert numbers(found)["rs_pseudo_light"] < 0.9 * CELLS["shunted"].rs
+    assert numbers(found)["rs"] == pytest.approx(CELLS["shunted"].rs, rel=0.01)
     assert "rs_low_by_shunt" in codes(found, "warning")
 
 

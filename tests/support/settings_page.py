@@ -1,0 +1,61 @@
+"""Write docs/settings.md from the settings' own descriptions: python -m tests.support.settings_page"""
+
+import json
+import typing
+from pathlib import Path
+
+from pipeline.intake.keys import FileKeys, SampleKeys
+from pipeline.settings import section_types
+
+PAGE = Path(__file__).parents[2] / "docs" / "settings.md"
+INTRODUCTION = """\
+# Settings
+
+Settings come from the defaults, then `pvchar.toml` at the top of the batch folder, then `--config FILE`, then
+`--set section.key=value`. An unknown key is an error that suggests the nearest one.
+
+```toml
+[lifetime]
+recipe = "instrument"
+
+[two_diode]
+n2 = "free"
+```
+"""
+
+
+def choices(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(typing.get_args(annotation))
+    return [choice for part in typing.get_args(annotation) for choice in choices(part)]
+
+
+def meaning(field):
+    unnamed = [f"`{c}`" for c in choices(field.annotation) if str(c) not in field.description]
+    text = field.description + (f" Choices: {', '.join(unnamed)}." if unnamed else "")
+    return text.replace("|", "\\|")
+
+
+def render():
+    lines = [INTRODUCTION]
+    for name, section in sorted(section_types().items()):
+        lines += [f"## `[{name}]`", "", "| Key | Default | Meaning |", "|---|---|---|"]
+        for key, default in section().model_dump(mode="json").items():
+            shown = "" if default is None else f"`{json.dumps(default)}`"
+            lines.append(f"| `{key}` | {shown} | {meaning(section.model_fields[key])} |")
+        lines.append("")
+    lines += [
+        "## Sidecar keys",
+        "",
+        "These go in [`sample.toml`](folders.md), not in `pvchar.toml`.",
+        "",
+    ]
+    lines += ["| Key | In | Meaning |", "|---|---|---|"]
+    for key, field in FileKeys.model_fields.items():
+        where = "either table" if key in SampleKeys.model_fields else "`[[file]]`"
+        lines.append(f"| `{key}` | {where} | {meaning(field)} |")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(render(), encoding="utf-8", newline="\n")
