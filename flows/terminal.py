@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from parsers.source import Format
     from pipeline import batch
     from pipeline.processing import BatchSummary
-    from pipeline.results import Result
+    from pipeline.results import Listing, Result
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_PROBLEMS_SHOWN = 20
@@ -94,7 +94,8 @@ def print_results(results: Iterable["Result"]) -> None:
 
     console = _console()
     for (batch_name, sample), group in groupby(results, lambda r: (r.batch, r.sample)):
-        console.print(_plain(f"\nSample {sample} (batch {batch_name})"), style="bold reverse")
+        title = f"Sample {sample} (batch {batch_name})" if sample else f"Batch {batch_name}"
+        console.print(_plain(f"\n{title}"), style="bold reverse")
         for result in group:
             details = filter(None, (result.state, result.scan, *result.sources))
             heading = f"\n{result.analysis}: {', '.join(details)}"
@@ -106,6 +107,8 @@ def print_results(results: Iterable["Result"]) -> None:
                 for row in rows:
                     table.add_row(*map(_plain, (row.label, row.ours, row.recorded, row.unit)))
                 console.print(table)
+            for listing in result.tables.values():
+                console.print(_listing(listing))
             for flag in result.flags:
                 style = "yellow" if flag.level == "warning" else "dim"
                 console.print(
@@ -129,6 +132,17 @@ class _LogLines(logging.Handler):
         prefix = "pvchar: error: " if record.levelno >= logging.ERROR else ""
         # Looked up each time: the progress bar replaces sys.stderr to keep lines above itself.
         print(prefix + _plain(self.format(record)), file=sys.stderr, flush=True)
+
+
+def _listing(listing: "Listing") -> Table:
+    from pipeline.glossary import listing_cells
+
+    terms, rows = listing_cells(listing)
+    headings = (_plain(f"{shown.label}\n{shown.unit}") for shown in terms)
+    table = Table(*headings, title=_plain(listing.title), title_justify="left", box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*map(_plain, row))
+    return table
 
 
 def _console(stderr: bool = False) -> Console:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,9 @@ class Measurement:
         What analyses select by, such as "light_iv".
     label
         Tells the scans of one file apart ("DFH", "scan 2"); empty where a file holds one.
+    setup
+        What only some techniques need to know, by sidecar key and in that key's unit
+        (``exposure_s``). The sidecar completes it as it does ``conditions``.
     recorded
         Results that the instrument's software wrote, in our units, under the names that our
         own values have.
@@ -84,6 +87,7 @@ class Measurement:
     kind: str
     label: str = ""
     conditions: Conditions = Conditions()
+    setup: Mapping[str, Any] = field(default_factory=dict)
     recorded: Mapping[str, Quantity] = field(default_factory=dict)
     header: Mapping[str, str] = field(default_factory=dict)
     flags: tuple[Flag, ...] = ()

@@ -3,7 +3,9 @@
 import importlib
 import logging
 import pkgutil
+from collections.abc import Iterator
 from importlib.metadata import entry_points
+from types import ModuleType
 from typing import TypeVar
 
 Plugin = TypeVar("Plugin")
@@ -11,11 +13,7 @@ Plugin = TypeVar("Plugin")
 
 def collect(package: str, kind: type[Plugin], entry_point_group: str) -> list[Plugin]:
     """Return each module's ``FORMAT`` or ``ANALYSIS`` (after ``kind``), then the entry points."""
-    found = []
-    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        if not module.name.startswith("_"):
-            imported = importlib.import_module(f"{package}.{module.name}")
-            found.append(getattr(imported, kind.__name__.upper()))
+    found = [getattr(module, kind.__name__.upper()) for module in _modules(package)]
     for entry in sorted(entry_points(group=entry_point_group), key=lambda entry: entry.name):
         try:
             plugin = entry.load()
@@ -26,3 +24,14 @@ def collect(package: str, kind: type[Plugin], entry_point_group: str) -> list[Pl
         else:
             found.append(plugin)
     return found
+
+
+def _modules(package: str) -> Iterator[ModuleType]:
+    """Import the modules of a package and its subpackages, except the helpers, named ``_*``."""
+    for _, name, is_package in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        if name.startswith("_"):
+            continue
+        if is_package:
+            yield from _modules(f"{package}.{name}")
+        else:
+            yield importlib.import_module(f"{package}.{name}")

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from parsers.measurements import Measurement
 from pipeline.results import Outcome, Result
@@ -25,13 +25,39 @@ class Section(BaseModel):
     section: ClassVar[str]
 
 
+class Keys(BaseModel):
+    """Sidecar keys that a technique adds. Each carries its unit, and defaults to None."""
+
+    model_config = ConfigDict(extra="ignore", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def of(cls, measurement: Measurement) -> Self:
+        """Return what a measurement's header, sidecar and file name say."""
+        try:
+            return cls.model_validate(measurement.setup)
+        except ValidationError as error:
+            wrong = error.errors()[0]
+            raise AnalysisError(
+                f"{measurement.source} gives {'.'.join(map(str, wrong['loc']))} = "
+                f"{wrong['input']!r}: {wrong['msg']}. Correct it in a [[file]] entry."
+            ) from error
+
+
+def attachment(description: str, kind: str | None = None) -> Any:
+    """Declare a key that names another file, read as ``kind`` unless its own entry gives one.
+
+    The file's scan arrives in ``Measurement.companions``, and is no sample of its own.
+    """
+    return Field(None, description=description, json_schema_extra={"attaches": kind})
+
+
 SomeSection = TypeVar("SomeSection", bound=Section)
 SomeMeasurement = TypeVar("SomeMeasurement", bound=Measurement)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """What an analysis declared, for one sample in one state, in file order."""
+    """What an analysis declared, within its scope, in file order."""
 
     all_measurements: Sequence[Measurement] = ()
     all_results: Sequence[Result] = ()
@@ -51,7 +77,10 @@ class Inputs:
         return [r for r in self.all_results if r.analysis == analysis and r.status == "ok"]
 
     def measurement_of(self, result: Result) -> Measurement:
-        """Return the first measurement that an earlier result was computed from."""
+        """Return the first measurement that an earlier result was computed from.
+
+        Results from another scope have left their measurements behind.
+        """
         return self.origins[result][0]
 
     def settings(self, cls: type[SomeSection]) -> SomeSection:
@@ -73,11 +102,15 @@ class Job:
         Returns the outcome, or raises Skipped or AnalysisError.
     scan
         Tells it from other results of the same file; by default the main input's label.
+    sample, state
+        Whose result it is, for an analysis with a wider scope. With no sample, the batch's.
     """
 
     uses: Sequence[Measurement | Result]
     compute: Callable[[], Outcome]
     scan: str | None = None
+    sample: str | None = None
+    state: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +118,10 @@ class Analysis:
     """A technique: what it needs, and a ``plan`` that lists its jobs without computing them.
 
     Raise ``version`` with any change that moves a value: it is stored with each result.
+
+    ``plan`` is called for each sample in each state (scope "state"), then for each sample
+    ("sample"), then once ("batch"). A scope sees the results of narrower ones; those that reach
+    the batch keep their values, tables and arrays but not their charts and maps.
     """
 
     name: str
@@ -94,3 +131,5 @@ class Analysis:
     needs_measurements: tuple[str, ...] = ()
     needs_results: tuple[str, ...] = ()
     settings: tuple[type[Section], ...] = ()
+    keys: tuple[type[Keys], ...] = ()
+    scope: Literal["state", "sample", "batch"] = "state"

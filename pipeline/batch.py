@@ -12,6 +12,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+from parsers.measurements import Measurement
 from pipeline.execution import Executor, in_this_process
 from pipeline.intake.discovery import printable
 from pipeline.intake.files import FileRecord
@@ -20,7 +21,7 @@ from pipeline.intake.loading import LoadedFile, load
 from pipeline.intake.pattern import SampleSettings
 from pipeline.intake.plan import FileTask, plan_batch
 from pipeline.results import READ, Result
-from pipeline.runner import analyse_sample
+from pipeline.runner import analyse_across_samples, analyse_sample, needed_across_samples
 from pipeline.settings import Settings
 
 _FILES_PER_CHUNK = 40
@@ -49,6 +50,7 @@ class SampleFile:
     task: FileTask | None
     record: FileRecord
     scans: list[int] = field(default_factory=list)
+    kinds: set[str | None] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,9 @@ def survey(
         parts: dict[str, SampleFile] = {}
         for scan, member in enumerate(islice(memberships, len(clues))):
             named = replace(record, sample=member.sample, grouped_by=member.rule)
-            parts.setdefault(member.sample, SampleFile(tasks.get(record.path), named)).scans.append(
-                scan
-            )
+            part = parts.setdefault(member.sample, SampleFile(tasks.get(record.path), named))
+            part.scans.append(scan)
+            part.kinds.add(clues[scan].kind)
         for sample, part in parts.items():
             samples.setdefault(sample, []).append(part)
         files += [part.record for part in parts.values()] or [record]
@@ -98,15 +100,25 @@ def analyse(
     execute: Executor = in_this_process,
     progress: Progress | None = None,
 ) -> Iterator[list[Result]]:
-    """Yield the results of a few samples at a time, in the survey's order."""
+    """Yield the results of a few samples at a time, and last those that span samples."""
     chunks = list(_sample_chunks(found.samples))
     work = partial(analyse_samples, batch=batch.name, settings=batch.settings)
+    kinds, needed = needed_across_samples()
     done = 0
+    kept: list[Result] = []
     for chunk, results in zip(chunks, execute(work, chunks), strict=True):
         yield results
+        kept += [replace(r, charts=(), maps={}) for r in results if r.analysis in needed]
         done += len(chunk)
         if progress:
             progress("analysing", done, len(found.samples))
+    holders = {
+        sample: [file for file in files if file.kinds & kinds]
+        for sample, files in found.samples.items()
+    }
+    if kept or any(holders.values()):
+        across = partial(analyse_batch, batch=batch.name, settings=batch.settings)
+        yield from execute(across, [(holders, kept)])
 
 
 def identify_files(tasks: Sequence[FileTask]) -> list[tuple[FileRecord, list[Clues]]]:
@@ -126,6 +138,38 @@ def analyse_samples(
     samples: Mapping[str, Sequence[SampleFile]], *, batch: str, settings: Settings
 ) -> list[Result]:
     """Read and analyse samples. A file that could not be read gives a result that says why."""
+    _, needed = needed_across_samples()
+    results = []
+    for sample, (measurements, unread, hashes) in _read_again(samples):
+        results += [_unread(record, batch, sample) for record in unread]
+        for result in analyse_sample(measurements, settings, batch=batch, sample=sample):
+            arrays = result.arrays if result.analysis in needed else {}
+            results.append(_with_hashes(replace(result, arrays=arrays), hashes))
+    return results
+
+
+def analyse_batch(
+    work: tuple[Mapping[str, Sequence[SampleFile]], Sequence[Result]],
+    *,
+    batch: str,
+    settings: Settings,
+) -> list[Result]:
+    """Run the analyses that span samples, on the files and the results that they need."""
+    samples, earlier = work
+    hashes = {path: sha for result in earlier for path, sha in result.hashes.items()}
+    measurements, results = [], []
+    for sample, (own, unread, own_hashes) in _read_again(samples):
+        measurements += own
+        results += [_unread(record, batch, sample) for record in unread]
+        hashes |= {path: own_hashes[path] for m in own for path in _paths(m)}
+    results += analyse_across_samples(measurements, earlier, settings, batch=batch)
+    return [_with_hashes(replace(result, arrays={}), hashes) for result in results]
+
+
+def _read_again(
+    samples: Mapping[str, Sequence[SampleFile]],
+) -> Iterator[tuple[str, tuple[list[Measurement], list[FileRecord], Mapping[str, str]]]]:
+    """Yield each sample's measurements, its files that cannot be read, and the files' hashes."""
     tasks = {
         file.record.path: file.task
         for files in samples.values()
@@ -134,20 +178,25 @@ def analyse_samples(
     }
     loaded = {path: load(task) for path, task in tasks.items()}
     hashes = {path: sha for file in loaded.values() for path, sha in file.hashes.items()}
-    results = []
     for sample, files in samples.items():
-        measurements = []
+        scans, unread = [], []
         for file in files:
             record = _as_found_again(file.record, loaded.get(file.record.path))
             if record.status == "read":
-                measurements += [loaded[record.path].scans[scan][1] for scan in file.scans]
+                scans += [loaded[record.path].scans[scan][1] for scan in file.scans]
             else:
-                results.append(_unread(record, batch, sample))
-        results += [
-            replace(result, hashes={path: hashes[path] for path in result.sources}, arrays={})
-            for result in analyse_sample(measurements, settings, batch=batch, sample=sample)
-        ]
-    return results
+                unread.append(record)
+        named = [replace(m, conditions=replace(m.conditions, sample=sample)) for m in scans]
+        yield sample, (named, unread, hashes)
+
+
+def _paths(measurement: Measurement) -> list[str]:
+    return [scan.source for scan in (measurement, *measurement.companions.values())]
+
+
+def _with_hashes(result: Result, hashes: Mapping[str, str]) -> Result:
+    found = {path: hashes[path] for path in result.sources if path in hashes}
+    return replace(result, hashes=found or result.hashes)
 
 
 def _clues_of_unread(record: FileRecord, task: FileTask | None = None) -> list[Clues]:

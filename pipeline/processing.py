@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -107,7 +107,11 @@ def process_batch(
 def quick_look(batch: Batch) -> tuple[list[Result], Sequence[FileRecord]]:
     """Analyse a batch in this process, and write nothing."""
     found = survey(batch)
-    return [result for chunk in analyse(batch, found) for result in chunk], found.files
+    by_sample: dict[str, list[Result]] = {sample: [] for sample in ("", *found.samples)}
+    for chunk in analyse(batch, found):
+        for result in chunk:
+            by_sample.setdefault(result.sample, []).append(replace(result, maps={}, charts=()))
+    return [result for results in by_sample.values() for result in results], found.files
 
 
 def problems_in(results: Sequence[Result]) -> Iterator[str]:

@@ -1,9 +1,12 @@
 """What analyses return, and what the store keeps."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from parsers.measurements import Array, Flag, Quantity
 
@@ -43,6 +46,64 @@ class Chart:
     residuals: tuple[Trace, ...] = ()
 
 
+@dataclass(frozen=True)
+class Mark:
+    """A place on a map, in pixels from the centre of the first one, with a short label."""
+
+    row: float
+    column: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Values on an image's pixel grid, NaN where masked.
+
+    The report gives all maps of one analysis, name and unit the same colour scale, unless they
+    are ``relative``: on a scale of their own, as a camera's counts are. ``spots`` stretches that
+    scale to the highest values, for maps whose few bright pixels are what matters.
+    """
+
+    values: NDArray[np.floating]
+    unit: str
+    pixel_size: float | None = None  # cm
+    marks: tuple[Mark, ...] = ()
+    relative: bool = False
+    spots: bool = False
+
+
+@dataclass(frozen=True)
+class MapFile:
+    """A stored map: its TIFF within the output folder, and the range of values worth showing."""
+
+    path: str
+    unit: str
+    pixel_size: float | None
+    marks: tuple[Mark, ...]
+    relative: bool
+    span: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Things found, such as shunts or regions, a row each.
+
+    ``units`` names the columns in order, with "" for text. A row may leave columns out.
+    """
+
+    title: str
+    units: Mapping[str, str]
+    rows: Sequence[Mapping[str, float | str | None]]
+
+    def plain_rows(self) -> list[dict[str, float | str | None]]:
+        """Return whole rows, fit for strict JSON."""
+        cells = ({name: row.get(name) for name in self.units} for row in self.rows)
+        return [
+            {name: v if isinstance(v, str) else finite_or_none(v) for name, v in row.items()}
+            for row in cells
+        ]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
     """What one analysis found. ``arrays`` serve later analyses and are not stored."""
@@ -51,6 +112,8 @@ class Outcome:
     recorded: Mapping[str, Quantity] = field(default_factory=dict)
     flags: tuple[Flag, ...] = ()
     charts: tuple[Chart, ...] = ()
+    maps: Mapping[str, Map] = field(default_factory=dict)
+    tables: Mapping[str, Listing] = field(default_factory=dict)
     arrays: Mapping[str, Array] = field(default_factory=dict)
 
 
@@ -59,7 +122,8 @@ class Result(Outcome):
     """An outcome with its place in a batch and its provenance.
 
     ``scan`` tells apart the results that one analysis draws from one file. ``hashes`` holds the
-    SHA-256 of each source.
+    SHA-256 of each source. ``sample`` is empty for a result of the whole batch. A result from the
+    store has ``map_files`` in place of ``maps``.
     """
 
     batch: str
@@ -72,6 +136,7 @@ class Result(Outcome):
     variation: str | None = None
     state: str | None = None
     hashes: Mapping[str, str] = field(default_factory=dict)
+    map_files: Mapping[str, MapFile] = field(default_factory=dict)
     method_version: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
 
@@ -100,7 +165,11 @@ class Result(Outcome):
                 name: {"value": finite_or_none(value.value), "unit": value.unit}
                 for name, value in self.recorded.items()
             },
-            "maps": {},
+            "maps": {name: file.path for name, file in self.map_files.items()},
+            "tables": {
+                name: {"units": dict(table.units), "rows": table.plain_rows()}
+                for name, table in self.tables.items()
+            },
             "flags": [
                 {"code": flag.code, "message": flag.message, "level": flag.level}
                 for flag in self.flags

@@ -42,18 +42,39 @@ def analyse_sample(
     batch: str = "",
     sample: str = "",
 ) -> list[Result]:
-    """Return all results of one sample. Measurements of different states are never combined."""
+    """Return all results of one sample: those of each state, then those across its states."""
     variation = next((m.conditions.variation for m in measurements if m.conditions.variation), None)
-    results: list[Result] = []
+    identity = Result(batch=batch, sample=sample, analysis="", variation=variation)
+    whole = _Scope("sample", identity, measurements, sections or {})
     for state in dict.fromkeys(measurement.conditions.state for measurement in measurements):
-        stage = _Stage(
-            Result(batch=batch, sample=sample, analysis="", variation=variation, state=state),
-            [measurement for measurement in measurements if measurement.conditions.state == state],
-        )
-        for analysis in analyses():
-            stage.run(analysis, sections or {})
-        results += stage.origins
-    return results
+        own = [measurement for measurement in measurements if measurement.conditions.state == state]
+        whole.origins |= _Scope("state", replace(identity, state=state), own, whole.sections).run()
+    return list(whole.run())
+
+
+def analyse_across_samples(
+    measurements: Sequence[Measurement],
+    results: Sequence[Result],
+    sections: Mapping[str, Section] | None = None,
+    *,
+    batch: str = "",
+) -> list[Result]:
+    """Return the results of the analyses whose scope is the batch."""
+    identity = Result(batch=batch, sample="", analysis="")
+    scope = _Scope("batch", identity, measurements, sections or {}, dict.fromkeys(results, ()))
+    variations = {m.conditions.sample: m.conditions.variation for m in measurements}
+    variations |= {result.sample: result.variation for result in results}
+    added = list(scope.run())[len(results) :]
+    return [replace(result, variation=variations.get(result.sample)) for result in added]
+
+
+def needed_across_samples() -> tuple[set[str], set[str]]:
+    """Return the kinds of measurement, and the analyses, that the batch scope needs."""
+    wide = [analysis for analysis in analyses() if analysis.scope == "batch"]
+    return (
+        {kind for analysis in wide for kind in analysis.needs_measurements},
+        {name for analysis in wide for name in analysis.needs_results},
+    )
 
 
 def describe_fault(error: Exception) -> str:
@@ -66,15 +87,23 @@ def describe_fault(error: Exception) -> str:
 
 
 @dataclass
-class _Stage:
-    """One sample in one state: its measurements, and each result so far with those behind it."""
+class _Scope:
+    """The measurements in one scope, and each result so far with the measurements behind it."""
 
+    name: str
     identity: Result
     measurements: Sequence[Measurement]
+    sections: Mapping[str, Section]
     origins: dict[Result, tuple[Measurement, ...]] = field(default_factory=dict)
 
-    def run(self, analysis: Analysis, sections: Mapping[str, Section]) -> None:
-        own = {cls.section: sections.get(cls.section) or cls() for cls in analysis.settings}
+    def run(self) -> dict[Result, tuple[Measurement, ...]]:
+        for analysis in analyses():
+            if analysis.scope == self.name:
+                self._run(analysis)
+        return self.origins
+
+    def _run(self, analysis: Analysis) -> None:
+        own = {cls.section: self.sections.get(cls.section) or cls() for cls in analysis.settings}
         inputs = Inputs(
             [m for m in self.measurements if m.kind in analysis.needs_measurements],
             [result for result in self.origins if result.analysis in analysis.needs_results],
@@ -129,14 +158,27 @@ def _computed(job: Job, used: Sequence[Measurement], blank: Result) -> Result:
         blank,
         status=status,
         message=message,
-        sources=tuple(dict.fromkeys(measurement.source for measurement in used)),
+        sample=job.sample or blank.sample,
+        state=job.state or blank.state,
+        sources=tuple(dict.fromkeys(_sources(job.uses))),
         scan=job.scan if job.scan is not None else (used[0].label if used else ""),
         values=outcome.values,
         recorded=outcome.recorded,
         flags=tuple(dict.fromkeys([*outcome.flags, *inherited, *_not_finite(outcome)])),
         charts=outcome.charts,
+        maps=outcome.maps,
+        tables=outcome.tables,
         arrays=outcome.arrays,
     )
+
+
+def _sources(uses: Sequence[Measurement | Result]) -> Iterator[str]:
+    for item in uses:
+        if isinstance(item, Result):
+            yield from item.sources
+        else:
+            yield item.source
+            yield from (companion.source for companion in item.companions.values())
 
 
 def _not_finite(outcome: Outcome) -> Iterator[Flag]:

@@ -1,15 +1,18 @@
 """The keys of sample.toml, and the conditions that they stand for."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from functools import cache
+from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from pipeline.analysis import attachment
 from pipeline.core.constants import ZERO_CELSIUS
+from pipeline.runner import analyses
 
 
-class SampleKeys(BaseModel):
-    """The keys of ``[sample]``."""
+class _SampleKeys(BaseModel):
+    """The keys of ``[sample]`` that all techniques share."""
 
     model_config = ConfigDict(
         extra="forbid",
@@ -44,7 +47,8 @@ class SampleKeys(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _no_truth_values(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, bool) and info.field_name != "ignore":
+        annotation = cls.model_fields[info.field_name].annotation
+        if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
             raise ValueError("true and false have no meaning here")
         return value
 
@@ -54,7 +58,7 @@ class SampleKeys(BaseModel):
         return value.lower().removesuffix("-type") if isinstance(value, str) else value
 
 
-class FileKeys(SampleKeys):
+class _FileKeys(_SampleKeys):
     """The keys of a ``[[file]]`` entry, besides its ``path``."""
 
     kind: str | None = Field(None, description="What a plain table holds.")
@@ -63,11 +67,11 @@ class FileKeys(SampleKeys):
     )
     sheet: str | None = Field(None, description="The worksheet that holds a plain table.")
     ignore: bool | None = Field(None, description="Leave the file out.")
-    baseline: str | None = Field(None, description="File of a spectrophotometer's 100 % line.")
-    zero: str | None = Field(None, description="File of its 0 % line.")
-    standard: str | None = Field(None, description="File of the standard's own reflectance.")
-    simulator_spectrum: str | None = Field(None, description="File of the lamp's spectrum.")
-    reference_eqe: str | None = Field(None, description="File of the reference cell's EQE.")
+    baseline: str | None = attachment("File of a spectrophotometer's 100 % line.")
+    zero: str | None = attachment("File of its 0 % line.")
+    standard: str | None = attachment("File of the standard's own reflectance.")
+    simulator_spectrum: str | None = attachment("File of the lamp's spectrum.", "irradiance")
+    reference_eqe: str | None = attachment("File of the reference cell's EQE.")
 
     @field_validator("kind")
     @classmethod
@@ -75,14 +79,38 @@ class FileKeys(SampleKeys):
         return value.lower()
 
 
-# Keys that name another file, with the kind to read it as where its own entry gives none.
-COMPANION_KINDS: Mapping[str, str | None] = {
-    "baseline": None,
-    "zero": None,
-    "standard": None,
-    "simulator_spectrum": "irradiance",
-    "reference_eqe": None,
-}
+@cache
+def sample_keys() -> type[BaseModel]:
+    """Return the model of ``[sample]``: the shared keys, and those that analyses declare."""
+    return _with_declared(_SampleKeys)
+
+
+@cache
+def file_keys() -> type[BaseModel]:
+    """Return the model of a ``[[file]]`` entry, without its ``path``."""
+    return _with_declared(_FileKeys)
+
+
+@cache
+def attachment_kinds() -> Mapping[str, Any]:
+    """Return the keys that name another file, each with the kind to read that file as."""
+    extras = {key: field.json_schema_extra for key, field in file_keys().model_fields.items()}
+    return {key: extra["attaches"] for key, extra in extras.items() if isinstance(extra, dict)}
+
+
+@cache
+def setup_keys() -> frozenset[str]:
+    """Return the keys that go into ``Measurement.setup``."""
+    declared = file_keys().model_fields.keys() - _FileKeys.model_fields.keys()
+    return frozenset(declared - attachment_kinds().keys())
+
+
+def _with_declared(shared: type[BaseModel]) -> type[BaseModel]:
+    declared = dict.fromkeys(keys for analysis in analyses() for keys in analysis.keys)
+    leaves = [a for a in declared if not any(b is not a and issubclass(b, a) for b in declared)]
+    namespace = {"model_config": shared.model_config, "__module__": __name__}
+    return type(shared.__name__, (*reversed(leaves), shared), namespace)
+
 
 # Sidecar key: the field of Conditions, and the conversion to its unit.
 CONDITION_FIELDS: Mapping[str, tuple[str, Callable[[Any], Any]]] = {

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from parsers.errors import NeedsSidecar, NotAMeasurement, ReadError
-from parsers.measurements import Flag, Measurement
+from parsers.measurements import Conditions, Flag, Measurement
 from parsers.registry import open_source, read_source
 from pipeline.intake.files import FileRecord, FileStatus
-from pipeline.intake.keys import CONDITION_FIELDS
+from pipeline.intake.keys import CONDITION_FIELDS, setup_keys
 from pipeline.intake.plan import FileTask, Instruction
 from pipeline.runner import describe_fault
 
@@ -80,20 +80,24 @@ def _companion(key: str, task: FileTask, hashes: dict[str, str]) -> Measurement:
 
 
 def _completed(measurement: Measurement, instruction: Instruction) -> Measurement:
-    changes: dict[str, Any] = {}
-    flags = []
+    conditions, setup = dict(vars(measurement.conditions)), dict(measurement.setup)
+    flags = list(measurement.flags)
     for key, given in {**instruction.defaults, **instruction.overrides}.items():
-        if key not in CONDITION_FIELDS:
+        if key in CONDITION_FIELDS:
+            name, convert = CONDITION_FIELDS[key]
+            known, value = conditions, convert(given)
+        elif key in setup_keys():
+            known, name, value = setup, key, given
+        else:
             continue
-        name, convert = CONDITION_FIELDS[key]
-        own, value = getattr(measurement.conditions, name), convert(given)
-        overrides = key in instruction.overrides
+        own, overrides = known.get(name), key in instruction.overrides
         if own is None or overrides or name in _LABELS:
-            changes[name] = value
+            known[name] = value
         if own is not None and name not in _LABELS and not _same(name, own, value):
             flags.append(_disagreement(measurement.source, key, given, overrides))
-    conditions = replace(measurement.conditions, **changes)
-    return replace(measurement, conditions=conditions, flags=(*measurement.flags, *flags))
+    return replace(
+        measurement, conditions=Conditions(**conditions), setup=setup, flags=tuple(flags)
+    )
 
 
 def _same(name: str, own: Any, given: Any) -> bool:

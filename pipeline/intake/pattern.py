@@ -7,10 +7,9 @@ from pydantic import Field, field_validator
 
 from pipeline.analysis import Section
 from pipeline.errors import UsageError
-from pipeline.intake.keys import COMPANION_KINDS, FileKeys
+from pipeline.intake.keys import attachment_kinds, file_keys
 from pipeline.toml_files import unknown, validated
 
-_GROUPS = [key for key in FileKeys.model_fields if key not in ("columns", *COMPANION_KINDS)]
 _TEXT_GROUPS = ("name", "variation", "state", "kind", "sheet")
 
 
@@ -35,9 +34,10 @@ class SampleSettings(Section):
             raise ValueError(f"this is no regular expression ({error})") from error
         if not groups:
             raise ValueError("it needs a named group, as in (?P<name>[a-z]+\\d+)")
+        known = [k for k in file_keys().model_fields if k not in ("columns", *attachment_kinds())]
         for group in groups:
-            if group not in (*_GROUPS, "sample"):
-                raise ValueError(unknown("group", group, _GROUPS))
+            if group not in (*known, "sample"):
+                raise ValueError(unknown("group", group, known))
         return pattern
 
 
@@ -54,4 +54,4 @@ def keys_from_name(pattern: str | None, path: str) -> dict[str, Any]:
             raise UsageError(f"samples.pattern: the comma in {key} = {text!r} is ambiguous.")
         if text:
             found[key] = text if key in _TEXT_GROUPS else text.replace(",", ".")
-    return validated(FileKeys, found, "samples.pattern").model_dump(exclude_unset=True)
+    return validated(file_keys(), found, "samples.pattern").model_dump(exclude_unset=True)

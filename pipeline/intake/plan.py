@@ -16,7 +16,7 @@ from pipeline.intake.discovery import (
     walk,
 )
 from pipeline.intake.files import FileRecord
-from pipeline.intake.keys import COMPANION_KINDS
+from pipeline.intake.keys import attachment_kinds
 from pipeline.intake.pattern import keys_from_name
 from pipeline.intake.sidecar import Entry, Sidecar, normal_path
 
@@ -162,7 +162,7 @@ class _Planner:
         companions = {
             key: self._companion(key, entry.folder, entry.keys[key])
             for entry in entries
-            for key in COMPANION_KINDS
+            for key in attachment_kinds()
             if key in entry.keys
         }
         return {key: task for key, task in companions.items() if task.path != owner}
@@ -179,7 +179,7 @@ class _Planner:
         if isinstance(chain, UsageError):
             raise chain
         first = next(iter(self._instructions(path, chain, attach=False)), Instruction())
-        hints = replace(first.hints, kind=first.hints.kind or COMPANION_KINDS[key])
+        hints = replace(first.hints, kind=first.hints.kind or attachment_kinds()[key])
         return FileTask(path, relative_name(path, self._root), (replace(first, hints=hints),))
 
 

@@ -5,18 +5,20 @@ import posixpath
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
+from pydantic import BaseModel, create_model
 
 from pipeline.errors import UsageError
-from pipeline.intake.keys import FileKeys, SampleKeys
+from pipeline.intake.keys import attachment_kinds, file_keys, sample_keys
 from pipeline.toml_files import lower_keys, read_toml, unknown, validated
 
 
-class _EntryKeys(FileKeys):
-    path: str = Field(description="The file, relative to the sidecar. A glob may cover several.")
+@cache
+def _entry_keys() -> type[BaseModel]:
+    return create_model("Entry", __base__=file_keys(), path=(str, ...))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +38,15 @@ class Sidecar:
         self.folder = path.parent
         tables = lower_keys(read_toml(path), "the file")
         for name in tables.keys() - {"sample", "file"}:
-            if name in SampleKeys.model_fields:
+            if name in sample_keys().model_fields:
                 raise UsageError(f"the key {name!r} must stand below a line [sample].")
             raise UsageError(unknown("table", name, ["sample", "file"]))
         if not isinstance(tables.get("file", []), list):
             raise UsageError("write [[file]], with double brackets, above each file's keys.")
-        sample = validated(SampleKeys, tables.get("sample", {}), "[sample]")
+        sample = validated(sample_keys(), tables.get("sample", {}), "[sample]")
         self.keys = sample.model_dump(exclude_unset=True)
+        for key in self.keys.keys() & attachment_kinds().keys():
+            raise UsageError(f"[sample]: {key} names a file, so it belongs in a [[file]] entry.")
         self.entries = [self._entry(n, table) for n, table in enumerate(tables.get("file", []), 1)]
         self._globs = [entry for entry in self.entries if set(entry.path) & set("*?[")]
         self._by_path: dict[str, list[Entry]] = {}
@@ -60,9 +64,9 @@ class Sidecar:
         return sorted({*globs, *self._by_path.get(name, ())}, key=lambda entry: entry.number)
 
     def _entry(self, number: int, table: Any) -> Entry:
-        keys = validated(_EntryKeys, table, f"[[file]] entry {number}")
-        given = keys.model_dump(exclude_unset=True, exclude={"path"})
-        return Entry(number, self.folder, keys.path, given)
+        keys = validated(_entry_keys(), table, f"[[file]] entry {number}")
+        given = keys.model_dump(exclude_unset=True)
+        return Entry(number, self.folder, given.pop("path"), given)
 
 
 def normal_path(path: str) -> str:

@@ -79,7 +79,7 @@ def batch_table(results: Sequence[Result]) -> tuple[list[Column], list[TableRow]
     stages: dict[tuple[str, str | None], dict[Column, list[int]]] = {}
     firsts: dict[tuple[str, str | None], int] = {}
     for place, result in enumerate(results):
-        if not result.is_unread_file:
+        if result.sample and not result.is_unread_file:
             firsts.setdefault((result.sample, result.state), place)
             stage = stages.setdefault((result.sample, result.state), {})
             for column in _columns_of(result):

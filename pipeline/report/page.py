@@ -8,8 +8,9 @@ from pathlib import Path
 
 import jinja2
 
-from pipeline.glossary import value_rows
+from pipeline.glossary import listing_cells, value_rows
 from pipeline.report.figures import figure
+from pipeline.report.map_figures import MapFigures, gradient
 from pipeline.report.overview import batch_table, concerns
 from pipeline.results import READ, Result
 from pipeline.runner import analyses
@@ -34,6 +35,8 @@ def write_report(store: Store, run: Run) -> Path:
         rows=rows,
         # Charts are most of the store, so they pass through one sample at a time.
         samples=_by_sample(store.results(run, with_charts=True)),
+        maps=MapFigures(store.folder, results),
+        gradient=gradient(),
         plotly=get_plotlyjs(),
     )
     path = store.folder / "reports" / f"{safe_name(run.batch)}.html"
@@ -61,6 +64,9 @@ def _template() -> jinja2.Template:
     )
     titles = {READ: "Unread file"} | {analysis.name: analysis.title for analysis in analyses()}
     environment.filters.update(
-        figure=figure, value_rows=value_rows, title_of=lambda name: titles.get(name, name)
+        figure=figure,
+        listing_cells=listing_cells,
+        value_rows=value_rows,
+        title_of=lambda name: titles.get(name, name),
     )
     return environment.get_template("report.html")

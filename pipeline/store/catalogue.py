@@ -17,6 +17,7 @@ from pipeline.errors import PvcharError, UsageError
 from pipeline.intake.files import FileRecord
 from pipeline.results import Result
 from pipeline.store.encoding import decode, encode, to_json
+from pipeline.store.maps import with_maps_written
 from pipeline.store.schema import MIGRATIONS, checked_version, migrate
 
 STORE_NAME = "pvchar.sqlite"
@@ -63,9 +64,11 @@ class Store:
         return [FileRecord(*row) for row in rows]
 
     def results(self, run: Run, with_charts: bool = False) -> Iterator[Result]:
-        """Yield a run's results. No lock is held between them, so a writer is never kept out."""
+        """Yield a run's results by sample. No lock is held between them, to let a writer in."""
         ids = self._db.execute(
-            "SELECT result_id FROM run_results WHERE run_id = ? ORDER BY position", (run.id,)
+            "SELECT result_id FROM run_results JOIN results ON id = result_id WHERE run_id = ? "
+            "ORDER BY sample != '', min(position) OVER (PARTITION BY sample), position",
+            (run.id,),
         ).fetchall()
         for key in map(tuple, ids):
             [row] = self._db.execute("SELECT * FROM results WHERE id = ?", key).fetchall()
@@ -96,7 +99,8 @@ class Store:
                 [(run_id, position, *astuple(file)) for position, file in enumerate(files)],
             )
         stored = 0
-        for chunk in chunks:
+        for computed in chunks:
+            chunk = [with_maps_written(result, self.folder) for result in computed]
             with self._db:
                 rows = [(run_id, stored + i, self._result_id(r)) for i, r in enumerate(chunk)]
                 self._db.executemany("INSERT INTO run_results VALUES (?, ?, ?)", rows)

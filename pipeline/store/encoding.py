@@ -7,13 +7,13 @@ import math
 import sqlite3
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from parsers.measurements import Array, Flag, Quantity
-from pipeline.results import Axis, Chart, Result, Trace, finite_or_none
+from pipeline.results import Axis, Chart, Listing, MapFile, Mark, Result, Trace, finite_or_none
 
 _PLAIN_COLUMNS = (
     "batch",
@@ -42,6 +42,13 @@ def encode(result: Result) -> Encoded:
     row["settings"] = to_json(result.settings)
     row["sources"] = to_json([{"path": p, "sha256": result.hashes.get(p)} for p in result.sources])
     row["flags"] = to_json([asdict(flag) for flag in result.flags])
+    row["maps"] = to_json({name: asdict(file) for name, file in result.map_files.items()})
+    row["tables"] = to_json(
+        {
+            name: {"title": table.title, "units": dict(table.units), "rows": table.plain_rows()}
+            for name, table in result.tables.items()
+        }
+    )
     quantities = [
         (
             origin,
@@ -73,6 +80,8 @@ def decode(row: sqlite3.Row, quantities: Sequence[sqlite3.Row], charts: bytes | 
         sources=tuple(source["path"] for source in sources),
         hashes={source["path"]: source["sha256"] for source in sources if source["sha256"]},
         flags=tuple(Flag(**flag) for flag in json.loads(row["flags"])),
+        map_files={name: _map_file(file) for name, file in json.loads(row["maps"]).items()},
+        tables={name: Listing(**table) for name, table in json.loads(row["tables"]).items()},
         values=groups["computed"],
         recorded=groups["recorded"],
         charts=tuple(map(_chart, json.loads(zlib.decompress(charts)))) if charts else (),
@@ -81,6 +90,11 @@ def decode(row: sqlite3.Row, quantities: Sequence[sqlite3.Row], charts: bytes | 
 
 def to_json(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def _map_file(stored: dict[str, Any]) -> MapFile:
+    marks = tuple(Mark(**mark) for mark in stored["marks"])
+    return replace(MapFile(**stored), marks=marks, span=stored["span"] and tuple(stored["span"]))
 
 
 def _chart_dict(chart: Chart) -> dict[str, Any]:

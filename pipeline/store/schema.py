@@ -50,7 +50,9 @@ MIGRATIONS = (
         method_version INTEGER NOT NULL,
         settings TEXT NOT NULL,
         sources TEXT NOT NULL,
-        flags TEXT NOT NULL
+        flags TEXT NOT NULL,
+        maps TEXT NOT NULL,
+        tables TEXT NOT NULL
     );
     CREATE TABLE quantities (
         result_id INTEGER NOT NULL REFERENCES results,

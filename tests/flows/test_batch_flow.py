@@ -32,7 +32,7 @@ def test_each_batch_is_a_flow_run_with_the_results_of_a_direct_run(sample_batch,
         flow_runs = server.execute("SELECT name, state_type FROM flow_run ORDER BY name").fetchall()
         tasks = server.execute("SELECT name FROM task_run").fetchall()
     assert flow_runs == [("batch", "COMPLETED"), ("{lot} 50%", "COMPLETED")]
-    assert {name.partition("-")[0] for (name,) in tasks} == {"identify_files", "analyse_samples"}
+    assert {name.partition("-")[0] for (name,) in tasks} >= {"identify_files", "analyse_samples"}
     direct = call(capsys, "analyze", sample_batch, small, "--json")
     assert call(capsys, "export", "--out", out).results == direct.results
 

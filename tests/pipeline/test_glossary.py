@@ -3,7 +3,7 @@ import math
 import pytest
 
 from parsers.measurements import Quantity
-from pipeline.glossary import as_text, term
+from pipeline.glossary import as_text, term, vocabularies
 
 
 @pytest.mark.parametrize(
@@ -25,3 +25,8 @@ from pipeline.glossary import as_text, term
 def test_values_read_in_lab_units_with_digits_that_the_error_supports(name, quantity, text, unit):
     shown = term(name, quantity.unit)
     assert (as_text(quantity, shown), shown.unit) == (text, unit)
+
+
+def test_a_name_is_defined_once():
+    names = [name for terms in vocabularies() for name in terms]
+    assert {name for name in names if names.count(name) > 1} == set()

@@ -1,3 +1,5 @@
+import functools
+from dataclasses import replace
 from importlib.metadata import EntryPoint
 
 import pytest
@@ -64,3 +66,13 @@ def test_a_value_that_is_not_finite_is_null_and_flagged():
     result = runner.analyse_sample([scan("nan")])[0].to_dict()
     assert result["values"]["count"]["value"] is None
     assert result["flags"][0]["code"] == "no_value"
+
+
+def test_wider_scopes_see_every_state_and_every_sample(monkeypatch):
+    wide = [replace(TOTAL, name=scope, scope=scope) for scope in ("sample", "batch")]
+    monkeypatch.setattr(runner, "analyses", functools.cache(lambda: (COUNT, *wide)))
+    first = runner.analyse_sample([scan("1", "before"), scan("2", "after")], sample="a")
+    assert (first[-1].state, first[-1].values["count"].value) == (None, 3)
+    second = runner.analyse_sample([scan("4")], sample="b")
+    [total] = runner.analyse_across_samples([], first + second)
+    assert (total.sample, total.values["count"].value, total.sources) == ("", 7, ("1", "2", "4"))

@@ -1,18 +1,19 @@
-"""Write docs/settings.md from the settings' own descriptions: python -m tests.support.settings_page"""
+"""Write docs/settings.md from the settings' own descriptions. Run this module to do so."""
 
 import json
 import typing
 from pathlib import Path
 
-from pipeline.intake.keys import FileKeys, SampleKeys
+from pipeline.intake.keys import attachment_kinds, file_keys, sample_keys
 from pipeline.settings import section_types
 
 PAGE = Path(__file__).parents[2] / "docs" / "settings.md"
 INTRODUCTION = """\
 # Settings
 
-Settings come from the defaults, then `pvchar.toml` at the top of the batch folder, then `--config FILE`, then
-`--set section.key=value`. An unknown key is an error that suggests the nearest one.
+Settings come from the defaults, then `pvchar.toml` at the top of the batch folder, then
+`--config FILE`, then `--set section.key=value`. An unknown key is an error that suggests the
+nearest one.
 
 ```toml
 [lifetime]
@@ -51,8 +52,9 @@ def render():
         "",
     ]
     lines += ["| Key | In | Meaning |", "|---|---|---|"]
-    for key, field in FileKeys.model_fields.items():
-        where = "either table" if key in SampleKeys.model_fields else "`[[file]]`"
+    for key, field in file_keys().model_fields.items():
+        in_both = key in sample_keys().model_fields and key not in attachment_kinds()
+        where = "either table" if in_both else "`[[file]]`"
         lines.append(f"| `{key}` | {where} | {meaning(field)} |")
     return "\n".join(lines) + "\n"
 

@@ -1,13 +1,20 @@
-"""Each quantity's label, and the unit and digits in which a lab reads it."""
+"""Each quantity's label, and the unit and digits in which a lab reads it.
 
+Each module here holds one technique's ``TERMS``: for each name its label, then its lab units where
+they are not the usual ones. A name means the same in every analysis.
+"""
+
+import importlib
 import math
+import pkgutil
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 from parsers.measurements import Quantity
 from pipeline.core.constants import ZERO_CELSIUS
-from pipeline.results import Result
+from pipeline.results import Listing, Result
 
 # Lab unit: the base unit, and how many lab units make one of it.
 LAB_UNITS: Mapping[str, tuple[str, float]] = {
@@ -23,108 +30,14 @@ LAB_UNITS: Mapping[str, tuple[str, float]] = {
     "mW/cm²": ("W/cm²", 1e3),
     "ms": ("s", 1e3),
     "µs": ("s", 1e6),
+    "mm": ("cm", 10.0),
     "µm": ("cm", 1e4),
+    "mm²": ("cm²", 100.0),
+    "mK": ("K", 1e3),
     "mΩ": ("Ω", 1e3),
     "%": ("1", 100.0),
 }
 _USUAL_LAB_UNITS = ("mV", "mA", "mW", "mA/cm²", "mW/cm²", "µs")
-
-# Name: its label, then its lab units where they are not the usual ones.
-TERMS: Mapping[str, tuple[str, ...]] = {
-    # I-V curves
-    "isc": ("Isc",),
-    "jsc": ("Jsc",),
-    "voc": ("Voc",),
-    "voc_module": ("Voc of the module",),
-    "imp": ("Imp",),
-    "jmp": ("Jmp",),
-    "vmp": ("Vmp",),
-    "pmp": ("Pmp",),
-    "ff": ("FF", "%"),
-    "efficiency": ("Efficiency", "%"),
-    "suns": ("Intensity",),
-    "temperature": ("Temperature", "°C"),
-    "nonlinearity": ("Nonlinearity", "%"),
-    "irev1": ("Reverse current 1",),
-    "vrev1": ("Reverse voltage 1",),
-    "irev2": ("Reverse current 2",),
-    "vrev2": ("Reverse voltage 2",),
-    "irev_max": ("Largest reverse current",),
-    "vrev_max": ("Voltage at that current",),
-    # Pseudo I-V
-    "pff": ("pFF", "%"),
-    "pseudo_efficiency": ("Pseudo efficiency", "%"),
-    "ideality_1_sun": ("Ideality at 1 sun",),
-    "ideality_0_1_sun": ("Ideality at 0.1 sun",),
-    "voc_0_1_sun": ("Voc at 0.1 sun",),
-    "apparent_rs": ("Slope at Voc (apparent Rs)",),
-    # Diode fits
-    "jph": ("Jph",),
-    "iph": ("Iph",),
-    "j01": ("J01", "fA/cm²"),
-    "j02": ("J02", "nA/cm²"),
-    "i01": ("I01", "pA"),
-    "i02": ("I02", "nA"),
-    "n1": ("n1",),
-    "n2": ("n2",),
-    "rp": ("Rp",),
-    "rp_slope": ("Rp from the slope at 0 V",),
-    "rp_module": ("Rp of the module",),
-    "dark_offset": ("Current at 0 V", "µA/cm²"),
-    "rmse": ("RMSE",),
-    "rmse_current": ("RMSE at the terminals",),
-    "rmse_dark": ("RMSE of the dark curve",),
-    "rmse_pseudo": ("RMSE of the pseudo curve",),
-    "model_jph": ("Jph of the model",),
-    "model_voc": ("Voc of the model",),
-    "model_ff": ("FF of the model", "%"),
-    # Series resistance
-    "rs": ("Rs",),
-    "rs_dark": ("Rs in the dark",),
-    "rs_module": ("Rs of the module",),
-    "rs_pseudo_light": ("Rs, pseudo against light",),
-    "rs_two_intensities": ("Rs, two intensities",),
-    "rs_dark_light": ("Rs, dark against light",),
-    "rs_fill_factor": ("Rs, pFF − FF",),
-    "rs_fit": ("Rs, diode fit",),
-    "vmp_pseudo": ("Pseudo voltage at Imp",),
-    "vmp_pseudo_at_recorded_imp": ("The same at the recorded Imp",),
-    # Lifetime
-    "tau": ("Lifetime",),
-    "tau_at_mpp": ("Lifetime at the implied MPP",),
-    "estimated_bulk_lifetime": ("Estimated bulk lifetime",),
-    "lifetime_density": ("Δn of the lifetime",),
-    "j0_total": ("J0, both sides", "fA/cm²"),
-    "j0_per_side": ("J0 per side", "fA/cm²"),
-    "j0_total_at_25c": ("J0, both sides, at 25 °C", "fA/cm²"),
-    "j0_density": ("Δn of J0",),
-    "fit_intercept": ("Fit intercept",),
-    "implied_voc": ("Implied Voc",),
-    "implied_ff": ("Implied FF", "%"),
-    "intrinsic_density": ("ni",),
-    "doping": ("Doping",),
-    "highest_density": ("Highest Δn",),
-    "trap_density": ("Trap density",),
-    "sheet_resistance": ("Sheet resistance",),
-    "corrected_sheet_resistance": ("The same, stage-corrected",),
-    # Spectra
-    "jsc_am15d": ("Jsc, AM1.5 direct",),
-    "jsc_am0": ("Jsc, AM0",),
-    "points": ("Points",),
-    "minimum": ("Minimum",),
-    "maximum": ("Maximum",),
-    "wavelength_at_maximum": ("Wavelength of the maximum",),
-    "weighted_mean": ("AM1.5G-weighted mean", "%"),
-    "weighted_reflectance": ("AM1.5G-weighted reflectance", "%"),
-    "weighted_from": ("Weighted from",),
-    "weighted_to": ("Weighted to",),
-    "mismatch_factor": ("Spectral mismatch factor",),
-    # Cross-checks
-    "jsc_eqe_against_iv": ("Jsc, EQE against I-V", "%"),
-    "isc_flash_against_iv": ("Isc, flash against I-V", "%"),
-    "voc_pseudo_against_iv": ("Voc, pseudo against light",),
-    "pff_minus_ff": ("pFF − FF", "%"),
-}
 
 
 @dataclass(frozen=True)
@@ -151,11 +64,19 @@ class ValueRow:
     unit: str
 
 
+@cache
+def vocabularies() -> list[Mapping[str, tuple[str, ...]]]:
+    """Return the ``TERMS`` of each module in this package."""
+    names = [module.name for module in pkgutil.iter_modules(__path__)]
+    return [importlib.import_module(f"{__name__}.{name}").TERMS for name in names]
+
+
+@cache
 def term(name: str, unit: str) -> Term:
     """Look a quantity up. One that another package adds keeps its name and gets the usual unit."""
     if compared := re.fullmatch(r"(.+)_against_recorded", name):
         return Term(f"{term(compared[1], '1').label} against recorded", *lab_unit(unit, "%"))
-    label, *own_units = TERMS.get(name, (name,))
+    label, *own_units = next((terms[name] for terms in vocabularies() if name in terms), (name,))
     if unit == "K" and "°C" in own_units:
         return Term(label, "°C", 1.0, -ZERO_CELSIUS)
     return Term(label, *lab_unit(unit, *own_units, *_USUAL_LAB_UNITS))
@@ -181,6 +102,20 @@ def value_rows(result: Result) -> list[ValueRow]:
         theirs = f"{shown.convert(recorded[key].value):.6g}" if key in recorded else ""
         rows.append(ValueRow(key[0], shown.label, own, theirs.replace("e+", "e"), shown.unit))
     return rows
+
+
+def listing_cells(table: Listing) -> tuple[list[Term], list[list[str]]]:
+    """Return how each column of a table is shown, and its rows as text."""
+    terms = {name: term(name, unit) for name, unit in table.units.items()}
+
+    def text(name: str, value: float | str | None) -> str:
+        if value is None or isinstance(value, str):
+            return value or ""
+        shown = terms[name].convert(value)
+        return f"{shown:.0f}" if _is_whole(shown) else _significant(shown, 4)
+
+    rows = [[text(*cell) for cell in row.items()] for row in table.plain_rows()]
+    return list(terms.values()), rows
 
 
 def as_text(quantity: Quantity, shown: Term, with_stderr: bool = True) -> str:

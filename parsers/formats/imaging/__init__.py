@@ -1,0 +1,3 @@
+"""Readers of images, scans and thermal frames."""
+
+__all__: list[str] = []

@@ -1,0 +1,21 @@
+"""Terms of photoconductance lifetime."""
+
+TERMS = {
+    "tau": ("Lifetime",),
+    "tau_at_mpp": ("Lifetime at the implied MPP",),
+    "estimated_bulk_lifetime": ("Estimated bulk lifetime",),
+    "lifetime_density": ("Δn of the lifetime",),
+    "j0_total": ("J0, both sides", "fA/cm²"),
+    "j0_per_side": ("J0 per side", "fA/cm²"),
+    "j0_total_at_25c": ("J0, both sides, at 25 °C", "fA/cm²"),
+    "j0_density": ("Δn of J0",),
+    "fit_intercept": ("Fit intercept",),
+    "implied_voc": ("Implied Voc",),
+    "implied_ff": ("Implied FF", "%"),
+    "intrinsic_density": ("ni",),
+    "doping": ("Doping",),
+    "highest_density": ("Highest Δn",),
+    "trap_density": ("Trap density",),
+    "sheet_resistance": ("Sheet resistance",),
+    "corrected_sheet_resistance": ("The same, stage-corrected",),
+}

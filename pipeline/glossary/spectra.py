@@ -1,0 +1,15 @@
+"""Terms of spectra."""
+
+TERMS = {
+    "jsc_am15d": ("Jsc, AM1.5 direct",),
+    "jsc_am0": ("Jsc, AM0",),
+    "points": ("Points",),
+    "minimum": ("Minimum",),
+    "maximum": ("Maximum",),
+    "wavelength_at_maximum": ("Wavelength of the maximum",),
+    "weighted_mean": ("AM1.5G-weighted mean", "%"),
+    "weighted_reflectance": ("AM1.5G-weighted reflectance", "%"),
+    "weighted_from": ("Weighted from",),
+    "weighted_to": ("Weighted to",),
+    "mismatch_factor": ("Spectral mismatch factor",),
+}
