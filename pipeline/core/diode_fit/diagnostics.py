@@ -33,7 +33,9 @@ MISFIT_LIMIT = {"light": 0.003, "dark": 0.05, "pseudo": 0.05}
 _NOISY = 5  # times the misfit limit
 _NEGLIGIBLE = 0.02  # times the misfit limit
 _SPIKE = 3  # times the misfit limit, and also
+_SPIKE_VOLTAGE = 1e-3  # V, since on the steep part a trifle in voltage is a large current, and
 _SPIKE_SCORE = 8  # times the usual step between its neighbours
+_FARTHEST_RIVAL = 3.5  # σ
 _PRESSED = 3.5  # standard errors beyond zero
 
 Verdict = Literal["good", "systematic", "noisy", "misfit"]
@@ -114,10 +116,12 @@ def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit
     sign = -1.0 if curve.kind == "pseudo" else 1.0
     measured, fitted = sign * curve.current, sign * prediction.current[curve.rows]
     residual = measured - fitted
-    relative = residual / current_scale(curve)
+    scale = current_scale(curve)
+    relative = residual / scale
     total, scatter = _rms(relative), _rms(np.diff(relative, 2)) / np.sqrt(6)
     misfit = np.sqrt(max(total**2 - scatter**2, 0.0))
     limit = MISFIT_LIMIT[curve.kind]
+    least_spike = np.maximum(_SPIKE * limit, -prediction.slope[curve.rows] * _SPIKE_VOLTAGE / scale)
     systematic = is_systematic(scores)
     verdict: Verdict = "good"
     if systematic and misfit > limit:
@@ -137,7 +141,7 @@ def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit
         float(misfit),
         float(scatter),
         verdict,
-        curve.voltage[_spikes(relative, _SPIKE * limit)],
+        curve.voltage[_spikes(relative, least_spike)],
     )
 
 
@@ -145,25 +149,31 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(values @ values / values.size))
 
 
-def _spikes(relative: Array, least: float) -> NDArray[np.intp]:
+def _spikes(relative: Array, least: Array) -> NDArray[np.intp]:
     """Return the points that stand far out from their neighbours, whose noise may be large too."""
     found = []
-    for index in np.flatnonzero(np.abs(relative) > least):
+    for index in np.flatnonzero(np.abs(relative) > least).tolist():
         first = max(min(index - 7, relative.size - 15), 0)
         around = relative[first : first + 15]
         height = abs(relative[index] - np.median(relative[max(index - 2, 0) : index + 3]))
-        if height > least and height > _SPIKE_SCORE * np.median(np.abs(np.diff(around))):
+        if height > least[index] and height > _SPIKE_SCORE * np.median(np.abs(np.diff(around))):
             found.append(index)
     return np.array(found, dtype=np.intp)
 
 
 def _covering(problem: Problem, best: Optimum, rivals: Sequence[Optimum], errors: Errors) -> Array:
-    """Widen the errors until the intervals hold every rival that fits about as well."""
+    """Widen the errors until the intervals hold every rival that fits about as well.
+
+    In a linear model no rival's shift over its distance exceeds the local error, so only a bent
+    or second valley has an effect.
+    """
     stderr = errors.stderr
     for rival in rivals:
         distance = sigmas_apart(problem, best, rival) * errors.plain / errors.stderr
         shift = np.abs(rival.prediction.vector - best.prediction.vector)
-        stderr = np.fmax(stderr, np.where(distance < 2.5, shift / np.maximum(distance, Z95), 0))
+        stderr = np.fmax(
+            stderr, np.where(distance < _FARTHEST_RIVAL, shift / np.maximum(distance, Z95), 0)
+        )
     return stderr
 
 

@@ -124,6 +124,7 @@ def test_halm_dark_blocks(real):
     assert high.values["j01"].determined
     one_sun, _ = results("two_diode", *scans)
     assert "points_left_out" in codes(one_sun)  # it starts at −2.4 V, where it is not ohmic
+    assert not codes(one_sun, "warning")
 
 
 def test_darkstar_hump_is_a_poor_fit(real):
