@@ -10,6 +10,24 @@ from parsers.measurements import Array, Measurement
 
 Frame = NDArray[Any]
 
+IMAGE_KINDS = (
+    "image",
+    "luminescence",
+    "dark",
+    "flat",
+    "lbic",
+    "lbic_eqe",
+    "lbic_reflectance",
+    "ere",
+    "lock_in",
+    "lock_in_amplitude",
+    "lock_in_phase",
+    "lock_in_0",
+    "lock_in_90",
+    "thermogram",
+    "micrograph",
+)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Image(Measurement):

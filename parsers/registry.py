@@ -7,9 +7,11 @@ from pathlib import Path
 from parsers.errors import NotAMeasurement, ReadError
 from parsers.measurements import Measurement
 from parsers.plugins import collect
-from parsers.source import Format, Hints, Source
+from parsers.source import Format, Hints, OnDisk, Source, cannot_open
 
 MOST_FILE_BYTES = 100_000_000
+MOST_STREAMED_BYTES = 64_000_000_000
+_HEAD_BYTES = 4096
 _TABLE_SUFFIXES = (".csv", ".tsv", ".dat", ".xlsx")
 
 
@@ -25,19 +27,21 @@ class Reading:
 def formats() -> tuple[Format, ...]:
     """Return every format, in the order in which they are tried."""
     found = collect("parsers.formats", Format, "pvchar.formats")
-    return tuple(sorted(found, key=lambda format: format.is_fallback))
+    return tuple(sorted(found, key=lambda format: (format.is_fallback, not format.streams)))
 
 
 def open_source(path: Path, name: str | None = None, hints: Hints | None = None) -> Source:
-    """Load a file, refusing one past the size limit before reading it."""
-    hints = hints or Hints()
+    """Load a file, or only its head if its format streams. Refuses one past the size limit."""
+    name, hints = name or path.name, hints or Hints()
     try:
-        if path.stat().st_size <= MOST_FILE_BYTES:
-            return Source(name or path.name, path.read_bytes(), hints)
+        with path.open("rb") as file:
+            head = Source(name, file.read(_HEAD_BYTES), hints, OnDisk.of(path, file))
+            if any(format.recognises(head) for format in _streaming_formats()):
+                return _within_limit(head)
+            if head.size <= MOST_FILE_BYTES:
+                return Source(name, head.data + file.read(), hints)
     except OSError as error:
-        raise ReadError(
-            f"the file cannot be opened ({error.strerror}). Check its permissions and the share."
-        ) from error
+        raise cannot_open(error) from error
     too_large = f"the file is larger than the limit of {MOST_FILE_BYTES / 1e6:.0f} MB."
     if _is_meant_as_measurement(Source(path.name, b"", hints), ".txt"):
         raise ReadError(f"{too_large} Split it, or move it out of the batch.")
@@ -56,18 +60,39 @@ def read_source(source: Source) -> Reading:
     ReadError
         It is a damaged measurement.
     """
-    for format in formats():
+    for format in _streaming_formats() if source.on_disk else formats():
         if format.recognises(source):
             scans = tuple(replace(scan, source=source.name) for scan in format.read(source))
             if not scans:
                 raise ReadError(f"this {format.name} file holds no data. Export it again.")
-            return Reading(format.name, scans)
+            return Reading(format.name, _picked(scans, source.hints.page))
     raise _unrecognised(source)
 
 
 def read_file(path: Path, hints: Hints | None = None) -> Reading:
     """Load and read one file. Raises as `read_source` does."""
     return read_source(open_source(path, hints=hints))
+
+
+@cache
+def _streaming_formats() -> tuple[Format, ...]:
+    return tuple(format for format in formats() if format.streams)
+
+
+def _within_limit(source: Source) -> Source:
+    if source.size > MOST_STREAMED_BYTES:
+        raise ReadError(
+            f"the file is larger than the limit of {MOST_STREAMED_BYTES / 1e9:.0f} GB. "
+            "Split it, or move it out of the batch."
+        )
+    return source
+
+
+def _picked(scans: tuple[Measurement, ...], page: int | None) -> tuple[Measurement, ...]:
+    """Refuse a page that the reader did not pick: it labels the one that it picks."""
+    if page and any(scan.label != f"page {page}" for scan in scans):
+        raise ReadError(f"sample.toml asks for page {page}, but this is no stack. Remove the key.")
+    return scans
 
 
 def _is_meant_as_measurement(source: Source, *also: str) -> bool:

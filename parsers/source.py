@@ -1,9 +1,12 @@
 """One file as readers see it: each decoding is done once, when first asked for."""
 
+import io
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
+from typing import BinaryIO
 
 from parsers.errors import ReadError
 from parsers.measurements import Measurement
@@ -11,27 +14,74 @@ from parsers.tables import Row, Table, split_table
 from parsers.text import decode, split_lines
 from parsers.workbooks import Workbook
 
+CHANGED = "the file changed while it was being processed. Run again when it is complete."
+
+
+def cannot_open(error: OSError) -> ReadError:
+    return ReadError(
+        f"the file cannot be opened ({error.strerror}). Check its permissions and the share."
+    )
+
 
 @dataclass(frozen=True)
 class Hints:
     """What the sidecar says about how to read a file.
 
     ``columns`` maps a quantity with its unit ("current_ma") to a heading, or to a column
-    number counted from 1.
+    number counted from 1. ``page`` picks one frame of a stack, counted from 0.
     """
 
     kind: str | None = None
     columns: Mapping[str, str | int] = field(default_factory=dict)
     sheet: str | None = None
+    page: int | None = None
+    kelvin_per_count: float | None = None
+
+
+@dataclass(frozen=True)
+class OnDisk:
+    """Where a file is, and its size and time of last change when it was first opened."""
+
+    path: Path
+    size: int
+    changed_ns: int
+
+    @classmethod
+    def of(cls, path: Path, file: BinaryIO) -> "OnDisk":
+        status = os.fstat(file.fileno())
+        return cls(path, status.st_size, status.st_mtime_ns)
+
+    def open(self) -> BinaryIO:
+        """Open the file. Raises ReadError if it is gone or no longer the same."""
+        try:
+            file = self.path.open("rb")
+        except OSError as error:
+            raise cannot_open(error) from error
+        if OnDisk.of(self.path, file) != self:
+            file.close()
+            raise ReadError(CHANGED)
+        return file
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file's path within its batch, its bytes and the sidecar's hints."""
+    """A file's path within its batch, its bytes and the sidecar's hints.
+
+    Of a file in a format that streams, ``data`` is only the head and ``on_disk`` has the whole.
+    """
 
     name: str
     data: bytes = field(repr=False)
     hints: Hints = field(default_factory=Hints)
+    on_disk: OnDisk | None = None
+
+    @property
+    def size(self) -> int:
+        return self.on_disk.size if self.on_disk else len(self.data)
+
+    def open(self) -> BinaryIO:
+        """Open the whole file, wherever it is held."""
+        return self.on_disk.open() if self.on_disk else io.BytesIO(self.data)
 
     @property
     def suffix(self) -> str:
@@ -95,6 +145,9 @@ class Format:
         no reader recognises a damaged measurement rather than an ignored file.
     is_fallback
         Tried only after every other format.
+    streams
+        Recognises a file by its first bytes and reads it through ``Source.open``, so that the
+        file is never in memory whole.
     """
 
     name: str
@@ -104,3 +157,4 @@ class Format:
     real_files: str | None
     suffixes: tuple[str, ...] = ()
     is_fallback: bool = False
+    streams: bool = False

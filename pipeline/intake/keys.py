@@ -61,11 +61,18 @@ class _SampleKeys(BaseModel):
 class _FileKeys(_SampleKeys):
     """The keys of a ``[[file]]`` entry, besides its ``path``."""
 
-    kind: str | None = Field(None, description="What a plain table holds.")
+    kind: str | None = Field(None, description="What a plain table or an image holds.")
     columns: dict[str, int | str] | None = Field(
         None, description="A plain table's columns, by heading or by number from 1."
     )
     sheet: str | None = Field(None, description="The worksheet that holds a plain table.")
+    page: int | None = Field(None, ge=0, description="One frame of a stack, counted from 0.")
+    series: bool | None = Field(
+        None, description="Whether the numbered files of this entry are frames of one image."
+    )
+    kelvin_per_count: float | None = Field(
+        None, gt=0, description="Scale of a radiometric image; FLIR's are often 0.04 or 0.01."
+    )
     ignore: bool | None = Field(None, description="Leave the file out.")
     baseline: str | None = attachment("File of a spectrophotometer's 100 % line.")
     zero: str | None = attachment("File of its 0 % line.")

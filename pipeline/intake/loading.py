@@ -53,7 +53,8 @@ def _read(
     task: FileTask, hashes: dict[str, str]
 ) -> tuple[str, tuple[tuple[Instruction, Measurement], ...]]:
     source = open_source(task.path, task.name, task.instructions[0].hints)
-    hashes[task.name] = hashlib.sha256(source.data).hexdigest()
+    with source.open() as file:
+        hashes[task.name] = hashlib.file_digest(file, "sha256").hexdigest()
     scans = []
     for number, instruction in enumerate(task.instructions, 1):
         reading = read_source(replace(source, hints=instruction.hints))

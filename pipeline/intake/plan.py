@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,9 @@ from pipeline.intake.files import FileRecord
 from pipeline.intake.keys import attachment_kinds
 from pipeline.intake.pattern import keys_from_name
 from pipeline.intake.sidecar import Entry, Sidecar, normal_path
+
+_HINT_KEYS = tuple(hint.name for hint in fields(Hints))
+_PICKING_KEYS = {"columns", "sheet", "page"}
 
 
 @dataclass(frozen=True)
@@ -138,8 +141,8 @@ class _Planner:
         self._used.update(entries)
         from_name = keys_from_name(self._pattern, relative_name(path, self._root))
         from_sample = {key: value for sidecar in chain for key, value in sidecar.keys.items()}
-        # Each entry that picks columns or a sheet is a reading; the other entries apply to all.
-        picking = [entry for entry in entries if entry.keys.keys() & {"columns", "sheet"}]
+        # Each entry that picks columns, a sheet or a page is a reading; the others apply to all.
+        picking = [entry for entry in entries if entry.keys.keys() & _PICKING_KEYS]
         general = [entry for entry in entries if entry not in picking]
         instructions = []
         for group in [[*general, entry] for entry in picking] or [general]:
@@ -148,7 +151,7 @@ class _Planner:
             if not given.get("ignore"):
                 instructions.append(
                     Instruction(
-                        Hints(given.get("kind"), given.get("columns", {}), given.get("sheet")),
+                        Hints(**{key: given[key] for key in _HINT_KEYS if key in given}),
                         defaults=from_sample | from_name,
                         overrides=from_entries,
                         sidecar_name=(from_sample | from_entries).get("name"),

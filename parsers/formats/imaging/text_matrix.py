@@ -1,0 +1,170 @@
+"""An image or a scan as rows of numbers, bare or with positions in its first row and column."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsers.endings import check_ending, cut_off
+from parsers.errors import ReadError
+from parsers.formats.imaging._grids import even_step, grid, is_data, is_value
+from parsers.formats.imaging._names import with_name_conditions
+from parsers.formats.imaging._pixels import micrometres, pixel_size, single, stated_kind
+from parsers.images import IMAGE_KINDS, Image
+from parsers.measurements import Array, Flag
+from parsers.source import Format, Source
+from parsers.tables import Row, split_table
+
+_SUFFIXES = ("", ".txt", ".csv", ".tsv", ".dat", ".asc")
+_OPENING_LINES = 60
+_FEWEST_COLUMNS = 4
+# With no kind in the sidecar, anything smaller is more likely a table.
+_FEWEST_UNDECLARED = 16
+_XY_CORNER = re.compile(r"[xy]\b.*\b[xy]\b.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Opening:
+    """The first rows of numbers, and the row above them if it is as wide."""
+
+    rows: list[Row]
+    headings: Row | None
+
+
+def recognises(source: Source) -> bool:
+    if source.hints.kind is not None:
+        return source.hints.kind in IMAGE_KINDS and bool((source.text or "").strip())
+    if source.hints.columns or source.suffix not in _SUFFIXES:
+        return False
+    # Most tables are turned away here, by their short lines.
+    if max(map(len, source.lines[:_OPENING_LINES])) < 2 * _FEWEST_UNDECLARED - 1:
+        return False
+    try:
+        return _looks_like_an_image(source, _opening(source))
+    except ReadError:
+        return False
+
+
+def read(source: Source) -> list[Image]:
+    opening = _opening(source)
+    if opening.headings or not opening.rows:
+        raise ReadError(
+            f'sample.toml says kind = "{source.hints.kind}", but the file is neither a matrix of '
+            "numbers nor a list with x and y columns. Correct the entry's kind, path or columns."
+        )
+    values, x, y = _values_and_axes(source.lines, opening.rows)
+    if len(values) == 1:
+        raise cut_off("the matrix has one row")
+    setup, flags = _pitch(opening.rows[0].cells[0], x, y)
+    image = single(
+        source, values, kind=stated_kind(source), setup=setup, flags=flags + _ending(source)
+    )
+    return [with_name_conditions(image, source.name)]
+
+
+def _opening(source: Source) -> _Opening:
+    rows = split_table(source.lines[:_OPENING_LINES]).rows
+    width = max((len(row.cells) for row in rows if is_data(row)), default=0)
+    wide = [row for row in rows if len(row.cells) >= max(width // 2 + 1, _FEWEST_COLUMNS)]
+    first = next((n for n, row in enumerate(wide) if is_data(row)), len(wide))
+    above = wide[first - 1] if 0 < first < len(wide) else None
+    is_headings = above and len(above.cells) == width and not above.cells[0].startswith("#")
+    return _Opening(wide[first:], above if is_headings else None)
+
+
+def _looks_like_an_image(source: Source, opening: _Opening) -> bool:
+    rows = opening.rows[:-1]  # the last may be cut off
+    if opening.headings or len(rows) < _FEWEST_UNDECLARED - 1:
+        return False
+    if len(rows[1].cells) < _FEWEST_UNDECLARED:
+        return False
+    # Only the first rows are judged, so that damage further down gets its own message.
+    values, x, y = _values_and_axes(source.lines[: rows[_FEWEST_UNDECLARED - 2].line], rows)
+    if x is None or y is None:
+        return not _is_swept_table(values) and not _is_swept_table(values.T)
+    # Spectra under numbered headings have two axes too, with unrelated steps.
+    steps = [abs(even_step(axis) or np.nan) for axis in (x, y)]
+    return bool(_XY_CORNER.fullmatch(rows[0].cells[0])) or abs(steps[0] / steps[1] - 1) < 0.01
+
+
+def _is_swept_table(values: Array) -> bool:
+    """Say whether the first column runs one way, and is another quantity than the second."""
+    first, second, third = np.nan_to_num(values[1:, :3].T)
+    steps = np.sign(np.diff(first))
+    if not steps.all() or np.count_nonzero(np.diff(steps)) > 1:
+        return False
+    gaps = [np.median(np.abs(a - b)) for a, b in ((first, second), (second, third), (first, third))]
+    return bool(gaps[0] > 5 * gaps[1] or gaps[0] > 2 * gaps[2])
+
+
+def _values_and_axes(lines: list[str], rows: list[Row]) -> tuple[Array, Array | None, Array | None]:
+    top = rows[0]
+    lacks_corner = len(rows) > 2 and len(top.cells) + 1 == len(rows[1].cells)
+    if lacks_corner or not is_value(top.cells[0]):
+        below = grid(lines, top.line)
+        cells = "\t".join(top.cells[0 if lacks_corner else 1 :])
+        x = grid([""] * (top.line - 1) + [cells], top.line - 1)[0]
+        if len(x) == below.shape[1] - 1 and (even_step(x) or not lacks_corner):
+            below = _without_padding(below)
+            return below[:, 1:], x, below[:, 0]
+    whole = grid(lines, top.line - 1)
+    x, below = whole[0, 1:], _without_padding(whole[1:])
+    if _are_axes(whole[0, 0], x, below):
+        return below[:, 1:], x, below[:, 0]
+    return whole, None, None
+
+
+def _without_padding(rows: Array) -> Array:
+    """Drop the rows of nothing but zeros, position included, that some scanners write."""
+    return rows if even_step(rows[:, 0]) or not rows.any() else rows[rows.any(axis=1)]
+
+
+def _are_axes(corner: float, x: Array, below: Array) -> bool:
+    """Tell positions from the edge of a smooth image, whose next row and column run alike."""
+    if min(below.shape) < 3:
+        return False
+    edges = [(x, below[0, 1:]), (below[:, 0], below[:, 1])]
+    if np.isnan(corner):
+        if not all(abs(np.sign(np.diff(edge)).sum()) == len(edge) - 1 for edge, _ in edges):
+            return False
+    elif not all(even_step(edge) for edge, _ in edges):
+        return False
+    ratios = np.concatenate([np.diff(inner) / np.diff(edge) for edge, inner in edges])
+    return not ((ratios > 0.5) & (ratios < 2)).all()
+
+
+def _pitch(
+    corner: str, x: Array | None, y: Array | None
+) -> tuple[dict[str, float], tuple[Flag, ...]]:
+    """Return the pixel size, if the corner cell names the positions' unit."""
+    if x is None or y is None:
+        return {}, ()
+    across, down = even_step(x), even_step(y)
+    if across is None or down is None:
+        message = (
+            "The positions in the first row and column are not evenly spaced, so lengths and "
+            "areas in the map are distorted. Check the file for missing rows."
+        )
+        return {}, (Flag("uneven_positions", message),)
+    units = {micrometres(word) for word in re.findall(r"[^\W\d_]+", corner)} - {None}
+    unit = units.pop() if len(units) == 1 else None
+    setup, flags = pixel_size(abs(across) * (unit or 1), abs(down) * (unit or 1))
+    return setup if unit else {}, flags
+
+
+def _ending(source: Source) -> tuple[Flag, ...]:
+    if not source.lines[-1]:
+        return ()
+    start = max(len(source.lines) - 10, 0)
+    rows = split_table([""] * start + source.lines[start:]).rows
+    return check_ending(source, rows, always_ends_line=False)
+
+
+FORMAT = Format(
+    name="Text matrix",
+    description="Luminescence, LBIC or temperature as rows of numbers, with or without positions",
+    recognises=recognises,
+    read=read,
+    real_files="six bare temperature matrices; none of luminescence or LBIC",
+    is_fallback=True,
+)
