@@ -1,0 +1,74 @@
+"""The table of region statistics that goes with each map."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pipeline.analysis import AnalysisError
+from pipeline.core.imaging import regions
+from pipeline.core.imaging.busbars import Busbar
+from pipeline.core.imaging.filters import Array, Mask
+from pipeline.core.imaging.outline import Outline
+from pipeline.results import Listing
+
+Rectangles = Mapping[str, tuple[float, float, float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """Where the cell lies in an image. ``mask`` includes the pixels of the ``busbars``."""
+
+    outline: Outline
+    busbars: Mask
+    lines: tuple[Busbar, ...] = ()
+
+    @property
+    def mask(self) -> Mask:
+        return self.outline.mask
+
+    @property
+    def active(self) -> Mask:
+        return self.mask & ~self.busbars
+
+
+def region_masks(
+    pixel_size: float | None, cell: Cell, regions_mm: Rectangles | None = None
+) -> dict[str, Mask]:
+    """Return the automatic regions, then the user's, which replace any of the same name."""
+    masks = {
+        "cell": cell.mask,
+        "centre": regions.centre_region(cell.outline) & cell.active,
+        "edge": regions.edge_region(cell.outline) & cell.active,
+    }
+    if cell.busbars.any():
+        masks |= {"between busbars": cell.active, "busbars": cell.busbars}
+    for name, corners in (regions_mm or {}).items():
+        if pixel_size is None:
+            raise AnalysisError("regions_mm needs the size of a pixel. Give pixel_um beside it.")
+        in_pixels = tuple(0.1 * corner / pixel_size for corner in corners)
+        masks[name] = regions.rectangle_region(cell.mask.shape, in_pixels)
+        if not masks[name].any():
+            height, width = (10 * pixel_size * size for size in cell.mask.shape)
+            raise AnalysisError(
+                f'The region "{name}" holds no pixel of the image, which is {width:.4g} mm wide '
+                f"and {height:.4g} mm high. Correct regions_mm or pixel_um."
+            )
+    return masks
+
+
+def region_table(
+    values: Array,
+    unit: str,
+    pixel_size: float | None,
+    cell: Cell,
+    regions_mm: Rectangles | None = None,
+    title: str = "Regions",
+) -> Listing:
+    """List a map's statistics by region. Masked pixels do not count."""
+    names = ("mean", "median", "standard_deviation")
+    names_of_percentiles = (f"percentile_{p}" for p in regions.PERCENTILES)
+    units = {"region": "", "pixels": "1"} | dict.fromkeys((*names, *names_of_percentiles), unit)
+    rows: list[dict[str, float | str | None]] = [
+        {"region": name, **regions.statistics(values, mask)}
+        for name, mask in region_masks(pixel_size, cell, regions_mm).items()
+    ]
+    return Listing(title, units, rows)

@@ -1,0 +1,100 @@
+"""Find busbars: the few dark, straight lines that cross a whole cell."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.imaging.filters import Array, Mask, binned, filled, ratio
+from pipeline.core.imaging.outline import Outline, along_axes
+
+_WORKING_SIZE = 640  # pixels
+_LEAST_DEPTH = 0.25  # of the signal beside the line
+_WIDEST = 0.08  # of the cell
+_MOST = 24
+_LEAST_PITCH = 0.5  # cm; lines that lie closer are fingers
+_LEAST_WIDTH = 2  # pixels
+_TILTS = np.radians(sorted(np.arange(-4, 4.1, 0.25), key=abs))
+
+
+@dataclass(frozen=True)
+class Busbar:
+    """A line at ``position`` down (if horizontal) or across (if vertical) the image.
+
+    ``position`` and ``width`` are in pixels, along the axes of ``outline.along_axes(..., angle)``.
+    """
+
+    vertical: bool
+    position: float
+    width: float
+    angle: float
+
+
+def find_busbars(
+    values: Array, outline: Outline, pixel_size: float | None = None
+) -> tuple[Busbar, ...]:
+    """Return the busbars, all in one direction. ``pixel_size`` [cm] helps to rule out fingers."""
+    if min(outline.size) < 16:
+        return ()
+    factor = max(1, min(math.ceil(max(outline.size) / _WORKING_SIZE), int(min(outline.size) / 16)))
+    small = binned(np.where(outline.mask, values, np.nan), factor)
+    found = []
+    for vertical in (True, False):
+        extent = outline.size[vertical] / factor
+        lines = [
+            Busbar(vertical, position * factor + (factor - 1) / 2, width * factor, angle)
+            for position, width, angle in _dark_lines(small, vertical, extent, outline.angle)
+            if width * factor >= _LEAST_WIDTH
+        ]
+        pitch = np.median(np.diff([line.position for line in lines])) if lines[1:] else np.inf
+        if 0 < len(lines) <= _MOST and (not pixel_size or pitch * pixel_size >= _LEAST_PITCH):
+            found.append(tuple(lines))
+    return max(found, key=lambda lines: np.median([line.width for line in lines]), default=())
+
+
+def busbar_mask(busbars: tuple[Busbar, ...], outline: Outline) -> Mask:
+    """Return the cell's pixels that the busbars cover."""
+    mask = np.zeros(outline.mask.shape, bool)
+    if busbars:
+        rows, columns = np.ix_(*(np.arange(size, dtype=float) for size in mask.shape))
+        position = along_axes(rows, columns, busbars[0].angle)[busbars[0].vertical]
+        for bar in busbars:
+            mask |= np.abs(position - bar.position) <= bar.width / 2
+    return mask & outline.mask
+
+
+def _dark_lines(
+    values: Array, vertical: bool, extent: float, cell_angle: float
+) -> list[tuple[float, float, float]]:
+    """Return each line's position, width and angle."""
+    from scipy.ndimage import find_objects, grey_closing, label
+
+    whole, span = filled(values), max(int(_WIDEST * extent), 5) | 1
+    beside = grey_closing(whole, (1, span) if vertical else (span, 1))
+    lit = np.isfinite(values) & (beside > 0.2 * np.abs(beside).mean())
+    rows, columns = np.nonzero(lit)
+    depth = np.minimum(1 - whole[lit] / beside[lit], 1)
+    dark = depth > _LEAST_DEPTH
+    if not dark.any():
+        return []
+    some = np.flatnonzero(dark)[:: 1 + dark.sum() // 20_000]
+
+    def sharpness(angle: float) -> float:
+        position = along_axes(rows[some], columns[some], angle)[vertical]
+        return float(np.sum(np.bincount(np.rint(position - position.min()).astype(int)) ** 2))
+
+    angle = float(max(cell_angle + _TILTS, key=sharpness))
+    position = np.rint(along_axes(rows, columns, angle)[vertical]).astype(int)
+    start = position.min()
+    length = np.bincount(position - start)
+    long = length > 0.5 * length.max()
+    profile, coverage = (
+        np.nan_to_num(ratio(np.bincount(position - start, weights), length, long))
+        for weights in (depth, dark)
+    )
+    lines = []
+    for (run,) in find_objects(label(profile > _LEAST_DEPTH / 2)[0]):
+        core = np.arange(run.start, run.stop)[profile[run] >= profile[run].max() / 2]
+        if coverage[run].max() > 0.6:
+            lines.append((float(start + core.mean()), float(core.size), angle))
+    return lines

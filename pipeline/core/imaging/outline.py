@@ -1,0 +1,168 @@
+"""Find a cell against its dark background."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.imaging.filters import Array, Mask, binned, filled
+
+_WORKING_SIZE = 512  # pixels
+_THRESHOLDS = (0.3, 0.15, 0.07, 0.035, 0.017)  # from the background to the bright level
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A cell's pixels, and the smallest rectangle around them.
+
+    Attributes
+    ----------
+    centre, size
+        (row, column) and (height, width). [pixels]
+    angle
+        Within ±45°; positive if the cell is turned anticlockwise as the image is shown. [rad]
+    """
+
+    mask: Mask
+    centre: tuple[float, float]
+    size: tuple[float, float]
+    angle: float = 0.0
+
+    @property
+    def has_background(self) -> bool:
+        return not self.mask.all()
+
+    @property
+    def is_rectangular(self) -> bool:
+        return bool(self.mask.sum() > 0.9 * self.size[0] * self.size[1])
+
+
+def along_axes(rows: Array, columns: Array, angle: float) -> tuple[Array, Array]:
+    """Return points' positions down and across a cell that is turned by ``angle`` [rad]."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return cos * rows - sin * columns, sin * rows + cos * columns
+
+
+def whole_frame(shape: tuple[int, ...]) -> Outline:
+    rows, columns = shape
+    return Outline(np.ones(shape, bool), ((rows - 1) / 2, (columns - 1) / 2), (rows, columns))
+
+
+def find_outline(values: Array) -> Outline:
+    """Return the convex outline of the bright area, or the whole frame if nothing is background.
+
+    Dead areas belong to the cell: those inside by convexity, and a dead corner by symmetry.
+    """
+    from scipy.spatial import ConvexHull
+
+    if min(values.shape) < 16:
+        return whole_frame(values.shape)
+    factor = max(1, min(math.ceil(max(values.shape) / _WORKING_SIZE), min(values.shape) // 16))
+
+    small = binned(values, factor)
+    bright = _bright_area(filled(small)) & np.isfinite(small)
+    if bright.sum() < 16:
+        return whole_frame(values.shape)
+    points = _row_ends(bright) * factor + (factor - 1) / 2
+    hull = ConvexHull(points)
+    corners = points[hull.vertices]
+    centre, size, angle = _smallest_rectangle(corners)
+    symmetric = ConvexHull(_mirrored(corners, centre, angle))
+    if symmetric.volume > 1.03 * hull.volume:
+        hull = symmetric
+    mask = _inside(hull.equations, values.shape, factor)
+    if not _is_background(values, mask):
+        return whole_frame(values.shape)
+    return Outline(mask, (centre[0], centre[1]), size, angle)
+
+
+def _bright_area(values: Array) -> Mask:
+    from scipy.ndimage import label, median_filter
+    from skimage.filters import threshold_otsu
+
+    smooth = median_filter(values, 3)
+    low, top = np.percentile(smooth, [0.5, 99.5])
+    low = max(low, 0.0)
+    if top <= 1.5 * low or top <= 0:
+        return np.ones(values.shape, bool)
+    clipped = np.clip(smooth, low, top)
+    high = np.median(clipped[clipped > threshold_otsu(clipped)])
+    levels = low + (high - low) * np.array(_THRESHOLDS)
+    areas = [np.count_nonzero(smooth > level) for level in levels]
+    level = levels[0]
+    # A dim part of the cell ends in an edge, so its area holds as the threshold falls. Glare fades.
+    for lower, area, next_area in zip(levels[1:], areas[1:], areas[2:], strict=False):
+        if area > 1.1 * areas[0] and next_area < 1.03 * area:
+            level = lower
+            break
+    parts, _ = label(smooth > level)
+    sizes = np.bincount(parts.ravel())
+    sizes[0] = 0
+    kept = (sizes > 0.02 * sizes.max())[parts]
+    return kept | (_grown(kept) & (values > level))  # the median rounds corners off
+
+
+def _grown(mask: Mask) -> Mask:
+    from scipy.ndimage import binary_dilation
+
+    return binary_dilation(mask)
+
+
+def _row_ends(mask: Mask) -> Array:
+    """Return points just inside the outer corners of each row's first and last pixel."""
+    rows = np.flatnonzero(mask.any(axis=1))
+    first = mask[rows].argmax(axis=1) - 0.25
+    last = mask.shape[1] - 0.75 - mask[rows, ::-1].argmax(axis=1)
+    ends = [np.column_stack([rows + up, end]) for up in (-0.25, 0.25) for end in (first, last)]
+    return np.concatenate(ends)
+
+
+def _smallest_rectangle(corners: Array) -> tuple[Array, tuple[float, float], float]:
+    """Return centre, size and angle. One side of that rectangle lies along a side of the hull."""
+    sides = corners - np.roll(corners, 1, axis=0)
+    angles = (np.arctan2(-sides[:, 0], sides[:, 1]) + np.pi / 4) % (np.pi / 2) - np.pi / 4
+    angle = float(min(angles, key=lambda a: np.ptp(_turned(corners, a), axis=0).prod()))
+    turned = _turned(corners, angle)
+    middle = (turned.min(axis=0) + turned.max(axis=0)) / 2
+    height, width = np.ptp(turned, axis=0) + 0.5
+    return _turned(middle[None], -angle)[0], (float(height), float(width)), angle
+
+
+def _turned(points: Array, angle: float) -> Array:
+    return np.column_stack(along_axes(points[:, 0], points[:, 1], angle))
+
+
+def _mirrored(corners: Array, centre: Array, angle: float) -> Array:
+    turned = _turned(corners - centre, angle)
+    images = [turned * (down, across) for down in (1, -1) for across in (1, -1)]
+    return _turned(np.concatenate(images), -angle) + centre
+
+
+def _inside(sides: Array, shape: tuple[int, ...], factor: int) -> Mask:
+    """Fill a convex polygon row by row, from its sides a·row + b·column + c ≤ 0."""
+    a, b, c = sides.T
+    room = 0.25 * (factor - 1) - (np.arange(shape[0])[:, None] * a + c)
+    limit = room / np.where(np.abs(b) < 1e-9, 1e-9, b)
+    is_left = b <= -1e-9
+    columns = np.arange(shape[1])
+    left, right = limit[:, is_left].max(axis=1), limit[:, ~is_left].min(axis=1)
+    return (columns >= left[:, None]) & (columns <= right[:, None])
+
+
+def _is_background(values: Array, mask: Mask) -> bool:
+    """Tell a background from a dim part of a cell that fills the frame."""
+    known = np.isfinite(values)
+    if mask.all() or not (mask & known).any():
+        return False
+    if not (known & ~mask).any():
+        return True
+    darkness = np.median(values[known & ~mask]) / max(
+        np.percentile(values[known & mask], 75), 1e-300
+    )
+    all_round = not mask[np.ix_([0, -1], [0, -1])].any()
+    share = mask.mean()
+    if all_round and share > 0.85:
+        return bool(darkness < 0.45)  # cut corners, lit by the cell's own glare
+    if all_round and share > 0.15:
+        return bool(darkness < 0.2)
+    return bool(darkness < 0.04 and share > 0.01)
