@@ -26,12 +26,17 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Measured points or a computed line. NaN leaves a gap."""
+    """Measured points, a computed line, or bars. NaN leaves a gap.
+
+    A "band" is a filled outline. ``labels`` name the points of "bars" and of a "waterfall" in
+    place of ``x``; a waterfall's first and last values are totals, and the others steps.
+    """
 
     name: str
     x: Array
     y: Array
-    style: Literal["points", "line"] = "points"
+    style: Literal["points", "line", "band", "bars", "waterfall"] = "points"
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,8 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 
 def figure(chart: Chart) -> dict[str, Any]:
     """Return Plotly's ``data`` and ``layout``: the curves above, any residuals below."""
+    if chart.traces and chart.traces[0].style == "waterfall":
+        return _waterfall(chart.traces[0], chart.y)
     names = list(dict.fromkeys(trace.name for trace in chart.traces))
     data = [_trace(trace, chart.x, chart.y, names) for trace in chart.traces]
     layout: dict[str, Any] = {
@@ -24,6 +26,8 @@ def figure(chart: Chart) -> dict[str, Any]:
         "yaxis": _axis(chart.y),
         "showlegend": len(names) > 1,
     }
+    if any(trace.labels for trace in chart.traces):
+        layout["xaxis"]["type"] = "category"
     if chart.residual_axis and chart.residuals:
         for trace in chart.residuals:
             drawn = _trace(trace, chart.x, chart.residual_axis, names)
@@ -37,10 +41,47 @@ def figure(chart: Chart) -> dict[str, Any]:
 
 def _trace(trace: Trace, x: Axis, y: Axis, names: list[str]) -> dict[str, Any]:
     colour = _COLOURS[(names.index(trace.name) if trace.name in names else 0) % len(_COLOURS)]
-    look: dict[str, Any] = {"mode": "markers", "marker": {"color": colour, "size": 4}}
-    if trace.style == "line":
-        look = {"mode": "lines", "line": {"color": colour, "width": 1.5}}
-    return {"name": _text(trace.name), "x": _typed(trace.x, x), "y": _typed(trace.y, y), **look}
+    look: dict[str, Any] = {
+        "points": {"mode": "markers", "marker": {"color": colour, "size": 4}},
+        "line": {"mode": "lines", "line": {"color": colour, "width": 1.5}},
+        "band": {"mode": "none", "fill": "toself", "fillcolor": f"{colour}33", "hoverinfo": "skip"},
+        "bars": {"type": "bar", "marker": {"color": colour}},
+    }
+    return {
+        "name": _text(trace.name),
+        "x": list(map(_text, trace.labels)) or _typed(trace.x, x),
+        "y": _typed(trace.y, y),
+        **look[trace.style],
+    }
+
+
+def _waterfall(trace: Trace, y: Axis) -> dict[str, Any]:
+    """Draw steps from top to bottom, on an axis that spans the steps rather than the totals."""
+    values = trace.y * lab_unit(y.unit, y.shown_in)[1]
+    levels = np.cumsum(values[:-1])
+    margin = 0.3 * float(np.ptp(levels)) or 0.01 * abs(float(levels[0]))
+    steps = [f"{step:+.3g}" for step in values[1:-1]]
+    data = {
+        "type": "waterfall",
+        "orientation": "h",
+        "y": list(map(_text, trace.labels)),
+        "x": values.tolist(),
+        "measure": ["absolute", *["relative"] * len(steps), "absolute"],
+        "text": [f"{values[0]:.4g}", *steps, f"{values[-1]:.4g}"],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "y+text",
+        "connector": {"line": {"color": "#9aa4ad", "width": 1}},
+        "totals": {"marker": {"color": _COLOURS[0]}},
+        "decreasing": {"marker": {"color": _COLOURS[1]}},
+        "increasing": {"marker": {"color": _COLOURS[2]}},
+    }
+    layout = {
+        "xaxis": _axis(y) | {"range": [levels.min() - margin, levels.max() + margin]},
+        "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1},
+        "height": max(350, 70 + 19 * values.size),
+    }
+    return {"data": [data], "layout": layout}
 
 
 def _axis(axis: Axis, separator: str = " ") -> dict[str, Any]:

@@ -119,12 +119,13 @@ def _chart(stored: dict[str, Any]) -> Chart:
     )
 
 
-def _trace_dict(trace: Trace) -> dict[str, str]:
-    return {"name": trace.name, "style": trace.style, "x": _packed(trace.x), "y": _packed(trace.y)}
+def _trace_dict(trace: Trace) -> dict[str, Any]:
+    return vars(trace) | {"x": _packed(trace.x), "y": _packed(trace.y)}
 
 
 def _trace(stored: dict[str, Any]) -> Trace:
-    return Trace(stored["name"], _unpacked(stored["x"]), _unpacked(stored["y"]), stored["style"])
+    x, y = _unpacked(stored["x"]), _unpacked(stored["y"])
+    return Trace(stored["name"], x, y, stored["style"], tuple(stored["labels"]))
 
 
 def _packed(values: Array) -> str:
