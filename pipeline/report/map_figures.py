@@ -39,9 +39,10 @@ class MapFigure:
 
 
 class MapFigures:
-    """Draws the maps of one batch."""
+    """Draws the maps of one batch. ``link_root`` leads from the page to the output folder."""
 
-    def __init__(self, folder: Path, results: Iterable[Result]) -> None:
+    def __init__(self, folder: Path, results: Iterable[Result], link_root: str = "") -> None:
+        self.link_root = link_root
         self._folder = folder
         self._spans: dict[tuple[str, str, str], _Span] = {}
         for result in results:
