@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sample_data.faults import damaged_files
@@ -44,6 +44,20 @@ def truth_path(out: Path) -> Path:
     return out.with_name("truth.json" if out == DEFAULT_OUT else f"{out.name}.truth.json")
 
 
+def save(out: Path, files: Files) -> list[Path]:
+    """Write files below a folder, and return their paths."""
+    for name, content in files.items():
+        (out / name).parent.mkdir(parents=True, exist_ok=True)
+        (out / name).write_bytes(content)
+    return [out / name for name in files]
+
+
+def save_truth(out: Path, truth: Mapping[str, object]) -> None:
+    """Write a batch's truth beside its folder."""
+    path = truth_path(out)
+    save(path.parent, {path.name: json.dumps(truth, indent=1).encode("ascii") + b"\n"})
+
+
 def generate(
     out: Path,
     cells: int = DEFAULT_CELLS,
@@ -52,27 +66,18 @@ def generate(
     damaged: bool = False,
 ) -> list[Path]:
     """Write a batch and its truth, and return the batch's files. Nothing is deleted."""
-    written: list[Path] = []
-
-    def save(files: Files) -> None:
-        for name, content in files.items():
-            path = out / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-            written.append(path)
-
-    save(handmade.write_note(seed))
+    written = save(out, handmade.write_note(seed))
     cell_truths: dict[str, Truth] = {}
     for number in range(1, cells + 1):
         cell = draw_cell(number, seed)
         for files in _cell_files(cell, number, families):
-            save(files)
+            written += save(out, files)
             cell_truths[cell.name] = cell_truth(cell)
     wafers = draw_wafers(seed) if "lifetime" in families else []
     for wafer in wafers:
-        save(sinton_lifetime.write_lifetime(wafer) | handmade.write_sidecar(wafer))
+        written += save(out, sinton_lifetime.write_lifetime(wafer) | handmade.write_sidecar(wafer))
     unreadable = _damaged(seed) if damaged else {}
-    save(unreadable)
+    written += save(out, unreadable)
     truth = {
         "synthetic": True,
         "seed": seed,
@@ -80,7 +85,7 @@ def generate(
         "wafers": {wafer.name: wafer_truth(wafer) for wafer in wafers},
         "damaged_files": list(unreadable),
     }
-    truth_path(out).write_bytes(json.dumps(truth, indent=1).encode("ascii") + b"\n")
+    save_truth(out, truth)
     return written
 
 
@@ -96,7 +101,8 @@ def _damaged(seed: int) -> Files:
     return damaged_files(loana.light_iv(draw_cell(0, seed)), random_stream(seed, "junk"))
 
 
-def _whole_number(text: str) -> int:
+def whole_number(text: str) -> int:
+    """Read a count or a seed from the command line."""
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
     return int(text)
@@ -106,8 +112,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     parser = argparse.ArgumentParser(prog="python -m sample_data.generate", description=__doc__)
     add = parser.add_argument
-    add("--cells", type=_whole_number, default=DEFAULT_CELLS, help="default: %(default)s")
-    add("--seed", type=_whole_number, default=DEFAULT_SEED, help="default: %(default)s")
+    add("--cells", type=whole_number, default=DEFAULT_CELLS, help="default: %(default)s")
+    add("--seed", type=whole_number, default=DEFAULT_SEED, help="default: %(default)s")
     add("--out", type=Path, default=DEFAULT_OUT, help="default: sample_data/batch")
     add("--only", choices=FAMILIES, action="append", help="write this family only; repeatable")
     add("--damaged", action="store_true", help="add a truncated, an empty and a junk file")

@@ -52,7 +52,7 @@ class Optics:
 
     def photocurrent(self) -> float:
         """Return the photocurrent under AM1.5G. [A/cm²]"""
-        wavelength, current = _solar_current()
+        wavelength, current = solar_current()
         return float(self.eqe(wavelength) @ current)
 
     def _front_reflectance(self, wavelength: Array) -> Array:
@@ -83,7 +83,7 @@ def absorption_coefficient(wavelength: Array) -> Array:
 
 
 @cache
-def _solar_current() -> tuple[Array, Array]:
+def solar_current() -> tuple[Array, Array]:
     """Return AM1.5G's wavelengths, and each one's trapezoid share of the current [A/cm²]."""
     from pvlib.spectrum import get_reference_spectra
 

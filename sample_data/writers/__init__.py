@@ -33,10 +33,15 @@ def read_voltage(voltage: Array, rng: np.random.Generator) -> Array:
     return voltage + rng.normal(0, _VOLTAGE_NOISE, voltage.size)
 
 
+def ammeter(density: Array, photocurrent: float, rng: np.random.Generator) -> Array:
+    """Return readings of a current density [A/cm²], under a lamp that flickers."""
+    steady = _CURRENT_FLOOR + _LAMP_NOISE * photocurrent
+    return rng.normal(density, np.hypot(steady, _GAIN_NOISE * density))
+
+
 def read_current(cell: Cell, density: Array, suns: float, rng: np.random.Generator) -> Array:
-    """Return an ammeter's readings [A] of a current density, under a lamp that flickers."""
-    steady = _CURRENT_FLOOR + _LAMP_NOISE * suns * cell.diode.jph
-    return cell.area * rng.normal(density, np.hypot(steady, _GAIN_NOISE * density))
+    """Return the readings [A] of a cell's current density."""
+    return cell.area * ammeter(density, suns * cell.diode.jph, rng)
 
 
 def sweep(cell: Cell, voltage: Array, suns: float, rng: np.random.Generator) -> tuple[Array, Array]:
