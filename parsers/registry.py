@@ -1,5 +1,6 @@
 """Choose a file's reader by its content."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -60,13 +61,13 @@ def read_source(source: Source) -> Reading:
     ReadError
         It is a damaged measurement.
     """
-    for format in _streaming_formats() if source.on_disk else formats():
-        if format.recognises(source):
-            scans = tuple(replace(scan, source=source.name) for scan in format.read(source))
-            if not scans:
-                raise ReadError(f"this {format.name} file holds no data. Export it again.")
-            return Reading(format.name, _picked(scans, source.hints.page))
-    raise _unrecognised(source)
+    format = next(_candidates(source), None)
+    if format is None:
+        raise _unrecognised(source)
+    scans = tuple(replace(scan, source=source.name) for scan in format.read(source))
+    if not scans:
+        raise ReadError(f"this {format.name} file holds no data. Export it again.")
+    return Reading(format.name, _picked(scans, source.hints.page))
 
 
 def read_file(path: Path, hints: Hints | None = None) -> Reading:
@@ -77,6 +78,14 @@ def read_file(path: Path, hints: Hints | None = None) -> Reading:
 @cache
 def _streaming_formats() -> tuple[Format, ...]:
     return tuple(format for format in formats() if format.streams)
+
+
+def _candidates(source: Source) -> Iterator[Format]:
+    if source.on_disk:
+        yield from (format for format in _streaming_formats() if format.recognises(source))
+    else:
+        yield from (f for f in formats() if f.at_a_glance and f.at_a_glance(source))
+        yield from (format for format in formats() if format.recognises(source))
 
 
 def _within_limit(source: Source) -> Source:

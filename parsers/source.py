@@ -36,6 +36,7 @@ class Hints:
     sheet: str | None = None
     page: int | None = None
     kelvin_per_count: float | None = None
+    value_unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,8 @@ class Format:
     streams
         Recognises a file by its first bytes and reads it through ``Source.open``, so that the
         file is never in memory whole.
+    at_a_glance
+        A sure and cheap sign, asked before any other format splits a large file into cells.
     """
 
     name: str
@@ -158,3 +161,4 @@ class Format:
     suffixes: tuple[str, ...] = ()
     is_fallback: bool = False
     streams: bool = False
+    at_a_glance: Callable[[Source], bool] | None = None

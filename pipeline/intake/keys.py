@@ -73,6 +73,9 @@ class _FileKeys(_SampleKeys):
     kelvin_per_count: float | None = Field(
         None, gt=0, description="Scale of a radiometric image; FLIR's are often 0.04 or 0.01."
     )
+    value_unit: str | None = Field(
+        None, description="Unit of an image's values where its file states none: °C, mK, µA, %."
+    )
     ignore: bool | None = Field(None, description="Leave the file out.")
     baseline: str | None = attachment("File of a spectrophotometer's 100 % line.")
     zero: str | None = attachment("File of its 0 % line.")

@@ -10,7 +10,7 @@ from pipeline.errors import UsageError
 from pipeline.intake.keys import attachment_kinds, file_keys
 from pipeline.toml_files import unknown, validated
 
-_TEXT_GROUPS = ("name", "variation", "state", "kind", "sheet")
+_TEXT_GROUPS = ("name", "variation", "state", "kind", "sheet", "value_unit")
 
 
 class SampleSettings(Section):

@@ -7,10 +7,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from parsers.endings import cut_off
+from parsers.endings import check_ending, cut_off
 from parsers.errors import ReadError
-from parsers.measurements import Array
+from parsers.measurements import Array, Flag
 from parsers.numbers import is_number
+from parsers.source import Source
 from parsers.tables import Row, Table, split_table
 
 _MISSING = re.compile(r"|[+-]?(nan|inf(inity)?)|n/?a|#n/a|#nv|ud\.|-+|null|none", re.IGNORECASE)
@@ -25,22 +26,51 @@ def is_value(cell: str) -> bool:
 
 def is_data(row: Row) -> bool:
     """Say whether a row holds only values, whatever stands in its first cell."""
-    comment = row.cells[0].startswith(("#", "%", "//")) and not is_value(row.cells[0])
-    return len(row.cells) > 1 and not comment and all(map(is_value, row.cells[1:]))
+    return len(row.cells) > 1 and not _is_comment(row) and all(map(is_value, row.cells[1:]))
 
 
-def grid(lines: Sequence[str], start: int, *, skip_columns: int = 0) -> Array:
+def grid(lines: Sequence[str], start: int, columns: Sequence[int] | None = None) -> Array:
     """Return the numbers from line index ``start`` on, with NaN for sites without one.
 
-    Raises ReadError for any other text, and for rows of unequal length.
+    Raises ReadError for any other text in ``columns`` (by default all), and for rows of unequal
+    length.
     """
     body = [line for line in lines[start:] if line.strip(" \t;,")]
     if not body:
         raise cut_off("there are no numbers after the header")
     habits = split_table(body[:: len(body) // _PROBED_LINES + 1])
-    with suppress(ValueError):
-        return _plain_grid(body, habits)[:, skip_columns:]
-    return _checked_grid(split_table([""] * start + list(lines[start:])), lines, skip_columns)
+    with suppress(ValueError, IndexError):
+        return _plain_grid(body, habits)[:, slice(None) if columns is None else columns]
+    table = split_table([""] * start + list(lines[start:]))
+    rows = full_rows(table, lines)
+    indices = columns or range(max(len(row.cells) for row in rows))
+    return np.array([[_value(table, row, index) for index in indices] for row in rows])
+
+
+def full_rows(table: Table, lines: Sequence[str]) -> list[Row]:
+    """Return the rows that are no comments. Raises ReadError if one is shorter than the rest."""
+    rows = [row for row in table.rows if not _is_comment(row)]
+    if not rows:
+        raise cut_off("there are no numbers after the header")
+    width = max(len(row.cells) for row in rows)
+    for row in rows:
+        # Empty cells at a row's end show only in its separators.
+        written = lines[row.line - 1].count(table.separator) + 1 if table.separator != " " else 0
+        if max(len(row.cells), written) < width:
+            evidence = f"line {row.line} has {len(row.cells)} values where others have {width}"
+            if row is rows[-1]:
+                raise cut_off(evidence)
+            raise ReadError(f"{evidence}. Export the file again.")
+    return rows
+
+
+def ending_flags(source: Source, *, always_ends_line: bool = False) -> tuple[Flag, ...]:
+    """Look for a cut in the last line, without splitting the whole file."""
+    if not source.lines[-1]:
+        return ()
+    start = max(len(source.lines) - _PROBED_LINES, 0)
+    rows = split_table([""] * start + source.lines[start:]).rows
+    return check_ending(source, rows, always_ends_line=always_ends_line)
 
 
 def even_step(positions: Array) -> float | None:
@@ -63,23 +93,8 @@ def _plain_grid(body: Sequence[str], habits: Table) -> Array:
     return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
-def _checked_grid(table: Table, lines: Sequence[str], skip_columns: int) -> Array:
-    rows = [row for row in table.rows if is_value(row.cells[0]) or row.cells[0][0] not in "#%"]
-    width = max((len(row.cells) for row in rows), default=0)
-    for row in rows:
-        # Empty cells at a row's end show only in its separators.
-        written = lines[row.line - 1].count(table.separator) + 1 if table.separator != " " else 0
-        if max(len(row.cells), written) >= width:
-            continue
-        evidence = f"line {row.line} has {len(row.cells)} values where others have {width}"
-        if row is rows[-1]:
-            raise cut_off(evidence)
-        raise ReadError(f"{evidence}. Export the file again.")
-    if width <= skip_columns:
-        raise cut_off("there are no numbers after the header")
-    return np.array(
-        [[_value(table, row, index) for index in range(skip_columns, width)] for row in rows]
-    )
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith(("#", "%", "//")) and not is_value(row.cells[0])
 
 
 def _value(table: Table, row: Row, index: int) -> float:

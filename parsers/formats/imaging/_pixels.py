@@ -1,6 +1,8 @@
 """What all image readers share: kinds, limits, and frames that are read when asked for."""
 
 import difflib
+import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -12,13 +14,16 @@ from parsers.errors import ReadError
 from parsers.images import IMAGE_KINDS, Frame, Image
 from parsers.measurements import Flag
 from parsers.source import Source
+from parsers.units import Unit, parse_unit, unit_as
 
 MOST_PIXELS = 64_000_000
 MOST_FRAMES = 1_000_000
-MICROMETRES = {"nm": 1e-3, "um": 1.0, "micron": 1.0, "microns": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
 THERMAL_KINDS = ("thermogram", "lock_in", "dark", "flat", "image")
 
 _UNITS = {"lbic_eqe": "1", "ere": "1", "lock_in_phase": "°"}
+_SMALL_KELVINS = {"mk": Unit(1e-3, "K"), "uk": Unit(1e-6, "K"), "μk": Unit(1e-6, "K")}
+# Every code page spells the degree sign differently.
+_DEGREES = re.compile(r"deg\w*|grad|\?|[^\x00-\x7f]{1,3}", re.IGNORECASE)
 _SQUARE_WITHIN = 0.01
 
 # Yields the frames with the given numbers.
@@ -63,19 +68,50 @@ def picked_pages(source: Source, count: int) -> range:
 
 
 def stack(source: Source, count: int, read: FrameReader, *, kind: str, **fields: Any) -> Image:
-    """Return a file's frames as an image, with the sidecar's page and temperature scale."""
+    """Return a file's frames as an image, with the sidecar's page and scale."""
     pages = picked_pages(source, count)
     if source.hints.page is not None:
         fields["label"] = f"page {source.hints.page}"
-    fields.setdefault("unit", _UNITS.get(kind, "counts"))
     image = Image(kind=kind, frames=lambda: read(pages), frame_count=len(pages), **fields)
-    scale = source.hints.kelvin_per_count
-    if scale is None:
-        return image
+    unit = stated_scale(source, kind)
+    if unit is None:
+        is_bare = image.unit == "counts" and image.saturation is None
+        return replace(image, unit=bare_unit(kind)) if is_bare else image
     if image.unit != "counts":
-        raise ReadError(f"the pixels are already in {image.unit}. Remove kelvin_per_count.")
-    kelvin = converted(image, lambda frame: frame * scale)
-    return replace(kelvin, unit="K", kind=source.hints.kind or "thermogram")
+        raise ReadError(
+            "the file states its own unit. Remove kelvin_per_count and value_unit from its entry."
+        )
+    kind = source.hints.kind or ("thermogram" if unit.base == "K" else kind)
+    return replace(converted(image, unit.convert), unit=unit.base, kind=kind)
+
+
+def stated_scale(source: Source, kind: str) -> Unit | None:
+    """Return the conversion that the sidecar gives for the values, if any."""
+    scale, text = source.hints.kelvin_per_count, source.hints.value_unit
+    if scale is not None and text is not None:
+        raise ReadError("sample.toml gives both kelvin_per_count and value_unit. Remove one.")
+    if text is None:
+        return None if scale is None else Unit(scale, "K")
+    unit = value_unit(text, kind)
+    if unit is None:
+        raise ReadError(f"value_unit = {text!r} is no known unit. Give one such as °C, µA or %.")
+    return unit
+
+
+def value_unit(text: str, kind: str) -> Unit | None:
+    """Return the conversion of an image's values from a written unit, if that is known."""
+    if kind == "lock_in_phase":
+        if text.casefold().startswith("rad"):
+            return Unit(180 / math.pi, "°")
+        return Unit(1.0, "°") if _DEGREES.fullmatch(text) else None
+    unit = _SMALL_KELVINS.get(text.casefold()) or parse_unit(text)
+    is_difference = kind.startswith("lock_in_")
+    return unit._replace(offset=0.0) if unit and is_difference else unit
+
+
+def bare_unit(kind: str) -> str:
+    """Return the unit that a kind's values have by definition, or "counts"."""
+    return _UNITS.get(kind, "counts")
 
 
 def single(source: Source, values: Frame, *, kind: str, **fields: Any) -> Image:
@@ -121,9 +157,10 @@ def bytes_at(source: Source, file: BinaryIO, offset: int, length: int, what: str
     return file.read(length)
 
 
-def micrometres(unit: str) -> float | None:
+def micrometres(text: str) -> float | None:
     """Return the µm in a unit of length, or None for any other word."""
-    return MICROMETRES.get(unit.strip().casefold().replace("μ", "u").replace("\\u00b5", "u"))
+    unit = unit_as(text.replace("\\u00B5", "µ"), "cm")  # as ImageJ spells it
+    return unit.factor * 1e4 if unit else None
 
 
 def pixel_size(across: float, down: float) -> tuple[dict[str, float], tuple[Flag, ...]]:

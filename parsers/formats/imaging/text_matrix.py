@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsers.endings import check_ending, cut_off
+from parsers.endings import cut_off
 from parsers.errors import ReadError
-from parsers.formats.imaging._grids import even_step, grid, is_data, is_value
+from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_data, is_value
 from parsers.formats.imaging._names import with_name_conditions
 from parsers.formats.imaging._pixels import micrometres, pixel_size, single, stated_kind
 from parsers.images import IMAGE_KINDS, Image
@@ -20,6 +20,7 @@ _OPENING_LINES = 60
 _FEWEST_COLUMNS = 4
 # With no kind in the sidecar, anything smaller is more likely a table.
 _FEWEST_UNDECLARED = 16
+_BARE_START = re.compile(r"[^\n]{0,20}[-+\d.,;e \t]{200}")
 _XY_CORNER = re.compile(r"[xy]\b.*\b[xy]\b.*", re.IGNORECASE)
 
 
@@ -45,6 +46,13 @@ def recognises(source: Source) -> bool:
         return False
 
 
+def at_a_glance(source: Source) -> bool:
+    """No instrument's own format starts with a long row of numbers."""
+    if not _BARE_START.match(source.opening):
+        return False
+    return recognises(source) and not source.hints.columns
+
+
 def read(source: Source) -> list[Image]:
     opening = _opening(source)
     if opening.headings or not opening.rows:
@@ -57,7 +65,7 @@ def read(source: Source) -> list[Image]:
         raise cut_off("the matrix has one row")
     setup, flags = _pitch(opening.rows[0].cells[0], x, y)
     image = single(
-        source, values, kind=stated_kind(source), setup=setup, flags=flags + _ending(source)
+        source, values, kind=stated_kind(source), setup=setup, flags=flags + ending_flags(source)
     )
     return [with_name_conditions(image, source.name)]
 
@@ -152,14 +160,6 @@ def _pitch(
     return setup if unit else {}, flags
 
 
-def _ending(source: Source) -> tuple[Flag, ...]:
-    if not source.lines[-1]:
-        return ()
-    start = max(len(source.lines) - 10, 0)
-    rows = split_table([""] * start + source.lines[start:]).rows
-    return check_ending(source, rows, always_ends_line=False)
-
-
 FORMAT = Format(
     name="Text matrix",
     description="Luminescence, LBIC or temperature as rows of numbers, with or without positions",
@@ -167,4 +167,5 @@ FORMAT = Format(
     read=read,
     real_files="six bare temperature matrices; none of luminescence or LBIC",
     is_fallback=True,
+    at_a_glance=at_a_glance,
 )
