@@ -11,10 +11,11 @@ from pipeline.core.imaging.outline import Outline, along_axes
 _WORKING_SIZE = 640  # pixels
 _LEAST_DEPTH = 0.25  # of the signal beside the line
 _WIDEST = 0.08  # of the cell
+_RIM = 0.02  # of the cell; a line there is the gap to the next cell
 _MOST = 24
 _LEAST_PITCH = 0.5  # cm; lines that lie closer are fingers
 _LEAST_WIDTH = 2  # pixels
-_TILTS = np.radians(sorted(np.arange(-4, 4.1, 0.25), key=abs))
+_TILTS = np.radians(sorted(np.arange(-5, 5.1, 0.25), key=abs))
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,9 @@ def _dark_lines(
     from scipy.ndimage import find_objects, grey_closing, label
 
     whole, span = filled(values), max(int(_WIDEST * extent), 5) | 1
-    beside = grey_closing(whole, (1, span) if vertical else (span, 1))
+    # Padded, so that a dark rim does not pass for a line with a bright side beyond the frame.
+    closed = grey_closing(np.pad(whole, span, "edge"), (1, span) if vertical else (span, 1))
+    beside = closed[span:-span, span:-span]
     lit = np.isfinite(values) & (beside > 0.2 * np.abs(beside).mean())
     rows, columns = np.nonzero(lit)
     depth = np.minimum(1 - whole[lit] / beside[lit], 1)
@@ -95,6 +98,7 @@ def _dark_lines(
     lines = []
     for (run,) in find_objects(label(profile > _LEAST_DEPTH / 2)[0]):
         core = np.arange(run.start, run.stop)[profile[run] >= profile[run].max() / 2]
-        if coverage[run].max() > 0.6:
+        inside = _RIM * extent < core.mean() < length.size - _RIM * extent
+        if inside and coverage[run].max() > 0.6:
             lines.append((float(start + core.mean()), float(core.size), angle))
     return lines

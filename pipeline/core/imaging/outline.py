@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pipeline.core.imaging.filters import Array, Mask, binned, filled
 
 _WORKING_SIZE = 512  # pixels
-_THRESHOLDS = (0.3, 0.15, 0.07, 0.035, 0.017)  # from the background to the bright level
+# As shares of the way from the background to the bright level.
+_EDGE_LEVELS = (0.3, 0.4, 0.5)
+_THRESHOLDS = (0.3, 0.15, 0.07, 0.035, 0.017)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +92,10 @@ def _bright_area(values: Array) -> Mask:
     high = np.median(clipped[clipped > threshold_otsu(clipped)])
     levels = low + (high - low) * np.array(_THRESHOLDS)
     areas = [np.count_nonzero(smooth > level) for level in levels]
-    level = levels[0]
+    level = max(low + (high - low) * np.array(_EDGE_LEVELS), key=partial(_edge_contrast, smooth))
     # A dim part of the cell ends in an edge, so its area holds as the threshold falls. Glare fades.
     for lower, area, next_area in zip(levels[1:], areas[1:], areas[2:], strict=False):
-        if area > 1.1 * areas[0] and next_area < 1.03 * area:
+        if 1.1 * areas[0] < area < 0.9 * smooth.size and next_area < 1.03 * area:
             level = lower
             break
     parts, _ = label(smooth > level)
@@ -100,6 +103,17 @@ def _bright_area(values: Array) -> Mask:
     sizes[0] = 0
     kept = (sizes > 0.02 * sizes.max())[parts]
     return kept | (_grown(kept) & (values > level))  # the median rounds corners off
+
+
+def _edge_contrast(values: Array, level: float) -> float:
+    """Return the median step where rows and columns first cross a level: low in mere glare."""
+    steps = []
+    for lines in (values, values[:, ::-1], values.T, values.T[:, ::-1]):
+        first = (lines > level).argmax(axis=1)
+        line = np.flatnonzero(first)
+        steps.append(lines[line, first[line]] - lines[line, first[line] - 1])
+    crossings = np.concatenate(steps)
+    return float(np.median(crossings)) if crossings.size else 0.0
 
 
 def _grown(mask: Mask) -> Mask:

@@ -1,0 +1,92 @@
+"""What can make an Rs map wrong, put into flags."""
+
+import math
+
+import numpy as np
+
+from parsers.measurements import Array, Flag
+from pipeline.analyses.imaging._bias_series import WEAK_LIGHT
+from pipeline.core.constants import thermal_voltage
+from pipeline.core.imaging.filters import Mask
+from pipeline.results import Mark
+
+_MOST_MARKS = 5
+_CLEARLY_NEGATIVE = -0.05  # Ω·cm², or 2 mV at one sun
+_MANY = 0.02  # of the cell's pixels
+
+
+def fold_marks(folded: Mask) -> tuple[Mark, ...]:
+    """Mark the largest folded regions, each at its own pixel nearest to its middle."""
+    from scipy.ndimage import label
+
+    parts, count = label(folded, np.ones((3, 3)))
+    marks = []
+    for part in np.argsort(-np.bincount(parts.ravel())[1:], kind="stable")[:_MOST_MARKS]:
+        points = np.argwhere(parts == part + 1)
+        row, column = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
+        marks.append(Mark(float(row), float(column), "folded"))
+    return tuple(marks[:count])
+
+
+def fold_flag(folded: Mask, cell: Mask, mark: Mark, limit: float, pixel_size: float | None) -> Flag:
+    place = f"row {mark.row:.0f}, column {mark.column:.0f}"
+    if pixel_size:
+        x, y = (10 * pixel_size * (at + 0.5) for at in (mark.column, mark.row))
+        place = f"x = {x:.1f} mm, y = {y:.1f} mm ({place})"
+    return Flag(
+        "rs_folded",
+        f"Pixels that still glow at short circuit: {folded.sum()} "
+        f"({100 * folded.sum() / cell.sum():.3g} % of the cell), the largest region at {place}. "
+        f"Their Rs is above {limit:.3g} Ω·cm², where the method folds back and would read low. "
+        "They are masked in the maps and count as that limit in the statistics, so the mean is a "
+        "lower bound. Look for an open contact there; weaker light reads higher resistances.",
+    )
+
+
+def calibration_flags(
+    suns: float, voc_low: float, voc: float | None, temperature: float
+) -> list[Flag]:
+    """Check the low-light image's intensity, and its voltage against the one-sun Voc."""
+    flags = []
+    if suns > 1.01 * WEAK_LIGHT:
+        message = (
+            f"The calibration image was taken at {suns:g} sun, where the voltage is no longer "
+            "uniform. Take it at about 0.1 sun."
+        )
+        flags.append(Flag("calibration_too_bright", message))
+    ideal_drop = -thermal_voltage(temperature) * math.log(suns)
+    if voc is not None and not 0.6 < (voc - voc_low) / ideal_drop < 2:
+        message = (
+            f"Voc is {1e3 * voc_low:.1f} mV at {suns:g} sun and {1e3 * voc:.1f} mV at one sun, "
+            f"where an ideal diode differs by {1e3 * ideal_drop:.0f} mV. Check both values and "
+            "suns; a shunted cell also does this, and its map is unreliable."
+        )
+        flags.append(Flag("voc_low_implausible", message))
+    return flags
+
+
+def map_flags(rs: Array, expected: Mask, rs_global: float | None) -> list[Flag]:
+    """Check a map [Ω·cm²] over the pixels that are ``expected`` to hold a value."""
+    flags = []
+    values = rs[expected]
+    known = values[np.isfinite(values)]
+    if (lost := values.size - known.size) > _MANY * values.size:
+        message = (
+            f"{lost} pixels ({100 * lost / values.size:.3g} % of the cell) give no Rs and are "
+            "left out: they are masked, too dim, or seem to carry no current. Check the "
+            "exposures, and bias the cell near its maximum power point."
+        )
+        flags.append(Flag("many_masked_pixels", message))
+    if (negative := np.count_nonzero(known < _CLEARLY_NEGATIVE)) > _MANY * values.size:
+        message = (
+            f"Rs is below zero in {100 * negative / values.size:.3g} % of the cell. "
+            "Check voltage_mv and exposure_s (1 mV is 0.026 Ω·cm²); noise and shunts also do this."
+        )
+        flags.append(Flag("negative_rs", message))
+    if rs_global and known.size and not 0.5 < known.mean() / rs_global < 2:
+        message = (
+            f"The map's mean is {known.mean():.3g} Ω·cm² and the I-V curves give {rs_global:.3g}; "
+            "up to 30 % is usual. Check the voltages, exposures and contacts of both."
+        )
+        flags.append(Flag("rs_differs_from_global", message))
+    return flags
