@@ -2,7 +2,8 @@
 
 A batch takes two passes. The first reads every file to learn which sample it belongs to; the
 second reads each sample's files again and analyses them. So only paths travel to workers, and
-memory holds a few samples at a time however large the batch is.
+memory holds a few samples at a time however large the batch is. Of images, the first pass
+reads the headers and takes the hashes; their frames are read only by the analyses.
 """
 
 import os
@@ -12,19 +13,25 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+from parsers.images import Image
 from parsers.measurements import Measurement
+from parsers.source import CHANGED
 from pipeline.execution import Executor, in_this_process
 from pipeline.intake.discovery import printable
 from pipeline.intake.files import FileRecord
+from pipeline.intake.fingerprints import Fingerprint
 from pipeline.intake.grouping import Clues, group
 from pipeline.intake.loading import LoadedFile, load
 from pipeline.intake.pattern import SampleSettings
-from pipeline.intake.plan import FileTask, plan_batch
+from pipeline.intake.plan import plan_batch
+from pipeline.intake.tasks import FileTask
 from pipeline.results import READ, Result
 from pipeline.runner import analyse_across_samples, analyse_sample, needed_across_samples
 from pipeline.settings import Settings
 
 _FILES_PER_CHUNK = 40
+# Of float pixels. A chunk's maps, a few for each image, stay in memory until it is stored.
+_IMAGE_BYTES_PER_CHUNK = 16_000_000
 
 # Called with the step's name, the number done and the total.
 Progress = Callable[[str, int, int], None]
@@ -51,6 +58,18 @@ class SampleFile:
     record: FileRecord
     scans: list[int] = field(default_factory=list)
     kinds: set[str | None] = field(default_factory=set)
+    image_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class Identified:
+    """What the first pass keeps of a file. ``frames`` are the other files of its series."""
+
+    record: FileRecord
+    clues: Sequence[Clues]
+    frames: Sequence[FileRecord] = ()
+    known: Mapping[str, Fingerprint] = field(default_factory=dict)
+    image_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -71,26 +90,30 @@ def survey(
     chunks = [
         plan.tasks[i : i + _FILES_PER_CHUNK] for i in range(0, len(plan.tasks), _FILES_PER_CHUNK)
     ]
-    identified: list[tuple[FileRecord, list[Clues]]] = []
+    identified: list[Identified] = []
     for chunk in execute(identify_files, chunks):
         identified += chunk
         if progress:
             progress("reading", len(identified), len(plan.tasks))
-    identified += [(record, _clues_of_unread(record)) for record in plan.others]
+    identified += [Identified(record, _clues_of_unread(record)) for record in plan.others]
     tasks = {task.name: task for task in plan.tasks}
-    memberships = iter(group([clue for _, clues in identified for clue in clues], batch.name))
+    memberships = iter(group([clue for file in identified for clue in file.clues], batch.name))
     files = []
     samples: dict[str, list[SampleFile]] = {}
-    for record, clues in identified:
+    for file in identified:
+        task = tasks.get(file.record.path)
+        task = replace(task, known=file.known) if task and file.known else task
         parts: dict[str, SampleFile] = {}
-        for scan, member in enumerate(islice(memberships, len(clues))):
-            named = replace(record, sample=member.sample, grouped_by=member.rule)
-            part = parts.setdefault(member.sample, SampleFile(tasks.get(record.path), named))
+        for scan, member in enumerate(islice(memberships, len(file.clues))):
+            named = replace(file.record, sample=member.sample, grouped_by=member.rule)
+            new = SampleFile(task, named, image_bytes=file.image_bytes)
+            part = parts.setdefault(member.sample, new)
             part.scans.append(scan)
-            part.kinds.add(clues[scan].kind)
+            part.kinds.add(file.clues[scan].kind)
         for sample, part in parts.items():
             samples.setdefault(sample, []).append(part)
-        files += [part.record for part in parts.values()] or [record]
+        files += [part.record for part in parts.values()] or [file.record]
+        files += file.frames
     return Survey(files, samples)
 
 
@@ -121,17 +144,29 @@ def analyse(
         yield from execute(across, [(holders, kept)])
 
 
-def identify_files(tasks: Sequence[FileTask]) -> list[tuple[FileRecord, list[Clues]]]:
+def identify_files(tasks: Sequence[FileTask]) -> list[Identified]:
     """Read files and keep only what names their samples."""
-    identified = []
-    for task in tasks:
-        loaded = load(task)
-        clues = [
-            Clues(task.name, scan.kind, how.sidecar_name, how.pattern_name, scan.conditions.sample)
-            for how, scan in loaded.scans
-        ]
-        identified.append((loaded.record, clues or _clues_of_unread(loaded.record, task)))
-    return identified
+    return [_identified(task, load(task)) for task in tasks]
+
+
+def _identified(task: FileTask, loaded: LoadedFile) -> Identified:
+    path = task.series.path if task.series else task.name
+    clues = [
+        Clues(path, scan.kind, how.sidecar_name, how.pattern_name, scan.conditions.sample)
+        for how, scan in loaded.scans
+    ]
+    frames = [
+        FileRecord(name, "attached", f"a frame after {task.name}.", sha256=loaded.hashes.get(name))
+        for _, name in (task.series.files[1:] if task.series else ())
+    ]
+    shapes = [scan.shape for _, scan in loaded.scans if isinstance(scan, Image)]
+    return Identified(
+        loaded.record,
+        clues or _clues_of_unread(loaded.record, task),
+        frames,
+        loaded.known,
+        sum(8 * rows * columns for rows, columns in shapes),
+    )
 
 
 def analyse_samples(
@@ -139,12 +174,12 @@ def analyse_samples(
 ) -> list[Result]:
     """Read and analyse samples. A file that could not be read gives a result that says why."""
     _, needed = needed_across_samples()
-    results = []
+    results, series = [], _series_in(samples)
     for sample, (measurements, unread, hashes) in _read_again(samples):
         results += [_unread(record, batch, sample) for record in unread]
         for result in analyse_sample(measurements, settings, batch=batch, sample=sample):
             arrays = result.arrays if result.analysis in needed else {}
-            results.append(_with_hashes(replace(result, arrays=arrays), hashes))
+            results.append(_with_hashes(replace(result, arrays=arrays), hashes, series))
     return results
 
 
@@ -157,13 +192,13 @@ def analyse_batch(
     """Run the analyses that span samples, on the files and the results that they need."""
     samples, earlier = work
     hashes = {path: sha for result in earlier for path, sha in result.hashes.items()}
-    measurements, results = [], []
+    measurements, results, series = [], [], _series_in(samples)
     for sample, (own, unread, own_hashes) in _read_again(samples):
         measurements += own
         results += [_unread(record, batch, sample) for record in unread]
-        hashes |= {path: own_hashes[path] for m in own for path in _paths(m)}
+        hashes |= {path: own_hashes[path] for m in own for path in _all_of(_paths(m), series)}
     results += analyse_across_samples(measurements, earlier, settings, batch=batch)
-    return [_with_hashes(replace(result, arrays={}), hashes) for result in results]
+    return [_with_hashes(replace(result, arrays={}), hashes, series) for result in results]
 
 
 def _read_again(
@@ -181,7 +216,7 @@ def _read_again(
     for sample, files in samples.items():
         scans, unread = [], []
         for file in files:
-            record = _as_found_again(file.record, loaded.get(file.record.path))
+            record = _as_found_again(file, loaded.get(file.record.path))
             if record.status == "read":
                 scans += [loaded[record.path].scans[scan][1] for scan in file.scans]
             else:
@@ -194,9 +229,24 @@ def _paths(measurement: Measurement) -> list[str]:
     return [scan.source for scan in (measurement, *measurement.companions.values())]
 
 
-def _with_hashes(result: Result, hashes: Mapping[str, str]) -> Result:
-    found = {path: hashes[path] for path in result.sources if path in hashes}
-    return replace(result, hashes=found or result.hashes)
+def _series_in(samples: Mapping[str, Sequence[SampleFile]]) -> dict[str, list[str]]:
+    """Return the files of each series of frames, by the name of its first."""
+    tasks = [file.task for files in samples.values() for file in files if file.task]
+    tasks += [c for task in tasks for how in task.instructions for c in how.companions.values()]
+    return {task.name: [name for _, name in task.series.files] for task in tasks if task.series}
+
+
+def _all_of(paths: Sequence[str], series: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    frames = (frame for path in paths for frame in series.get(path, ()))
+    return tuple(dict.fromkeys([*paths, *frames]))
+
+
+def _with_hashes(
+    result: Result, hashes: Mapping[str, str], series: Mapping[str, Sequence[str]]
+) -> Result:
+    sources = _all_of(result.sources, series) if series else result.sources
+    found = {path: hashes[path] for path in sources if path in hashes}
+    return replace(result, sources=sources, hashes=found or result.hashes)
 
 
 def _clues_of_unread(record: FileRecord, task: FileTask | None = None) -> list[Clues]:
@@ -205,16 +255,18 @@ def _clues_of_unread(record: FileRecord, task: FileTask | None = None) -> list[C
     if task is None:
         return [Clues(record.path)]
     first = task.instructions[0]
-    return [Clues(record.path, sidecar=first.sidecar_name, pattern=first.pattern_name)]
+    path = task.series.path if task.series else record.path
+    return [Clues(path, sidecar=first.sidecar_name, pattern=first.pattern_name)]
 
 
-def _as_found_again(first: FileRecord, again: LoadedFile | None) -> FileRecord:
-    if again is None:
-        return first
-    if again.record.sha256 in (first.sha256, None):
+def _as_found_again(first: SampleFile, again: LoadedFile | None) -> FileRecord:
+    if again is None or first.task is None:
+        return first.record
+    earlier = {name: known.sha256 for name, known in first.task.known.items()}
+    hashes = {**earlier, first.record.path: first.record.sha256}
+    if all(again.hashes.get(name, sha256) == sha256 for name, sha256 in hashes.items()):
         return again.record
-    message = "the file changed while it was being processed. Run again when it is complete."
-    return replace(first, status="failed", message=message)
+    return replace(first.record, status="failed", message=CHANGED)
 
 
 def _unread(record: FileRecord, batch: str, sample: str) -> Result:
@@ -235,7 +287,8 @@ def _sample_chunks(
     chunk: dict[str, Sequence[SampleFile]] = {}
     for name, files in samples.items():
         chunk[name] = files
-        if sum(map(len, chunk.values())) >= _FILES_PER_CHUNK:
+        held = [file.image_bytes for files in chunk.values() for file in files]
+        if len(held) >= _FILES_PER_CHUNK or sum(held) >= _IMAGE_BYTES_PER_CHUNK:
             yield chunk
             chunk = {}
     if chunk:

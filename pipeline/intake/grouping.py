@@ -10,6 +10,8 @@ from pathlib import PurePosixPath
 _TOKEN = re.compile(r"[^\W_]+")
 # What instruments put between a name and the extension, as in c17.Sample.Raw.csv.
 _INSTRUMENT_ENDING = re.compile(r"(?<=.)(\.(sample|probe|raw|eqe))+$", re.IGNORECASE)
+# A lock-in system writes one file per quantity, as in c17_Amp.txt and c17_Phase.txt.
+_LOCK_IN_ENDING = re.compile(r"(?<=.)[ _-](amp|amplitude|phase|-?9?0°?(deg)?)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def group(scans: Sequence[Clues], batch: str = "") -> list[Membership]:
     spellings = dict(known.spellings)
     memberships = []
     for scan, membership in zip(scans, found, strict=True):
-        membership = membership or _by_file_name(scan.path, clashing)
+        membership = membership or _by_file_name(scan, clashing)
         spelling = spellings.setdefault(_key(membership.sample), membership.sample)
         memberships.append(Membership(spelling, membership.rule))
     return memberships
@@ -111,19 +113,20 @@ def _clashing_stems(scans: Sequence[Clues]) -> set[str]:
     """Find names such as iv.csv that hold the same kind of scan in several folders."""
     folders: Mapping[tuple[str, str | None], set[PurePosixPath]] = defaultdict(set)
     for scan in scans:
-        folders[_key(_stem(scan.path)), scan.kind].add(PurePosixPath(scan.path).parent)
+        folders[_key(_stem(scan)), scan.kind].add(PurePosixPath(scan.path).parent)
     return {stem for (stem, _), where in folders.items() if len(where) > 1}
 
 
-def _by_file_name(path: str, clashing: set[str]) -> Membership:
-    stem = _stem(path)
+def _by_file_name(scan: Clues, clashing: set[str]) -> Membership:
+    stem = _stem(scan)
     if _key(stem) in clashing:
-        return Membership(str(PurePosixPath(path).parent / stem), "folder and file name")
+        return Membership(str(PurePosixPath(scan.path).parent / stem), "folder and file name")
     return Membership(stem, "file name")
 
 
-def _stem(path: str) -> str:
-    return _INSTRUMENT_ENDING.sub("", PurePosixPath(path).stem) or path
+def _stem(scan: Clues) -> str:
+    ending = _LOCK_IN_ENDING if (scan.kind or "").startswith("lock_in_") else _INSTRUMENT_ENDING
+    return ending.sub("", PurePosixPath(scan.path).stem) or scan.path
 
 
 def _key(name: str) -> str:

@@ -4,14 +4,19 @@ import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from parsers.errors import NeedsSidecar, NotAMeasurement, ReadError
+from parsers.images import Image
 from parsers.measurements import Conditions, Flag, Measurement
 from parsers.registry import open_source, read_source
+from parsers.source import Source
 from pipeline.intake.files import FileRecord, FileStatus
+from pipeline.intake.fingerprints import Fingerprint, fingerprint
+from pipeline.intake.frames import series_image
 from pipeline.intake.keys import CONDITION_FIELDS, setup_keys
-from pipeline.intake.plan import FileTask, Instruction
+from pipeline.intake.tasks import FileTask, Instruction
 from pipeline.runner import describe_fault
 
 # Labels are the user's to choose, so the sidecar's replace the header's without a flag.
@@ -23,21 +28,42 @@ _SAME_TEMPERATURE_WITHIN = 1.0  # K
 
 @dataclass(frozen=True)
 class LoadedFile:
-    """A file's scans, each with its instruction, and the hash of each file that was opened."""
+    """A file's scans, each with its instruction, and the hash of each file that was opened.
+
+    ``known`` spares a second reading the hashing of the files that are not held in memory.
+    """
 
     record: FileRecord
     scans: tuple[tuple[Instruction, Measurement], ...] = ()
     hashes: Mapping[str, str] = field(default_factory=dict)
+    known: Mapping[str, Fingerprint] = field(default_factory=dict)
+
+
+class _Hashes:
+    def __init__(self, known: Mapping[str, Fingerprint]) -> None:
+        self.known = dict(known)
+        self.by_name: dict[str, str] = {}
+
+    def add_source(self, source: Source) -> None:
+        if source.on_disk:
+            self.add_file(source.on_disk.path, source.name)
+        else:
+            self.by_name[source.name] = hashlib.sha256(source.data).hexdigest()
+
+    def add_file(self, path: Path, name: str) -> None:
+        if name not in self.by_name:
+            self.known[name] = fingerprint(path, self.known.get(name))
+            self.by_name[name] = self.known[name].sha256
 
 
 def load(task: FileTask) -> LoadedFile:
     """Read a file. Never raises: the record says what went wrong."""
-    hashes: dict[str, str] = {}
+    hashes = _Hashes(task.known)
     status: FileStatus
     try:
         format, scans = _read(task, hashes)
-        record = FileRecord(task.name, "read", format=format, sha256=hashes[task.name])
-        return LoadedFile(record, scans, hashes)
+        record = FileRecord(task.name, "read", format=format, sha256=hashes.by_name[task.name])
+        return LoadedFile(record, scans, hashes.by_name, hashes.known)
     except NotAMeasurement as reason:
         status, message = "ignored", str(reason)
     except NeedsSidecar as reason:
@@ -46,31 +72,43 @@ def load(task: FileTask) -> LoadedFile:
         status, message = "failed", str(error)
     except Exception as error:  # one bad file never stops the batch
         status, message = "failed", describe_fault(error)
-    return LoadedFile(FileRecord(task.name, status, message, sha256=hashes.get(task.name)))
+    record = FileRecord(task.name, status, message, sha256=hashes.by_name.get(task.name))
+    return LoadedFile(record, hashes=hashes.by_name)
 
 
 def _read(
-    task: FileTask, hashes: dict[str, str]
+    task: FileTask, hashes: _Hashes
 ) -> tuple[str, tuple[tuple[Instruction, Measurement], ...]]:
     source = open_source(task.path, task.name, task.instructions[0].hints)
-    with source.open() as file:
-        hashes[task.name] = hashlib.file_digest(file, "sha256").hexdigest()
+    hashes.add_source(source)
+    for file in task.series.files if task.series else ():
+        try:
+            hashes.add_file(*file)
+        except ReadError as error:
+            raise ReadError(f"the frame {file.name} cannot be read: {error}") from error
+    if task.table_row and task.table_row.source in task.known:
+        hashes.by_name[task.table_row.source] = task.known[task.table_row.source].sha256
     scans = []
     for number, instruction in enumerate(task.instructions, 1):
         reading = read_source(replace(source, hints=instruction.hints))
+        found = reading.measurements
+        if task.series:
+            found = (series_image(found, task.series, instruction.hints),)
         companions = {
             key: _companion(key, companion, hashes)
             for key, companion in instruction.companions.items()
         }
-        for measurement in reading.measurements:
+        for measurement in found:
             label = measurement.label or (f"entry {number}" if len(task.instructions) > 1 else "")
-            completed = _completed(measurement, instruction)
-            attached = {**measurement.companions, **companions}
-            scans.append((instruction, replace(completed, label=label, companions=attached)))
+            completed = _completed(_with_table_row(measurement, task.table_row), instruction)
+            attached = {**completed.companions, **companions}
+            flags = (*completed.flags, *task.flags, *_averaged_dark(task, instruction, companions))
+            scan = replace(completed, label=label, companions=attached, flags=flags)
+            scans.append((instruction, scan))
     return reading.format, tuple(scans)
 
 
-def _companion(key: str, task: FileTask, hashes: dict[str, str]) -> Measurement:
+def _companion(key: str, task: FileTask, hashes: _Hashes) -> Measurement:
     try:
         _, scans = _read(task, hashes)
     except ReadError as error:
@@ -80,10 +118,41 @@ def _companion(key: str, task: FileTask, hashes: dict[str, str]) -> Measurement:
     return scans[0][1]
 
 
+def _with_table_row(image: Measurement, row: Measurement | None) -> Measurement:
+    """Treat a batch table's row as the image's own header."""
+    if row is None:
+        return image
+    return replace(
+        image,
+        kind="luminescence" if image.kind == "image" else image.kind,
+        conditions=row.conditions,
+        setup={**image.setup, **row.setup},
+        header={**image.header, **row.header},
+        companions={"batch_table": row},
+    )
+
+
+def _averaged_dark(
+    task: FileTask, instruction: Instruction, companions: Mapping[str, Measurement]
+) -> tuple[Flag, ...]:
+    """Warn where a stack of darks may hold one for each exposure, and is averaged instead."""
+    dark = companions.get("dark")
+    if not isinstance(dark, Image) or dark.frame_count == 1 or "exposure_s" in dark.setup:
+        return ()
+    sharing = [how for how in task.instructions if how.keys.get("dark") == instruction.keys["dark"]]
+    if len({how.keys.get("exposure_s") for how in sharing}) == 1:
+        return ()
+    message = (
+        f"The {dark.frame_count} frames of {dark.source} are averaged, but serve pages with "
+        "different exposures. If each has its own, give each page an entry with its exposure_s."
+    )
+    return (Flag("dark_frames_averaged", message),)
+
+
 def _completed(measurement: Measurement, instruction: Instruction) -> Measurement:
     conditions, setup = dict(vars(measurement.conditions)), dict(measurement.setup)
     flags = list(measurement.flags)
-    for key, given in {**instruction.defaults, **instruction.overrides}.items():
+    for key, given in instruction.keys.items():
         if key in CONDITION_FIELDS:
             name, convert = CONDITION_FIELDS[key]
             known, value = conditions, convert(given)
@@ -104,7 +173,7 @@ def _completed(measurement: Measurement, instruction: Instruction) -> Measuremen
 def _same(name: str, own: Any, given: Any) -> bool:
     if name == "temperature":
         return bool(abs(own - given) <= _SAME_TEMPERATURE_WITHIN)
-    if isinstance(given, float):
+    if isinstance(given, float) and isinstance(own, int | float):
         return math.isclose(own, given, rel_tol=_SAME_WITHIN)
     return bool(own == given)
 

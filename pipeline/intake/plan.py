@@ -1,48 +1,33 @@
-"""Work out, without opening any measurement, how each file of a batch is to be read."""
+"""Work out, from names, sidecars and batch tables, how each file of a batch is to be read."""
 
-import hashlib
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+import fnmatch
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from parsers.errors import ReadError
 from parsers.source import Hints
 from pipeline.errors import UsageError
+from pipeline.intake.batch_tables import is_table, with_table_rows
 from pipeline.intake.discovery import (
     SETTINGS_NAME,
     SIDECAR_NAME,
     find_named,
+    natural_key,
     relative_name,
     walk,
 )
 from pipeline.intake.files import FileRecord
+from pipeline.intake.fingerprints import Fingerprint, fingerprint
 from pipeline.intake.keys import attachment_kinds
 from pipeline.intake.pattern import keys_from_name
+from pipeline.intake.series import joined
 from pipeline.intake.sidecar import Entry, Sidecar, normal_path
+from pipeline.intake.tasks import FileTask, FrameFile, Instruction, Series
 
 _HINT_KEYS = tuple(hint.name for hint in fields(Hints))
 _PICKING_KEYS = {"columns", "sheet", "page"}
-
-
-@dataclass(frozen=True)
-class Instruction:
-    """One reading of a file. ``defaults`` fill what its header omits; ``overrides`` replace it."""
-
-    hints: Hints = field(default_factory=Hints)
-    defaults: Mapping[str, Any] = field(default_factory=dict)
-    overrides: Mapping[str, Any] = field(default_factory=dict)
-    sidecar_name: str | None = None
-    pattern_name: str | None = None
-    companions: Mapping[str, "FileTask"] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class FileTask:
-    """A file and its readings: several where the sidecar picks several sets of columns."""
-
-    path: Path
-    name: str
-    instructions: tuple[Instruction, ...]
 
 
 @dataclass(frozen=True)
@@ -60,18 +45,42 @@ def plan_batch(root: Path, pattern: str | None, only: Sequence[Path] | None = No
     planned = [item if isinstance(item, FileRecord) else planner.plan(item) for item in found]
     tasks = [item for item in planned if isinstance(item, FileTask)]
     others = [item for item in planned if isinstance(item, FileRecord)]
-    attached = {
-        companion.name
-        for task in tasks
-        for instruction in task.instructions
-        for companion in instruction.companions.values()
+    tables = (
+        [task for task in tasks if is_table(task.path)] if only is None else planner.tables(only)
+    )
+    tasks = with_table_rows(tasks, tables)
+    attached = {name for task in tasks for name in _attached_to(task)}
+    attached -= {task.name for task in tasks if _has_pages_of_several_kinds(task)}
+    known = {
+        t.name: own for t in [*tasks, *tables] if t.name in attached and (own := _hash(t.path))
     }
     others += [
-        FileRecord(t.name, "attached", sha256=_hash(t.path)) for t in tasks if t.name in attached
+        FileRecord(t.name, "attached", sha256=known[t.name].sha256 if t.name in known else None)
+        for t in tasks
+        if t.name in attached
     ]
     if only is None:
         others = [planner.with_unused_entries(record) for record in others]
-    return Plan([task for task in tasks if task.name not in attached], others)
+    tasks = joined([task for task in tasks if task.name not in attached])
+    return Plan([_knowing(task, known) for task in tasks] if known else tasks, others)
+
+
+def _attached_to(task: FileTask) -> Iterator[str]:
+    """Yield the other files that serve this one."""
+    if task.table_row:
+        yield task.table_row.source
+    for companion in (c for how in task.instructions for c in how.companions.values()):
+        names = [file.name for file in companion.series.files] if companion.series else []
+        yield from (name for name in names or [companion.name] if name != task.name)
+
+
+def _has_pages_of_several_kinds(task: FileTask) -> bool:
+    """Such a stack may lend a dark frame to another file, and still be a measurement."""
+    return len({how.hints.kind for how in task.instructions if how.hints.page is not None}) > 1
+
+
+def _knowing(task: FileTask, known: Mapping[str, Fingerprint]) -> FileTask:
+    return replace(task, known={name: known[name] for name in _attached_to(task) if name in known})
 
 
 class _Planner:
@@ -82,6 +91,7 @@ class _Planner:
         self._sidecars: dict[str, Sidecar] = {}
         self._mistakes: dict[str, str] = {}
         self._used: set[Entry] = set()
+        self._attachments: dict[tuple[Path, str], FileTask] = {}
 
     def plan(self, path: Path) -> FileTask | FileRecord:
         name = relative_name(path, self._root)
@@ -100,6 +110,12 @@ class _Planner:
             return FileRecord(name, "ignored", "the sidecar or the pattern says to ignore it.")
         return FileTask(path, name, instructions)
 
+    def tables(self, files: Sequence[Path]) -> list[FileTask]:
+        """Find the batch tables beside files that were named on their own."""
+        folders = {file.parent for file in files if file.suffix.lower().startswith(".tif")}
+        paths = [path for folder in folders for path in _listed(folder) if is_table(path)]
+        return [FileTask(path, relative_name(path, self._root), ()) for path in paths]
+
     def with_unused_entries(self, record: FileRecord) -> FileRecord:
         """Mark a sidecar with an entry that covers no file: a typo would else go unnoticed."""
         sidecar = self._sidecars.get(record.path)
@@ -116,7 +132,8 @@ class _Planner:
         if path.name.casefold() == SETTINGS_NAME and path.parent != self._root:
             message = f"{SETTINGS_NAME} counts only at the top of the batch folder. Move it there."
             return FileRecord(name, "skipped", message)
-        return FileRecord(name, "settings", sha256=_hash(path))
+        own = _hash(path)
+        return FileRecord(name, "settings", sha256=own.sha256 if own else None)
 
     def _chain(self, folder: Path) -> list[Sidecar] | UsageError:
         """Return the sidecars from the root down to a folder, or why they cannot be trusted."""
@@ -156,39 +173,93 @@ class _Planner:
                         overrides=from_entries,
                         sidecar_name=(from_sample | from_entries).get("name"),
                         pattern_name=from_name.get("name"),
-                        companions=self._companions(group, path) if attach else {},
+                        companions=self._companions(group, path, from_sample | given)
+                        if attach
+                        else {},
                     )
                 )
         return tuple(instructions)
 
-    def _companions(self, entries: Sequence[Entry], owner: Path) -> dict[str, FileTask]:
-        companions = {
-            key: self._companion(key, entry.folder, entry.keys[key])
-            for entry in entries
-            for key in attachment_kinds()
-            if key in entry.keys
-        }
-        return {key: task for key, task in companions.items() if task.path != owner}
+    def _companions(
+        self, entries: Sequence[Entry], owner: Path, keys: Mapping[str, Any]
+    ) -> dict[str, FileTask]:
+        named = {key: e for e in entries for key in attachment_kinds() if key in e.keys}
+        companions = {}
+        for key, entry in named.items():
+            task = self._attachment(key, entry.folder, entry.keys[key])
+            files = [file.path for file in task.series.files] if task.series else [task.path]
+            if how := _serving(key, task, keys, is_own_file=owner in files):
+                hints = replace(how.hints, kind=how.hints.kind or attachment_kinds()[key])
+                companions[key] = replace(task, instructions=(replace(how, hints=hints),))
+        return companions
 
-    def _companion(self, key: str, folder: Path, given: str) -> FileTask:
-        path: Path | None = folder
-        for part in normal_path(given).split("/"):
-            path = path and (path.parent if part == ".." else find_named(path, part))
-        if path is None or not path.is_file() or not path.is_relative_to(self._root):
-            raise UsageError(
-                f"the sidecar's {key} = {given!r} names no file in the batch. Correct the path."
+    def _attachment(self, key: str, folder: Path, given: str) -> FileTask:
+        """Return the file that a key names with all its readings, or a glob's as a series."""
+        if (folder, given) not in self._attachments:
+            paths = [p for p in _named(folder, given) if p.is_relative_to(self._root)]
+            if not paths:
+                raise UsageError(
+                    f"the sidecar's {key} = {given!r} names no file in the batch. Correct the path."
+                )
+            chain = self._chain(paths[0].parent)
+            if isinstance(chain, UsageError):
+                raise chain
+            files = tuple(FrameFile(path, relative_name(path, self._root)) for path in paths)
+            self._attachments[folder, given] = FileTask(
+                *files[0],
+                self._instructions(paths[0], chain, attach=False) or (Instruction(),),
+                series=Series(given, files) if len(files) > 1 else None,
             )
-        chain = self._chain(path.parent)
-        if isinstance(chain, UsageError):
-            raise chain
-        first = next(iter(self._instructions(path, chain, attach=False)), Instruction())
-        hints = replace(first.hints, kind=first.hints.kind or attachment_kinds()[key])
-        return FileTask(path, relative_name(path, self._root), (replace(first, hints=hints),))
+        return self._attachments[folder, given]
 
 
-def _hash(path: Path) -> str | None:
+def _named(folder: Path, given: str) -> list[Path]:
+    *parents, last = normal_path(given).split("/")
+    place: Path | None = folder
+    for part in parents:
+        place = place and (place.parent if part == ".." else find_named(place, part))
+    if place is None:
+        return []
+    if (path := find_named(place, last)) is not None:
+        return [path] if path.is_file() else []
+    found = [p for p in _listed(place) if fnmatch.fnmatchcase(p.name.casefold(), last.casefold())]
+    return sorted(found, key=lambda path: natural_key(path.name))
+
+
+def _listed(folder: Path) -> list[Path]:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return [path for path in folder.iterdir() if path.is_file() and path.name[0] != "."]
     except OSError:
+        return []
+
+
+def _serving(
+    key: str, task: FileTask, owner: Mapping[str, Any], *, is_own_file: bool
+) -> Instruction | None:
+    """Choose the reading of an attached file that serves an owner with these keys.
+
+    Of a stack with an entry per page, that is the page of the attachment's kind; among several,
+    the one with the owner's exposure, or else with its page number.
+    """
+    kind = attachment_kinds()[key]
+    pages = [how for how in task.instructions if how.hints.page is not None]
+    fitting = [how for how in pages if how.hints.kind == kind]
+    if is_own_file and (not fitting or owner.get("kind") == kind):
+        return None
+    fitting = fitting or pages
+    if len(fitting) <= 1:
+        return (fitting or task.instructions)[0]
+    for same in ("exposure_s", "page"):
+        found = [how for how in fitting if same in owner and how.keys.get(same) == owner[same]]
+        if len(found) == 1:
+            return found[0]
+    raise UsageError(
+        f"several pages of {task.name} could be the {key}. Give each page its exposure_s."
+    )
+
+
+def _hash(path: Path) -> Fingerprint | None:
+    try:
+        return fingerprint(path)
+    except ReadError:
         return None

@@ -48,7 +48,8 @@ def _shaped(fields: Mapping[str, Any], shape: tuple[int, int]) -> Array:
     if values.shape == shape[::-1]:
         return values.T
     raise ReadError(
-        f"the scan declares {shape[0]} × {shape[1]} pixels and holds {values.size}. Export it again."
+        f"the scan declares {shape[0]} × {shape[1]} pixels and holds {values.size}. "
+        "Export it again."
     )
 
 

@@ -63,6 +63,12 @@ def read(source: Source) -> list[Image]:
     values, x, y = _values_and_axes(source.lines, opening.rows)
     if len(values) == 1:
         raise cut_off("the matrix has one row")
+    for edge, turned in (("column", values), ("row", values.T)) if x is None else ():
+        if min(turned.shape) > 3 and even_step(turned[:, 0]) and _is_swept_table(turned):
+            raise ReadError(
+                f"the first {edge} rises in even steps, as a table's wavelength or voltage does. "
+                "If this is a scan, give positions in both the first row and column, or in neither."
+            )
     setup, flags = _pitch(opening.rows[0].cells[0], x, y)
     image = single(
         source, values, kind=stated_kind(source), setup=setup, flags=flags + ending_flags(source)

@@ -1,30 +1,165 @@
 """Show each image that no other analysis has turned into a result, with its statistics."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from parsers.images import IMAGE_KINDS, Image
-from parsers.measurements import Quantity
+from parsers.errors import ReadError
+from parsers.images import IMAGE_KINDS, EdgeScan, Image, PointScan
+from parsers.measurements import Array, Flag, Measurement, Quantity
 from pipeline.analyses.imaging._keys import ImageKeys
-from pipeline.analysis import Analysis, Inputs, Job
-from pipeline.results import Map, Outcome
+from pipeline.analyses.imaging._preparation import ImagingSettings, name_of
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.core.imaging.correction import converter_limit, find_spikes
+from pipeline.core.imaging.filters import Mask
+from pipeline.results import Axis, Chart, Map, Mark, Outcome, Trace
+
+_LONGEST_PREVIEW_SIDE = 2048
+# Bad pixels are sought in bands, since the search holds several copies of its input.
+_BAND_PIXELS = 4_000_000
+_TO_CALIBRATE = {
+    "image": 'To have it analysed, give its kind in sample.toml: "luminescence" with suns, '
+    'terminal, voltage_mv and exposure_s; "lbic" with wavelength_nm; "lock_in" with frequency_hz '
+    'and frames_per_period; or "thermogram" with kelvin_per_count or value_unit.',
+    "thermogram": "For temperatures, give kelvin_per_count or value_unit in sample.toml.",
+    "dark": 'To have it subtracted, name it in an image\'s entry: dark = "…".',
+    "flat": 'To have it applied, name it in an image\'s entry: flat = "…".',
+}
 
 
 def plan(inputs: Inputs) -> Iterator[Job]:
-    used = {m for result, behind in inputs.origins.items() if result.status == "ok" for m in behind}
-    for image in inputs.measurements(Image):
-        if image not in used:
-            yield Job([image], partial(describe, image), state=image.conditions.state)
+    # At this scope the origins hold all that the analyses of each state have made.
+    behind = (scans for result, scans in inputs.origins.items() if result.status == "ok")
+    used = {_identity(scan) for scans in behind for scan in scans}
+    settings = inputs.settings(ImagingSettings)
+    for scan in inputs.all_measurements:
+        if _identity(scan) in used:
+            continue
+        if isinstance(scan, Image):
+            yield Job([scan], partial(describe, scan, settings), state=scan.conditions.state)
+        elif isinstance(scan, PointScan | EdgeScan):
+            yield Job([scan], partial(describe_points, scan), state=scan.conditions.state)
 
 
-def describe(image: Image) -> Outcome:
+def _identity(scan: Measurement) -> object:
+    """A page that serves as another page's dark frame is read twice."""
+    return (scan.source, scan.label, scan.conditions.state) if scan.source else scan
+
+
+def describe(image: Image, settings: ImagingSettings) -> Outcome:
+    """Return the statistics of the mean frame as it was recorded, bad pixels included."""
     keys = ImageKeys.of(image)
-    pixels = image.mean_frame()
-    values = {"mean": Quantity(float(np.nanmean(pixels)), image.unit)}
-    size = keys.pixel_um and keys.pixel_um * 1e-4
-    return Outcome(values=values, maps={"preview": Map(pixels, image.unit, size, relative=True)})
+    pixels, saturated = _mean_and_saturated(image, keys.saturation_counts)
+    values = _statistics(pixels, image.unit)
+    bad = _bad_pixels(image, pixels, settings)
+    counts: dict[str, int] = {
+        "rows": image.shape[0],
+        "columns": image.shape[1],
+        "frames": image.frame_count,
+        "saturated_pixels": int(saturated.sum()),
+        "bad_pixels": int(bad.sum()),
+    }
+    values = {name: Quantity(float(count), "1") for name, count in counts.items()} | values
+    pixels[bad] = np.nan
+    step = math.ceil(max(image.shape) / _LONGEST_PREVIEW_SIDE)
+    marks: tuple[Mark, ...] = ()
+    if image.kind == "thermogram":
+        row, column = divmod(int(np.nanargmax(pixels)), image.shape[1])
+        values["hot_spot"] = Quantity(float(pixels[row, column]), image.unit)
+        values["hot_spot_row"] = Quantity(row, "1")
+        values["hot_spot_column"] = Quantity(column, "1")
+        marks = (Mark((row + 0.5) / step - 0.5, (column + 0.5) / step - 0.5, "hot spot"),)
+    size = keys.pixel_um * 1e-4 * step if keys.pixel_um else None
+    return Outcome(
+        values=values,
+        flags=tuple(_notes(image, step)),
+        maps={"preview": Map(_binned(pixels, step), image.unit, size, marks, relative=True)},
+    )
+
+
+def describe_points(scan: PointScan | EdgeScan) -> Outcome:
+    if isinstance(scan, PointScan):
+        count = {"points": Quantity(len(scan.values), "1")}
+        return Outcome(values=count | _statistics(scan.values, scan.unit))
+    axes = Axis("Position", scan.unit), Axis("Signal", "counts")
+    return Outcome(
+        values={"points": Quantity(len(scan.signal), "1")} | _statistics(scan.signal, "counts"),
+        charts=(Chart("Edge scan", *axes, (Trace("measured", scan.position, scan.signal),)),),
+    )
+
+
+def _mean_and_saturated(image: Image, stated_limit: float | None) -> tuple[Array, Mask]:
+    total, saturated = np.zeros(image.shape), np.zeros(image.shape, bool)
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            for frame in image.frames():
+                total += frame
+                if limit := stated_limit or converter_limit(frame) or image.saturation:
+                    saturated |= frame >= limit
+    except ReadError as error:
+        raise AnalysisError(f"{name_of(image)}: {error}") from error
+    total /= image.frame_count
+    total[~(np.abs(total) < np.finfo(np.float32).max)] = np.nan
+    return total, saturated
+
+
+def _statistics(values: Array, unit: str) -> dict[str, Quantity]:
+    known = values[np.isfinite(values)]
+    if not known.size:
+        raise AnalysisError("The file holds no value at any site. Export it again.")
+    found = {"minimum": known.min(), "maximum": known.max(), "mean": known.mean()}
+    return {name: Quantity(float(value), unit) for name, value in found.items()}
+
+
+def _bad_pixels(image: Image, pixels: Array, settings: ImagingSettings) -> Mask:
+    bad = np.zeros(image.shape, bool)
+    if not settings.mask_bad_pixels or image.kind == "lock_in_phase":
+        return bad
+    # A spike is judged against its neighbours' level, and a thermogram's zero is far away.
+    is_thermal = image.kind in ("thermogram", "lock_in")
+    zero = np.nanpercentile(pixels, 1) if is_thermal else 0.0
+    height = max(_BAND_PIXELS // image.shape[1], 1)
+    for top in range(0, image.shape[0], height):
+        above = min(top, 2)
+        band = find_spikes(
+            pixels[top - above : top + height + 2] - zero, settings.bad_pixel_threshold
+        )
+        bad[top : top + height] = band[above : above + height]
+    return bad
+
+
+def _binned(pixels: Array, step: int) -> np.ndarray:
+    """Return the mean of the valid pixels in each square of ``step`` by ``step``."""
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        for axis in (0, 1):
+            starts = np.arange(0, values.shape[axis], step)
+            values = np.add.reduceat(values, starts, axis, dtype=float)
+        return values
+
+    if step == 1:
+        return pixels.astype(np.float32)
+    is_valid = np.isfinite(pixels)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(sums(np.where(is_valid, pixels, 0)) / sums(is_valid), np.float32)
+
+
+def _notes(image: Image, step: int) -> Iterator[Flag]:
+    if image.unfit_for_calibration:
+        yield Flag(
+            "unfit_for_calibration",
+            f"{name_of(image)} is shown but cannot be calibrated: {image.unfit_for_calibration}. "
+            "For maps, use the camera's linear file, such as a 16-bit TIFF.",
+            "note",
+        )
+    elif image.kind in _TO_CALIBRATE and (image.kind, image.unit) != ("thermogram", "K"):
+        message = f"{name_of(image)} is shown as it was recorded. {_TO_CALIBRATE[image.kind]}"
+        yield Flag("not_calibrated", message, "note")
+    if step > 1:
+        message = f"The preview is binned {step} × {step}; the values are of the full image."
+        yield Flag("preview_binned", message, "note")
 
 
 ANALYSIS = Analysis(
@@ -32,7 +167,8 @@ ANALYSIS = Analysis(
     title="Image",
     version=1,
     plan=plan,
-    needs_measurements=IMAGE_KINDS,
+    needs_measurements=(*IMAGE_KINDS, "edge_scan"),
+    settings=(ImagingSettings,),
     keys=(ImageKeys,),
     scope="sample",
 )
