@@ -1,0 +1,117 @@
+"""A finger's optical factor in air, from the reflectance of the cell and of the paste."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Flag, Quantity, Spectrum
+from pipeline.analyses._spectral import (
+    at,
+    companion,
+    corrected,
+    covered,
+    range_flags,
+    spectral_chart,
+)
+from pipeline.analyses.imaging._lbic import FingerKeys
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.imaging.fingers import MetalShare, metal_share
+from pipeline.results import Axis, Outcome, Result, Trace
+
+_RESIDUAL = 0.001  # the reflectance between the fingers for which the sensitivity is stated
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    for scan in inputs.measurements(Spectrum):
+        if "paste_reflectance" in scan.companions:
+            is_stated = {"finger_width_um", "finger_pitch_mm"} <= scan.setup.keys()
+            pictures = [] if is_stated else inputs.results("finger_width")
+            yield Job([scan, *pictures], partial(_analyse, scan, pictures))
+
+
+def _analyse(scan: Spectrum, pictures: list[Result]) -> Outcome:
+    keys = FingerKeys.of(scan)
+    width = _length(keys.finger_width_um, 1e-4, "finger_width", pictures)
+    pitch = _length(keys.finger_pitch_mm, 0.1, "finger_pitch", pictures)
+    if width is None or pitch is None:
+        lacking = {"finger_pitch_mm": pitch, "finger_width_um (or a micrograph)": width}
+        names = " and ".join(name for name, known in lacking.items() if known is None)
+        raise Skipped(f"Give {names} for {scan.source} in sample.toml.")
+    if not 0 < width.value < pitch.value:
+        raise AnalysisError("The fingers are not narrower than their pitch. Check both units.")
+    cell, cell_flags = corrected(scan)
+    paste, paste_flags = corrected(companion(scan, "paste_reflectance", ("reflectance",)))
+    wavelength = covered(cell.wavelength, paste)
+    try:
+        metal = metal_share(wavelength, at(wavelength, cell), at(wavelength, paste))
+    except ValueError as error:
+        raise AnalysisError(str(error)) from error
+    coverage = width.value / pitch.value
+    factor = metal.share / coverage
+    stderr = np.hypot(metal.stderr / coverage, factor * (width.stderr or 0) / width.value)
+    sensitivity = _RESIDUAL * (1 - metal.share) / float(at(np.array(metal.at), paste)) / coverage
+    flags = [*cell_flags, *paste_flags, *range_flags(paste), *_flags(metal, factor, sensitivity)]
+    if keys.finger_width_um is None:
+        flags += [flag for picture in pictures for flag in picture.warnings]
+    chart = spectral_chart(
+        "The cell's reflectance over the paste's",
+        Axis("Ratio", "1", "%"),
+        Trace("Measured", metal.wavelength, metal.ratio),
+        Trace("Smoothed", metal.wavelength, metal.smoothed, "line"),
+        Trace("Metal's share", metal.wavelength[[0, -1]], np.full(2, metal.share), "line"),
+    )
+    values = {
+        "finger_factor": Quantity(factor, "1", float(stderr)),
+        "factor_per_residual": Quantity(sensitivity, "1"),
+        "optical_metal_share": Quantity(metal.share, "1", metal.stderr),
+        "geometric_metal_share": Quantity(coverage, "1"),
+        "wavelength_at_minimum": Quantity(metal.at, "nm"),
+        "finger_width": width,
+    }
+    return Outcome(values=values, flags=tuple(flags), charts=(chart,))
+
+
+def _length(
+    stated: float | None, to_cm: float, name: str, pictures: list[Result]
+) -> Quantity | None:
+    """Return the sidecar's length, or else the mean of the micrographs'."""
+    if stated is not None:
+        return Quantity(stated * to_cm, "cm")
+    measured = [picture.values[name] for picture in pictures if name in picture.values]
+    if len(measured) < 2:
+        return next(iter(measured), None)
+    lengths = np.array([quantity.value for quantity in measured])
+    return Quantity(float(lengths.mean()), "cm", float(lengths.std(ddof=1) / np.sqrt(lengths.size)))
+
+
+def _flags(metal: MetalShare, factor: float, sensitivity: float) -> Iterator[Flag]:
+    yield Flag(
+        "residual_counts_as_metal",
+        f"The cell is taken to reflect nothing between the fingers at {metal.at:.0f} nm. Each "
+        f"0.1 % that it does reflect there makes the factor too high by {sensitivity:.3f}.",
+        "note",
+    )
+    if metal.is_at_an_end:
+        yield Flag(
+            "minimum_not_reached",
+            f"The reflectance is lowest at the end of the range, {metal.at:.0f} nm, so the factor "
+            "is only an upper limit. Scan across the coating's minimum.",
+        )
+    if not 0 < factor <= 1:
+        yield Flag(
+            "finger_factor_implausible",
+            f"The factor is {factor:.2f}, but must lie between 0 and 1. Check that the spot holds "
+            "many fingers and no busbar, that the cell is textured and coated, and the zero line.",
+        )
+
+
+ANALYSIS = Analysis(
+    name="finger_factor",
+    title="Finger's optical factor in air",
+    version=1,
+    plan=plan,
+    needs_measurements=("reflectance",),
+    needs_results=("finger_width",),
+    keys=(FingerKeys,),
+)

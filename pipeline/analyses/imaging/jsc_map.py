@@ -1,0 +1,349 @@
+"""Maps of Jsc, pseudo-Jsc and reflection loss from spectrally resolved LBIC."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from parsers.images import Image, PointScan
+from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._spectral import spectral_chart
+from pipeline.analyses.imaging._lbic import (
+    CURRENT_KINDS,
+    FingerKeys,
+    LaserSet,
+    LbicKeys,
+    asks_for_kci,
+    laser_sets,
+    wavelength_of,
+)
+from pipeline.analyses.imaging._lbic_calibration import (
+    Stack,
+    eqe_maps,
+    is_absolute,
+    reflectance_maps,
+    stacked,
+)
+from pipeline.analyses.imaging._lbic_globals import Globals, SampleResults, globals_of
+from pipeline.analyses.imaging._lbic_losses import losses
+from pipeline.analyses.imaging._preparation import ImagingSettings, name_of
+from pipeline.analyses.imaging._regions import region_table
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
+from pipeline.core.imaging.sr_lbic import (
+    Curve,
+    Rule,
+    interpolated,
+    laser_weights,
+    rule_bias,
+    spectral_agreement,
+)
+from pipeline.core.spectrum import internal_quantum_efficiency
+from pipeline.results import Axis, Listing, Map, Outcome, Trace
+
+_MOST_BIAS = 0.04  # six well-spread lasers leave the linear rule about 2 % low
+_LEAST_EQE = 0.02  # of the peak; below it a laser's weight rests on the global EQE's noise
+_FRONT_BELOW, _REAR_ABOVE = 550.0, 900.0  # nm
+_MOST_ABOVE_ONE = 0.05  # of the pixels, by more than 5 %
+_RULES: tuple[Rule, ...] = ("linear", "ratio")
+
+
+class LbicSettings(Section):
+    """How LBIC scans become a Jsc map."""
+
+    section = "lbic"
+
+    interpolation: Literal["auto", "linear", "ratio"] = Field(
+        "auto",
+        description='Between the lasers: "linear" in EQE, or linear in its "ratio" to the global '
+        'EQE. "auto" is linear unless the lasers are so few that it would be over 4 % off.',
+    )
+    highest_reflectance: float = Field(
+        0.8, gt=0, lt=1, description="IQE is masked where more is reflected, as on metal."
+    )
+    jsc_percent: float = Field(
+        3.0, gt=0, description="How far the map's mean may lie from the cell's Jsc without a flag."
+    )
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    results = SampleResults.of(inputs)
+    scans = inputs.measurements(Image)
+    settings = inputs.settings(LbicSettings), inputs.settings(ImagingSettings)
+    for scattered in inputs.measurements(PointScan, *CURRENT_KINDS):
+        yield Job([scattered], _needs_a_lattice)
+    for of_laminate in (False, True):
+        for lasers in laser_sets([scan for scan in scans if asks_for_kci(scan) == of_laminate]):
+            if of_laminate and not _can_be_calibrated(lasers, results):
+                continue
+            reflects = any(scan.kind == "lbic_reflectance" for scan in lasers.scans)
+            own = replace(results, reflectance=results.reflectance if reflects else [])
+            earlier = [*own.eqe[:1], *own.reflectance[:1], *own.light_iv[:1]]
+            if _currents(lasers) or not any(asks_for_kci(scan) for scan in scans):
+                compute = partial(_analyse, lasers, own, *settings)
+                yield Job([*lasers.scans, *earlier], compute, scan=lasers.label)
+
+
+def _needs_a_lattice() -> Outcome:
+    raise Skipped("A Jsc map or kci needs sites on a lattice. Scan in equal steps.")
+
+
+def _currents(lasers: LaserSet) -> list[Image]:
+    return [scan for scan in lasers.scans if scan.kind in CURRENT_KINDS]
+
+
+def _can_be_calibrated(lasers: LaserSet, results: SampleResults) -> bool:
+    """A scan of a ribbon is not of the area that the global EQE saw, so it cannot use its mean."""
+    scans = _currents(lasers)
+    has_shape = results.eqe or any("reference_eqe" in scan.companions for scan in scans)
+    return bool(has_shape) and all(is_absolute(s) or "eqe_spot_mm" in s.setup for s in scans)
+
+
+def _analyse(
+    lasers: LaserSet, results: SampleResults, settings: LbicSettings, imaging: ImagingSettings
+) -> Outcome:
+    scans = _currents(lasers)
+    if not scans:
+        raise Skipped('A Jsc map needs a scan of current. Add one, with kind = "lbic".')
+    for scan in lasers.scans:
+        if LbicKeys.of(scan).wavelength_nm is None:
+            raise Skipped(f"Give wavelength_nm for {name_of(scan)} in sample.toml.")
+    whole = globals_of(scans, results, all(map(is_absolute, scans)))
+    usable = _responding(scans, whole.eqe)
+    stack = stacked(usable, imaging)
+    eqe, eqe_flags = eqe_maps(stack, whole.eqe, whole.reference, whole.is_own)
+    reflected = [scan for scan in lasers.scans if scan not in scans]
+    reflectance, reflectance_flags = reflectance_maps(stack, reflected, whole.reflectance)
+    try:
+        outcome = _outcome(
+            stack, np.where(stack.cell.mask, eqe, np.nan), reflectance, whole, settings
+        )
+    except ValueError as error:
+        raise AnalysisError(f"{error} Check the global spectra.") from error
+    flags = (
+        *lasers.flags,
+        *whole.flags,
+        *_left_out(scans, usable),
+        *outcome.flags,
+        *eqe_flags,
+        *reflectance_flags,
+        *(flag for signal in stack.signals for flag in signal.flags),
+    )
+    return replace(outcome, flags=flags, recorded=scans[0].recorded)
+
+
+def _responding(scans: list[Image], curve: Curve) -> list[Image]:
+    least = max(_LEAST_EQE * curve[1].max(), 0)
+    usable = [scan for scan in scans if np.interp(wavelength_of(scan), *curve, 0, 0) > least]
+    if not usable:
+        raise AnalysisError(
+            f"The global EQE, from {curve[0][0]:g} to {curve[0][-1]:g} nm, has no response at any "
+            "laser. Check wavelength_nm and the EQE's range."
+        )
+    return usable
+
+
+def _left_out(scans: list[Image], usable: list[Image]) -> Iterator[Flag]:
+    if lasers := [f"{wavelength_of(scan):g}" for scan in scans if scan not in usable]:
+        yield Flag(
+            "laser_left_out",
+            f"The scan at {', '.join(lasers)} nm is left out, as the global EQE has no response "
+            "there. Check wavelength_nm, or measure the EQE over a wider range.",
+        )
+
+
+def _outcome(
+    stack: Stack, eqe: Array, reflectance: Array | None, whole: Globals, settings: LbicSettings
+) -> Outcome:
+    lasers, pixel = stack.wavelengths, stack.grid.pixel_size
+    rule = _rule(lasers, whole, settings)
+    weights = {own: laser_weights(lasers, whole.eqe, own) for own in _RULES}
+    means = eqe[:, np.isfinite(eqe).all(0)].mean(1)
+    is_measured = not whole.sets_level or all(map(is_absolute, stack.scans))
+    if whole.sets_level and whole.jsc:
+        scale = whole.jsc / float(weights[rule] @ means)
+        if is_measured:
+            weights[rule] = weights[rule] * scale
+        else:
+            eqe, means = eqe * scale, means * scale
+    maps = {"jsc": np.tensordot(weights[rule], eqe, 1)}
+    efficiencies = {"eqe": eqe}
+    if reflectance is not None:
+        reflectance = np.where(stack.cell.mask, reflectance, np.nan)
+        absorbing = np.where(reflectance <= settings.highest_reflectance, reflectance, np.nan)
+        iqe = efficiencies["iqe"] = internal_quantum_efficiency(eqe, absorbing)
+        internal = weights[rule] * _internal_over_external(lasers, whole, rule)
+        maps["pseudo_jsc"] = np.tensordot(internal, iqe, 1)
+        maps["reflection_loss"] = maps["pseudo_jsc"] - maps["jsc"]
+    regions = next(filter(None, (LbicKeys.of(scan).regions_mm for scan in stack.scans)), None)
+    pitch = FingerKeys.of(stack.scans[0]).finger_pitch_mm
+    lost = losses(maps["jsc"], stack.cell, pixel, pitch and pitch / 10, regions)
+    values = {**_statistics(maps, stack), **lost.values}
+    if not whole.sets_level:
+        values |= {f"mean_{own}": Quantity(float(weights[own] @ means), "A/cm²") for own in _RULES}
+    spectral = _spectral(lasers, means, whole, rule)
+    compared = _compared(values["mean"].value, lasers, whole, rule, settings)
+    shown = {name: Map(own, "A/cm²", pixel) for name, own in maps.items()}
+    for name, own in efficiencies.items() if is_measured else ():
+        shown |= {f"{name}_{at:.0f}": Map(m, "1", pixel) for at, m in zip(lasers, own, strict=True)}
+    arrays = {"wavelengths": lasers, "eqe": eqe, "reflectance": reflectance}
+    arrays |= {name: maps.get(name) for name in ("jsc", "pseudo_jsc")}
+    return Outcome(
+        values={**values, **compared.values, **spectral.values},
+        flags=(
+            *compared.flags,
+            *_above_one(efficiencies, lasers),
+            *_assumptions(stack, whole, rule),
+        ),
+        charts=(*spectral.charts, *lost.charts),
+        maps=shown,
+        tables={
+            "lasers": _laser_table(lasers, weights[rule], efficiencies if is_measured else {}),
+            "regions": region_table(maps["jsc"], "A/cm²", pixel, stack.cell, regions),
+            **lost.tables,
+        },
+        arrays={name: own for name, own in arrays.items() if own is not None},
+    )
+
+
+def _rule(lasers: Array, whole: Globals, settings: LbicSettings) -> Rule:
+    if settings.interpolation != "auto":
+        return settings.interpolation
+    is_sound = abs(rule_bias(lasers, whole.eqe, "linear")) <= _MOST_BIAS
+    return "linear" if is_sound and not whole.sets_level else "ratio"
+
+
+def _internal_over_external(lasers: Array, whole: Globals, rule: Rule) -> Array:
+    """Return the IQE's weights over the EQE's: between the lasers the two differ in shape."""
+    if whole.reflectance is None:
+        return np.ones(lasers.size)
+    wavelength, eqe = whole.eqe
+    reflected = np.minimum(np.interp(wavelength, *whole.reflectance), 0.95)
+    iqe = wavelength, internal_quantum_efficiency(eqe, reflected)
+    return laser_weights(lasers, iqe, rule) / laser_weights(lasers, whole.eqe, rule)
+
+
+def _mean(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if known.size else np.nan
+
+
+def _statistics(maps: dict[str, Array], stack: Stack) -> dict[str, Quantity]:
+    jsc = maps["jsc"][np.isfinite(maps["jsc"])]
+    currents = {"mean": jsc.mean(), "median": np.median(jsc), "standard_deviation": jsc.std()}
+    currents |= {name: _mean(own) for name, own in maps.items() if name != "jsc"}
+    values = {name: Quantity(float(number), "A/cm²") for name, number in currents.items()}
+    masked = {"masked_pixels": "jsc", "masked_iqe_pixels": "pseudo_jsc"}
+    return values | {
+        name: Quantity(float(np.isnan(maps[of][stack.cell.mask]).sum()), "1")
+        for name, of in masked.items()
+        if of in maps
+    }
+
+
+def _spectral(lasers: Array, means: Array, whole: Globals, rule: Rule) -> Outcome:
+    """Compare the map's mean spectrum with the global one."""
+    if whole.sets_level:
+        return Outcome()
+    wavelength, eqe = whole.eqe
+    ours = interpolated(lasers, means, whole.eqe, rule)
+    chart = spectral_chart(
+        "The map's mean EQE",
+        Axis("EQE", "1", "%"),
+        Trace("Global EQE" if whole.is_own else "Reference cell", wavelength, eqe, "line"),
+        Trace("As integrated", wavelength, ours, "line"),
+        Trace("Lasers", lasers, means),
+    )
+    if not whole.is_own:
+        return Outcome(charts=(chart,))
+    ratio, spread = spectral_agreement(wavelength, ours, eqe)
+    values = {"eqe_ratio": Quantity(ratio, "1"), "eqe_ratio_spread": Quantity(spread, "1")}
+    return Outcome(values=values, charts=(chart,))
+
+
+def _compared(
+    mean: float, lasers: Array, whole: Globals, rule: Rule, settings: LbicSettings
+) -> Outcome:
+    """Compare with the cell's Jsc. The rule's known bias is no reason for a flag."""
+    if whole.jsc is None or whole.sets_level:
+        return Outcome()
+    difference = mean / whole.jsc - 1
+    unbiased = mean / (1 + rule_bias(lasers, whole.eqe, rule)) / whole.jsc - 1
+    flag = Flag(
+        "map_jsc_disagrees",
+        f"The map's mean is {1e3 * mean:.2f} mA/cm², but {whole.jsc_origin} gives "
+        f"{1e3 * whole.jsc:.2f}: they differ by {100 * difference:+.1f} %. Check the area, the "
+        "EQE's calibration and eqe_spot_mm, and whether the cell needs bias light.",
+    )
+    is_off = min(abs(difference), abs(unbiased)) > settings.jsc_percent / 100
+    values = {"jsc_map_against_iv": Quantity(difference, "1")}
+    return Outcome(values=values, flags=(flag,) if is_off else ())
+
+
+def _above_one(efficiencies: dict[str, Array], lasers: Array) -> Iterator[Flag]:
+    for name, maps in efficiencies.items():
+        shares = (maps > 1.05).sum((1, 2)) / np.maximum(np.isfinite(maps).sum((1, 2)), 1)
+        if shares.max() > _MOST_ABOVE_ONE:
+            yield Flag(
+                f"{name}_map_above_one",
+                f"At {lasers[shares.argmax()]:g} nm the {name.upper()} is above 105 % in "
+                f"{100 * shares.max():.0f} % of the pixels. Check the map's unit, and give "
+                "eqe_spot_mm if the global spectra saw only a part of the scan.",
+            )
+
+
+def _assumptions(stack: Stack, whole: Globals, rule: Rule) -> Iterator[Flag]:
+    lasers = stack.wavelengths
+    bias = rule_bias(lasers, whole.eqe, "linear")
+    off = f"{100 * abs(bias):.1f} % {'low' if bias < 0 else 'high'}"
+    if rule == "linear" and not whole.sets_level:
+        yield Flag(
+            "linear_rule_bias",
+            f"Straight lines between the lasers read {off} on the global EQE, and so on this map. "
+            'Set lbic.interpolation = "ratio" to avoid that.',
+            "note" if abs(bias) <= _MOST_BIAS else "warning",
+        )
+    elif abs(bias) > _MOST_BIAS and not whole.sets_level:
+        message = f"Straight lines between these lasers would read {off}; the ratio rule is used."
+        yield Flag("ratio_rule_used", message, "note")
+    if lasers[0] > _FRONT_BELOW or lasers[-1] < _REAR_ABOVE:
+        yield Flag(
+            "few_lasers",
+            f"The contrast at {', '.join(f'{laser:g}' for laser in lasers)} nm stands for the "
+            "whole spectrum, so losses in the blue or infrared may be missed or overstated.",
+            "note",
+        )
+    if not whole.sets_level and not all(map(is_absolute, stack.scans)):
+        has_spot = any("eqe_spot_mm" in scan.setup for scan in stack.scans)
+        area = "eqe_spot_mm" if has_spot else "the whole cell, with any busbars,"
+        yield Flag(
+            "scaled_to_global_eqe",
+            f"Each laser's mean over {area} is set to the global EQE, so the map's level is no "
+            f"independent measurement.{'' if has_spot else ' Give eqe_spot_mm if that saw less.'}",
+            "note",
+        )
+
+
+def _laser_table(lasers: Array, weights: Array, efficiencies: dict[str, Array]) -> Listing:
+    units = {"wavelength": "nm", "laser_weight": "A/cm²"}
+    units |= {f"mean_{name}": "1" for name in efficiencies}
+    rows = [
+        {"wavelength": float(laser), "laser_weight": float(weights[number])}
+        | {f"mean_{name}": _mean(maps[number]) for name, maps in efficiencies.items()}
+        for number, laser in enumerate(lasers)
+    ]
+    return Listing("Lasers", units, rows)
+
+
+ANALYSIS = Analysis(
+    name="jsc_map",
+    title="Jsc map (SR-LBIC)",
+    version=1,
+    plan=plan,
+    needs_measurements=(*CURRENT_KINDS, "lbic_reflectance"),
+    needs_results=("eqe", "spectrum", "light_iv"),
+    settings=(LbicSettings, ImagingSettings),
+    keys=(LbicKeys, FingerKeys),
+)

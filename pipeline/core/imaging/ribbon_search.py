@@ -1,0 +1,204 @@
+"""Find the interconnectors in an LBIC scan of a laminate. Lengths are in pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.core.imaging.stripes import (
+    bridged,
+    cross_section,
+    straightened,
+    stripe_slope,
+    white_noise,
+)
+
+Array = NDArray[np.float64]
+
+WIDEST_WIRE = 0.05  # cm
+_OFF_CELL_BELOW = 0.7  # of the active level; a white backsheet returns up to about half
+_EDGE_MARGIN = 0.07  # cm, for the spot's blur and the edge's recombination
+_WIDEST_LINE = 0.3  # cm; anything dark and wider than this and than two ribbons is not cell
+_WIDEST_FINGER_PITCH = 0.3  # cm; interconnectors lie further apart
+_FAINTEST = 0.04  # kci
+_LIKE_THE_STRONGEST = 0.4
+
+
+@dataclass(frozen=True)
+class Band:
+    """A dark line: its centre in the middle row, and its shape across.
+
+    ``breadth`` is its full width at half depth, ``blur`` the σ of its edges, and ``shade`` the
+    width of an opaque line that would cost roughly the same current.
+    """
+
+    centre: float
+    breadth: float
+    blur: float
+    shade: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ribbons:
+    """The interconnectors of a scan.
+
+    ``upright`` is the scan, transposed if they run ``along_rows``, with ``slope`` taken out.
+    ``rival`` is the shade of the strongest such line in the other direction, over theirs.
+    """
+
+    along_rows: bool
+    slope: float
+    upright: Array
+    bands: tuple[Band, ...]
+    rival: float = 0.0
+
+
+def active_level(scan: Array) -> float:
+    """Return the typical signal of the active area, with its sign."""
+    known = scan[np.isfinite(scan)]
+    if not known.size:
+        raise ValueError("The scan holds no measured pixel.")
+    low, high = np.percentile(known, [10, 90])
+    bright = high if abs(high) >= abs(low) else low
+    if bright == 0:
+        raise ValueError("The scan holds no current. Check the contacts and the laser.")
+    return float(np.median(known[known / bright > 0.5]))
+
+
+def off_cell(relative: Array, width: float, pixel: float) -> NDArray[np.bool_]:
+    """Return the pixels beyond the cell's edge or near it, and those of any large dark patch.
+
+    Parameters
+    ----------
+    relative : numpy.ndarray
+        The scan over its active level. [1]
+    width : float
+        The interconnector's. [pixels]
+    pixel : float
+        [cm]
+    """
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    reach = int(max(2 * width + 0.1 / pixel, _WIDEST_LINE / pixel) / 2) + 1
+    margin = int(np.ceil(_EDGE_MARGIN / pixel))
+    # Continued outward, so that a thin strip beyond the cell counts as the large area that it is.
+    dark = np.pad(relative < _OFF_CELL_BELOW, 2 * reach, mode="edge")
+    dark = minimum_filter(dark, 2 * reach + 1, mode="nearest")
+    dark = maximum_filter(dark, 2 * (reach + margin) + 1, mode="nearest")
+    return dark[2 * reach : -2 * reach, 2 * reach : -2 * reach]
+
+
+def find_ribbons(relative: Array, width: float, pixel: float) -> Ribbons:
+    """Return the darkest lines of about this width that are not fingers.
+
+    Parameters are those of `off_cell`, with NaN where there is no cell.
+
+    Raises
+    ------
+    ValueError
+        There is no such line.
+    """
+    found = []
+    for along_rows, scan in ((False, relative), (True, relative.T)):
+        slope = stripe_slope(scan)
+        upright = straightened(scan, slope)
+        if bands := _bands(cross_section(upright), width, pixel):
+            found.append(Ribbons(along_rows, slope, upright, bands))
+    if not found:
+        raise ValueError(
+            f"No dark line like an interconnector of {10 * width * pixel:.3g} mm crosses the scan. "
+            "Scan at least 2 mm of cell on both sides of it, and check its width and the step."
+        )
+    best, *others = sorted(found, key=lambda r: _rank(r.bands, width), reverse=True)
+    fits, shade = _rank(best.bands, width)
+    rivals = [_rank(other.bands, width) for other in others]
+    rival = max((theirs / shade for also_fits, theirs in rivals if also_fits == fits), default=0.0)
+    return Ribbons(best.along_rows, best.slope, best.upright, best.bands, rival)
+
+
+def has_width(band: Band, width: float) -> bool:
+    """Say whether a line's breadth is what this width and the blur would give."""
+    slack = 0.1 * width + 1
+    return bool(width - slack <= band.breadth <= np.hypot(width, 3 * band.blur) + slack)
+
+
+def _rank(bands: tuple[Band, ...], width: float) -> tuple[bool, float]:
+    return any(has_width(band, width) for band in bands), max(band.shade for band in bands)
+
+
+def _bands(profile: Array, width: float, pixel: float) -> tuple[Band, ...]:
+    from scipy.ndimage import uniform_filter1d
+    from scipy.signal import find_peaks
+
+    if np.isfinite(profile).sum() < width + 6:
+        return ()
+    box = 2 * int(width / 2 + 0.01 / pixel) + 1
+    filled = bridged(profile)
+    reach = int(2 * box + 0.1 / pixel)
+    least = max(_FAINTEST * width / box / 2, 8 * white_noise(profile) / np.sqrt(box))
+    peaks, found = find_peaks(
+        -uniform_filter1d(filled, box, mode="nearest"),
+        prominence=least,
+        wlen=2 * reach + 1,
+        distance=box,
+    )
+    bands = [
+        band
+        for peak, depth in zip(peaks, found["prominences"], strict=True)
+        if np.isfinite(profile[peak]) and (band := _band(filled, peak, reach, box, depth * box))
+    ]
+    bands = [band for band in bands if band.shade >= _FAINTEST * width]
+    # A gap between cells can be darker than the ribbons, but seldom has their width.
+    darkest = max((band.shade for band in bands), default=0.0)
+    fitting = _strongest([b for b in bands if has_width(b, width) and b.shade >= 0.1 * darkest])
+    bands = fitting or _strongest(bands)
+    # Only a wire can be taken for a line much narrower than itself.
+    too_narrow = width * pixel > WIDEST_WIRE and all(band.breadth < 0.3 * width for band in bands)
+    return () if too_narrow or _are_fingers(bands, pixel) else tuple(bands)
+
+
+def _strongest(bands: list[Band]) -> list[Band]:
+    highest = max((band.shade for band in bands), default=0.0)
+    return [band for band in bands if band.shade >= _LIKE_THE_STRONGEST * highest]
+
+
+def _are_fingers(bands: list[Band], pixel: float) -> bool:
+    gaps = np.diff([band.centre for band in bands])
+    return bool(gaps.size and np.median(gaps) * pixel < _WIDEST_FINGER_PITCH)
+
+
+def _band(profile: Array, peak: int, reach: int, box: int, shade: float) -> Band | None:
+    """Measure the line at ``peak``, each edge against the level on its own side."""
+    near = slice(max(peak - box // 2, 0), peak + box // 2 + 1)
+    floor = float(np.percentile(profile[near], 10))
+    lowest = near.start + int(profile[near].argmin())
+    edges, blurs, levels = [], [], []
+    for step in (-1, 1):
+        side = profile[peak::step][: reach + 1]
+        level = float(np.median(side[side.size // 2 :]))
+        if level - floor <= 0.2 * (level - profile[lowest]) or level <= floor:
+            return None  # at most a finger
+        depth = (level - profile[lowest::step][: side.size + step * (peak - lowest)]) / (
+            level - floor
+        )
+        # The outermost dark pixel within the box, as a wire or a grooved ribbon is uneven inside.
+        inside = np.flatnonzero(depth[: box // 2 + 1 + step * (peak - lowest)] >= 0.5)
+        if not inside.size:
+            return None
+        half, foot = (_crossing(depth, int(inside[-1]), share) for share in (0.5, 0.16))
+        edges.append(lowest + step * half)
+        blurs.append(foot - half)
+        levels.append(level)
+    between = profile[int(np.ceil(edges[0])) : int(edges[1]) + 1]
+    if np.mean(between < floor + 0.8 * (min(levels) - floor)) < 0.6:
+        return None  # two fingers, with cell between them
+    return Band(sum(edges) / 2, edges[1] - edges[0], min(blurs), shade)
+
+
+def _crossing(depth: Array, start: int, share: float) -> float:
+    """Return where ``depth`` first falls below ``share`` after ``start``."""
+    below = np.flatnonzero(depth[start:] < share)
+    if not below.size:
+        return depth.size - 1.0
+    after = start + int(below[0])
+    return float(after - (share - depth[after]) / (depth[after - 1] - depth[after]))

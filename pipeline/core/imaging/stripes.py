@@ -1,0 +1,158 @@
+"""Straight stripes, such as fingers and ribbons: their tilt, pitch and mean cross-section.
+
+Stripes run down the columns, and lengths are in pixels. For those along the rows, transpose.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.core.imaging.regular_pattern import find_period, robust_spread
+
+Array = NDArray[np.float64]
+
+STEEPEST = 0.18  # columns per row, about 10°
+_BAND = 12  # rows averaged before the search; even at the steepest slope they smear by two pixels
+
+
+def mean_of_known(values: Array, axis: int, least: float = 1) -> Array:
+    """Return the mean without NaN along an axis; NaN where fewer than ``least`` are known."""
+    count = np.isfinite(values).sum(axis)
+    return np.where(count >= least, np.nansum(values, axis) / np.maximum(count, 1), np.nan)
+
+
+def cross_section(image: Array) -> Array:
+    """Return each column's mean; NaN for those under a third as long as the longest."""
+    return mean_of_known(image, 0, max(np.isfinite(image).sum(0).max() / 3, 1))
+
+
+def bridged(profile: Array) -> Array:
+    """Return a profile with each gap of NaN filled by a straight line."""
+    known = np.flatnonzero(np.isfinite(profile))
+    return np.interp(np.arange(profile.size), known, profile[known])
+
+
+def white_noise(profile: Array) -> float:
+    """Return the standard deviation of a profile's noise, unmoved by a few edges or a trend."""
+    return robust_spread(np.diff(profile, 2)) / 6**0.5
+
+
+def stripe_slope(image: Array, steepest: float = STEEPEST) -> float:
+    """Return the slope [columns per row] along which the image's edges add up most sharply.
+
+    Rows are shifted by Fourier phase, since interpolation would smooth the noise at every slope
+    but zero and so favour that one.
+    """
+    rows, columns = image.shape
+    if rows < 4 or columns < 4:
+        return 0.0
+    height = min(_BAND, rows // 4)
+    edges = np.nan_to_num(np.diff(image[: rows - rows % height], axis=1))
+    bands = edges.reshape(-1, height, columns - 1).sum(1)
+    length = columns + int(steepest * rows) + 1
+    frequency = 2 * np.pi * np.fft.rfftfreq(length)
+    spectra = np.fft.rfft(bands, length) * np.exp(-(frequency**2) / 2)
+    steps = int(np.ceil(steepest * rows))
+    slopes = np.arange(-steps, steps + 1) * steepest / steps
+    turn = np.exp(1j * height * np.outer(slopes, frequency))
+    total = np.zeros_like(turn)
+    for spectrum in spectra[::-1]:
+        total = total * turn + spectrum
+    sharpness = (np.abs(total) ** 2).sum(1)
+    best = int(sharpness.argmax())
+    if not sharpness[best] > sharpness.min():
+        return 0.0
+    return float(slopes[best] + _vertex(sharpness, best) * steepest / steps)
+
+
+def _vertex(values: Array, peak: int) -> float:
+    """Return how far from ``peak`` the parabola through it and its neighbours is highest."""
+    if not 0 < peak < values.size - 1:
+        return 0.0
+    before, at, after = values[peak - 1 : peak + 2]
+    bend = before - 2 * at + after
+    return float((before - after) / (2 * bend)) if bend < 0 else 0.0
+
+
+def straightened(image: Array, slope: float) -> Array:
+    """Shift each row so that stripes of this slope stand upright. The middle row stays.
+
+    The interpolation is linear, which keeps each row's sum. What comes from outside is NaN.
+    """
+    rows, columns = image.shape
+    if abs(slope) * rows < 0.1:
+        return image
+    position = np.arange(columns, dtype=float)
+    shifts = slope * (np.arange(rows) - (rows - 1) / 2)
+    return np.array(
+        [
+            np.interp(position + shift, position, row, np.nan, np.nan)
+            for shift, row in zip(shifts, image, strict=True)
+        ]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class PitchProfile:
+    """A periodic pattern, averaged along its stripes and over a whole number of pitches.
+
+    ``position`` counts from the darkest line. ``baseline`` is the level midway between two such.
+    """
+
+    pitch: float
+    pitches: int
+    position: Array
+    level: Array
+    baseline: float
+    mean: float
+
+    @property
+    def peak_loss(self) -> float:
+        return self.baseline - float(self.level.min())
+
+    @property
+    def mean_loss(self) -> float:
+        return self.baseline - self.mean
+
+
+def pitch_profile(image: Array, pitch: float | None = None) -> PitchProfile | None:
+    """Return the pattern of dark stripes down the columns, or None if nothing repeats.
+
+    Parameters
+    ----------
+    image : numpy.ndarray
+        NaN where masked. The stripes may be tilted by up to 10°.
+    pitch : float, optional
+        The nominal pitch [pixels]; a measured one within 5 % of it replaces it. Without it
+        three pitches must be in view.
+    """
+    slope = stripe_slope(image)
+    profile = cross_section(straightened(image, slope))
+    known = np.flatnonzero(np.isfinite(profile))
+    if known.size < 12 or not profile[known].any():
+        return None
+    profile = bridged(profile[known[0] : known[-1] + 1])
+    stretch = float(np.hypot(1, slope))
+    period, found = pitch and pitch * stretch, find_period(profile / np.abs(profile).max())
+    if found and (not period or abs(found.pitch / period - 1) < 0.05):
+        period = found.pitch
+    if not period or not 3 <= period <= profile.size - 1:
+        return None
+    folded = _folded(profile, period)
+    pattern = np.roll(folded, folded.size // 2 - int(folded.argmin()))
+    phase = np.arange(folded.size) / folded.size - 0.5
+    across = period / stretch
+    baseline = float(pattern[np.abs(phase) >= 0.4].mean())
+    pitches = int((profile.size - 1) / period)
+    return PitchProfile(across, pitches, phase * across, pattern, baseline, float(folded.mean()))
+
+
+def _folded(profile: Array, period: float) -> Array:
+    """Return the mean of the whole periods, four samples to a pixel."""
+    from scipy.interpolate import CubicSpline
+
+    samples = 4 * round(period)
+    whole = int((profile.size - 1) / period)
+    position = np.arange(whole * samples) * period / samples
+    return CubicSpline(np.arange(profile.size), profile)(position).reshape(whole, -1).mean(0)
