@@ -111,7 +111,11 @@ class Listing:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """What one analysis found. ``arrays`` serve later analyses and are not stored."""
+    """What one analysis found.
+
+    ``documents`` are text files for the user, such as a design, by file name. ``arrays`` serve
+    later analyses and are not stored.
+    """
 
     values: Mapping[str, Quantity] = field(default_factory=dict)
     recorded: Mapping[str, Quantity] = field(default_factory=dict)
@@ -119,6 +123,7 @@ class Outcome:
     charts: tuple[Chart, ...] = ()
     maps: Mapping[str, Map] = field(default_factory=dict)
     tables: Mapping[str, Listing] = field(default_factory=dict)
+    documents: Mapping[str, str] = field(default_factory=dict)
     arrays: Mapping[str, Array] = field(default_factory=dict)
 
 
@@ -128,7 +133,7 @@ class Result(Outcome):
 
     ``scan`` tells apart the results that one analysis draws from one file. ``hashes`` holds the
     SHA-256 of each source. ``sample`` is empty for a result of the whole batch. A result from the
-    store has ``map_files`` in place of ``maps``.
+    store has ``map_files`` in place of ``maps``, and the paths of its documents.
     """
 
     batch: str
@@ -142,6 +147,7 @@ class Result(Outcome):
     state: str | None = None
     hashes: Mapping[str, str] = field(default_factory=dict)
     map_files: Mapping[str, MapFile] = field(default_factory=dict)
+    document_paths: Mapping[str, str] = field(default_factory=dict)
     method_version: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
 
@@ -171,6 +177,7 @@ class Result(Outcome):
                 for name, value in self.recorded.items()
             },
             "maps": {name: file.path for name, file in self.map_files.items()},
+            "documents": dict(self.document_paths),
             "tables": {
                 name: {"units": dict(table.units), "rows": table.plain_rows()}
                 for name, table in self.tables.items()

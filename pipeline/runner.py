@@ -168,6 +168,7 @@ def _computed(job: Job, used: Sequence[Measurement], blank: Result) -> Result:
         charts=outcome.charts,
         maps=outcome.maps,
         tables=outcome.tables,
+        documents=outcome.documents,
         arrays=outcome.arrays,
     )
 

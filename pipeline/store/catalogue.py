@@ -16,8 +16,8 @@ from filelock import FileLock, Timeout
 from pipeline.errors import PvcharError, UsageError
 from pipeline.intake.files import FileRecord
 from pipeline.results import Result
+from pipeline.store.documents import with_files_written
 from pipeline.store.encoding import decode, encode, to_json
-from pipeline.store.maps import with_maps_written
 from pipeline.store.schema import MIGRATIONS, checked_version, migrate
 
 STORE_NAME = "pvchar.sqlite"
@@ -100,7 +100,7 @@ class Store:
             )
         stored = 0
         for computed in chunks:
-            chunk = [with_maps_written(result, self.folder) for result in computed]
+            chunk = [with_files_written(result, self.folder) for result in computed]
             with self._db:
                 rows = [(run_id, stored + i, self._result_id(r)) for i, r in enumerate(chunk)]
                 self._db.executemany("INSERT INTO run_results VALUES (?, ?, ?)", rows)

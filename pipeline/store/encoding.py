@@ -43,6 +43,12 @@ def encode(result: Result) -> Encoded:
     row["sources"] = to_json([{"path": p, "sha256": result.hashes.get(p)} for p in result.sources])
     row["flags"] = to_json([asdict(flag) for flag in result.flags])
     row["maps"] = to_json({name: asdict(file) for name, file in result.map_files.items()})
+    row["documents"] = to_json(
+        {
+            name: {"path": path, "text": result.documents[name]}
+            for name, path in result.document_paths.items()
+        }
+    )
     row["tables"] = to_json(
         {
             name: {"title": table.title, "units": dict(table.units), "rows": table.plain_rows()}
@@ -73,7 +79,7 @@ def decode(row: sqlite3.Row, quantities: Sequence[sqlite3.Row], charts: bytes | 
         groups[q["origin"]][q["name"]] = Quantity(
             value, q["unit"], q["stderr"], bool(q["determined"])
         )
-    sources = json.loads(row["sources"])
+    sources, documents = json.loads(row["sources"]), json.loads(row["documents"])
     return Result(
         **{column: row[column] for column in _PLAIN_COLUMNS},
         settings=json.loads(row["settings"]),
@@ -82,6 +88,8 @@ def decode(row: sqlite3.Row, quantities: Sequence[sqlite3.Row], charts: bytes | 
         flags=tuple(Flag(**flag) for flag in json.loads(row["flags"])),
         map_files={name: _map_file(file) for name, file in json.loads(row["maps"]).items()},
         tables={name: Listing(**table) for name, table in json.loads(row["tables"]).items()},
+        documents={name: document["text"] for name, document in documents.items()},
+        document_paths={name: document["path"] for name, document in documents.items()},
         values=groups["computed"],
         recorded=groups["recorded"],
         charts=tuple(map(_chart, json.loads(zlib.decompress(charts)))) if charts else (),

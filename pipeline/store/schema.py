@@ -52,7 +52,8 @@ MIGRATIONS = (
         sources TEXT NOT NULL,
         flags TEXT NOT NULL,
         maps TEXT NOT NULL,
-        tables TEXT NOT NULL
+        tables TEXT NOT NULL,
+        documents TEXT NOT NULL
     );
     CREATE TABLE quantities (
         result_id INTEGER NOT NULL REFERENCES results,

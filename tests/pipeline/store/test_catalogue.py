@@ -2,6 +2,7 @@ import math
 import sqlite3
 import threading
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -125,3 +126,14 @@ def test_a_migration_applies_whole_or_not_at_all(tmp_path, monkeypatch):
     assert sql(tmp_path, "PRAGMA user_version") == [(len(released),)]
     assert migrate_with("CREATE TABLE extra (x);")[0].to_dict() == result().to_dict()
     assert sql(tmp_path, "PRAGMA user_version") == [(len(released) + 1,)]
+
+
+def test_a_document_is_written_once_and_a_users_edit_survives(tmp_path):
+    design = replace(result(), documents={"module.toml": "kci = 0.89\n"})
+    add(tmp_path, [design])
+    path = tmp_path / current(tmp_path)[0].to_dict()["documents"]["module.toml"]
+    assert path.read_text(encoding="utf-8") == "kci = 0.89\n"
+    path.write_text("kci = 0.5\n", encoding="utf-8")
+    add(tmp_path, [design])
+    assert path.read_text(encoding="utf-8") == "kci = 0.5\n"
+    assert current(tmp_path)[0].documents == design.documents
