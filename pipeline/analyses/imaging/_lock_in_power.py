@@ -48,7 +48,7 @@ class Field:
 
 @dataclass(frozen=True)
 class Heat:
-    """What the cell dissipates while the excitation is on; the light, and its thermalisation. [W]"""
+    """The cell's heat while the excitation is on; the light, and its thermalisation. [W]"""
 
     total: float
     light: float | None = None

@@ -105,7 +105,7 @@ class HeatWaves:
         damping = np.zeros(self._gain.shape)
         if clear.any() and self.noise > 0:
             variance = np.mean(self._sources[clear] ** 2 - self.noise**2 / self._gain[clear])
-            damping += self.noise**2 / max(variance, 1e-3 * self.noise**2)
+            damping += self.noise**2 / max(float(variance), 1e-3 * self.noise**2)
             damping[0, 0] = 0
         return _image(self._sources * self._gain / (self._gain + damping))
 

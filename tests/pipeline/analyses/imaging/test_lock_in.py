@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-import tifffile
 
-from tests.support.folders import call, codes, make_folder, value
+from tests.support.folders import call, codes, value
 from tests.support.heat import counts, dlit_entry, entry, heated, sources, tiff
+from tests.support.map_runs import processed, rows, warnings
 
 AREA = 48 * 64 * 0.03**2
 SAMPLE = f'[sample]\nname = "c1"\narea_cm2 = {AREA}\n'
@@ -24,23 +24,13 @@ def rises(uniform=5e-3, points=((*OHMIC, 1.6e-3),), **options):
 def analyse(tmp_path, capsys):
     def run(sidecar, *options, analysis="lock_in", **stacks):
         files = {f"{name}.tif": tiff(frames) for name, frames in stacks.items()}
-        folder = make_folder(tmp_path / "lot", {"sample.toml": sidecar, **files})
-        out = tmp_path / "out"
-        call(capsys, "process", folder, "--out", out, "--direct", "--workers", 1, *options)
-        results = call(capsys, "export", "--out", out, "--format", "json").of(analysis)
-        for result in results:
-            result["maps"] = {n: tifffile.imread(out / path) for n, path in result["maps"].items()}
-        return results[0] if len(results) == 1 else results
+        return processed(tmp_path, capsys, {"sample.toml": sidecar, **files}, analysis, *options)
 
     return run
 
 
 def shunts(result):
-    return result["tables"]["shunts"]["rows"]
-
-
-def warnings(result):
-    return {flag["code"] for flag in result["flags"] if flag["level"] == "warning"}
+    return rows(result, "shunts")
 
 
 @pytest.mark.parametrize(
@@ -220,8 +210,8 @@ def test_forward_and_reverse_tell_the_character(analyse):
 
 def test_one_bias_names_the_other(analyse):
     sidecar, stacks = bias_series(0.5)
-    rows = shunts(analyse(sidecar, analysis="shunts", **stacks))
-    assert [(row["character"], row["settled_by"]) for row in rows] == [
+    found = shunts(analyse(sidecar, analysis="shunts", **stacks))
+    assert [(row["character"], row["settled_by"]) for row in found] == [
         ("undetermined", "DLIT at -500 mV")
     ] * 2
 

@@ -1,0 +1,113 @@
+"""What puts an ERE map on an absolute scale: a route, its voltage, and the radiative limit."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parsers.measurements import Flag, Measurement
+from pipeline.analyses.imaging._ere_signal import EreKeys
+from pipeline.analyses.radiative_limit import jsc_and_voc, one_sun_curves
+from pipeline.analysis import AnalysisError, Inputs
+from pipeline.core.radiative import (
+    RadiativeLimit,
+    radiative_limit,
+    voltage_change,
+    wafer_absorptance,
+)
+from pipeline.results import Result
+
+ROUTES = {
+    "ready_made": "ERE as the file gives it",
+    "route_a": "A, diffuse standard",
+    "route_b": "B, known implied Voc",
+    "route_c": "C, finished cell",
+    "relative": "none",
+}
+_ONE_SUN_WITHIN = 0.02
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A key of `ROUTES`, the voltage [V] that it rests on, and the earlier results behind both."""
+
+    route: str
+    voltage: float | None = None
+    jsc: float | None = None  # A/cm² at one sun
+    uses: tuple[Result, ...] = ()
+    flags: tuple[Flag, ...] = ()
+
+
+def calibration_of(scan: Measurement, inputs: Inputs, temperature: float) -> Calibration:
+    """Choose the most direct route that the sidecar and the sample's other results allow."""
+    keys = EreKeys.of(scan)
+    if scan.kind == "ere":
+        return Calibration("ready_made")
+    if "diffuse_standard" in scan.companions:
+        return Calibration("route_a")
+    if keys.implied_voc_mv:
+        return Calibration("route_b", keys.implied_voc_mv * 1e-3)
+    curves = one_sun_curves(inputs)[:1]
+    jsc, voc = jsc_and_voc(scan.conditions, curves)
+    cell = Calibration("route_c", voc, jsc, tuple(curves))
+    if keys.voltage_mv:
+        return replace(cell, voltage=keys.voltage_mv * 1e-3)
+    suns = scan.conditions.suns or 1.0
+    is_one_sun = math.isclose(suns, 1, rel_tol=_ONE_SUN_WITHIN)
+    if not (voc and is_one_sun):
+        for curve in inputs.results("pseudo_iv"):
+            if voltage := _voltage_at(curve, suns):
+                return replace(cell, voltage=voltage, uses=(*curves, curve))
+    if voc is None:
+        return Calibration("relative")
+    message = (
+        f"Voc at {suns:g} suns is taken from that at one sun, with an ideality of 1. A cell that "
+        "is less ideal has another ERE there. Give the image's own voltage_mv."
+    )
+    flags = () if is_one_sun else (Flag("voc_extrapolated", message),)
+    return replace(cell, voltage=voc + float(voltage_change(suns, temperature)), flags=flags)
+
+
+def limit_of(
+    scan: Measurement, from_eqe: list[Result], jsc: float | None, temperature: float
+) -> tuple[RadiativeLimit | None, str, tuple[Flag, ...]]:
+    """Return the limit under the scan's own light, where it comes from, and what was assumed."""
+    thickness, flags = scan.conditions.thickness, []
+    if from_eqe:
+        source, arrays = "EQE", from_eqe[0].arrays
+        spectrum = arrays["wavelength"], arrays["absorptance"]
+    elif thickness:
+        source, spectrum = "thickness", wafer_absorptance(thickness)
+        message = (
+            "There is no silicon EQE up to 1200 nm, so the radiative limit is that of an ideally "
+            f"textured wafer of {1e4 * thickness:.0f} µm. A real cell traps less light: its limit "
+            "can be 30 mV higher, and its ERE at a given voltage three times lower."
+        )
+        flags.append(Flag("assumed_absorptance", message, "note"))
+    else:
+        message = (
+            "ERE and implied Voc are linked by the radiative limit, which needs thickness_um or "
+            "a silicon EQE up to 1200 nm."
+        )
+        return None, "", (Flag("no_radiative_limit", message, "note"),)
+    if not scan.conditions.suns:
+        message = "No intensity is stated, so one sun is assumed. Give suns for this file."
+        flags.append(Flag("assumed_one_sun", message, "note"))
+    try:
+        limit = radiative_limit(*spectrum, temperature)
+    except ValueError as error:
+        raise AnalysisError(str(error)) from error
+    generation = (jsc or limit.generation) * (scan.conditions.suns or 1.0)
+    return replace(limit, generation=generation), source, tuple(flags)
+
+
+def _voltage_at(curve: Result, suns: float) -> float | None:
+    """Read a Suns-Voc curve at an intensity that it covers."""
+    if "one_sun" not in curve.arrays:
+        return None
+    level = curve.arrays["level"] / curve.arrays["one_sun"][0]
+    near = (level > suns / 2) & (level < suns * 2)
+    if not level.min() <= suns <= level.max() or np.unique(level[near]).size < 2:
+        return None
+    line = np.polyfit(np.log(level[near] / suns), curve.arrays["terminal_voltage"][near], 1)
+    return float(line[1])

@@ -1,0 +1,117 @@
+"""The radiative limit of Voc from a silicon cell's EQE, and the cell's ERE where Voc is known.
+
+``arrays`` of a result: the guarded ``absorptance`` against ``wavelength`` [nm].
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Conditions, Flag, Quantity
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
+from pipeline.core.radiative import (
+    EQE_NEEDED_TO,
+    GuardedTail,
+    RadiativeLimit,
+    guarded_tail,
+    radiative_current,
+    radiative_limit,
+)
+from pipeline.results import Axis, Chart, Outcome, Result, Trace
+
+_SHOWN = (1000, 1300)  # nm
+_TAIL_ERROR = 0.3  # of the fitted part; tables of silicon's absorption differ about so much there
+_SAME_SUNS_WITHIN = 0.02
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    curves = one_sun_curves(inputs)[:1]
+    for eqe in inputs.results("eqe"):
+        if eqe.arrays["wavelength"][-1] >= EQE_NEEDED_TO:
+            conditions = inputs.measurement_of(curves[0] if curves else eqe).conditions
+            yield Job([eqe, *curves], partial(_analyse, eqe, conditions, curves), eqe.scan)
+
+
+def one_sun_curves(inputs: Inputs) -> list[Result]:
+    """Return the light I-V results that give a cell's Jsc and Voc at one sun."""
+    return [
+        curve
+        for curve in inputs.results("light_iv")
+        if {"jsc", "voc", "suns"} <= curve.values.keys()
+        and math.isclose(curve.values["suns"].value, 1, rel_tol=_SAME_SUNS_WITHIN)
+    ]
+
+
+def jsc_and_voc(conditions: Conditions, curves: list[Result]) -> tuple[float | None, float | None]:
+    """Return the one-sun values [A/cm², V] of the first curve, or else the sidecar's."""
+    if curves:
+        return curves[0].values["jsc"].value, curves[0].values["voc"].value
+    return conditions.jsc, conditions.voc
+
+
+def limit_values(limit: RadiativeLimit) -> dict[str, Quantity]:
+    return {
+        "voc_radiative": Quantity(limit.voltage, "V"),
+        "j0_radiative": Quantity(limit.saturation_current, "A/cm²"),
+        "generation_current": Quantity(limit.generation, "A/cm²"),
+        "temperature": Quantity(limit.temperature, "K"),
+    }
+
+
+def _analyse(eqe: Result, conditions: Conditions, curves: list[Result]) -> Outcome:
+    temperature = conditions.temperature or STANDARD_TEMPERATURE
+    try:
+        tail = guarded_tail(eqe.arrays["wavelength"], eqe.arrays["eqe"])
+        limit = radiative_limit(tail.wavelength, tail.absorptance, temperature)
+    except ValueError as error:
+        raise Skipped(str(error)) from error
+    fitted = tail.wavelength > tail.cut
+    share, floor_share = (
+        radiative_current(tail.wavelength, part, temperature) / limit.saturation_current
+        for part in (tail.absorptance * fitted, np.where(fitted, 0.0, tail.floor))
+    )
+    # A floor need not add to the signal: a lock-in's rectified noise does not.
+    error_of_j0 = math.hypot(_TAIL_ERROR * share, floor_share)
+    values = limit_values(limit) | {
+        "voc_radiative": Quantity(limit.voltage, "V", thermal_voltage(temperature) * error_of_j0),
+        "tail_cut": Quantity(tail.cut, "nm"),
+        "tail_floor": Quantity(tail.floor, "1"),
+        "tail_share": Quantity(share, "1"),
+    }
+    jsc, voc = jsc_and_voc(conditions, curves)
+    if voc and voc < limit.voltage:
+        ere = replace(limit, generation=jsc or limit.generation).efficiency_at(voc)
+        values["ere"] = Quantity(ere, "1", ere * error_of_j0)
+        values["nonradiative_loss"] = Quantity(limit.voltage - voc, "V")
+    message = "No temperature is known, so the limit is that at 25 °C. Give temperature_c."
+    return Outcome(
+        values=values,
+        flags=() if conditions.temperature else (Flag("assumed_temperature", message, "note"),),
+        charts=(_chart(eqe, tail),),
+        arrays={"wavelength": tail.wavelength, "absorptance": tail.absorptance},
+    )
+
+
+def _chart(eqe: Result, tail: GuardedTail) -> Chart:
+    def shown(wavelength: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        kept = (wavelength >= _SHOWN[0]) & (wavelength <= _SHOWN[1]) & (values > 0)
+        return wavelength[kept], values[kept]
+
+    traces = (
+        Trace("Measured", *shown(eqe.arrays["wavelength"], eqe.arrays["eqe"])),
+        Trace("Used", *shown(tail.wavelength[::5], tail.absorptance[::5]), "line"),
+    )
+    return Chart("The EQE's tail", Axis("Wavelength", "nm"), Axis("EQE", "1", "%", True), traces)
+
+
+ANALYSIS = Analysis(
+    name="radiative_limit",
+    title="Radiative limit",
+    version=1,
+    plan=plan,
+    needs_results=("eqe", "light_iv"),
+)
