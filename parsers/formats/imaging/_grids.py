@@ -14,7 +14,9 @@ from parsers.numbers import is_number
 from parsers.source import Source
 from parsers.tables import Row, Table, split_table
 
-_MISSING = re.compile(r"|[+-]?(nan|inf(inity)?)|n/?a|#n/a|#nv|ud\.|-+|null|none", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|[+-]?(nan|inf(inity)?)|#?n/?a|#nv|#[a-z/0]+[!?]|ud\.|-+|null|none", re.IGNORECASE
+)
 _PROBED_LINES = 12
 _EVEN_WITHIN = 0.1  # of a step: positions are often written with few digits
 
@@ -26,7 +28,7 @@ def is_value(cell: str) -> bool:
 
 def is_data(row: Row) -> bool:
     """Say whether a row holds only values, whatever stands in its first cell."""
-    return len(row.cells) > 1 and not _is_comment(row) and all(map(is_value, row.cells[1:]))
+    return len(row.cells) > 1 and not is_comment(row) and all(map(is_value, row.cells[1:]))
 
 
 def grid(lines: Sequence[str], start: int, columns: Sequence[int] | None = None) -> Array:
@@ -44,12 +46,12 @@ def grid(lines: Sequence[str], start: int, columns: Sequence[int] | None = None)
     table = split_table([""] * start + list(lines[start:]))
     rows = full_rows(table, lines)
     indices = columns or range(max(len(row.cells) for row in rows))
-    return np.array([[_value(table, row, index) for index in indices] for row in rows])
+    return np.array([[cell_value(table, row, index) for index in indices] for row in rows])
 
 
 def full_rows(table: Table, lines: Sequence[str]) -> list[Row]:
     """Return the rows that are no comments. Raises ReadError if one is shorter than the rest."""
-    rows = [row for row in table.rows if not _is_comment(row)]
+    rows = [row for row in table.rows if not is_comment(row)]
     if not rows:
         raise cut_off("there are no numbers after the header")
     width = max(len(row.cells) for row in rows)
@@ -93,11 +95,12 @@ def _plain_grid(body: Sequence[str], habits: Table) -> Array:
     return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     return row.cells[0].startswith(("#", "%", "//")) and not is_value(row.cells[0])
 
 
-def _value(table: Table, row: Row, index: int) -> float:
+def cell_value(table: Table, row: Row, index: int) -> float:
+    """Return a cell's number, or NaN for a mark such as n/a. Raises ReadError for other text."""
     cell = row.cell(index)
     if _MISSING.fullmatch(cell):
         return math.nan

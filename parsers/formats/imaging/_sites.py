@@ -57,8 +57,11 @@ def site_scans(
     source: Source, x: Array, y: Array, micrometres: float | None, channels: Sequence[Channel]
 ) -> list[Measurement]:
     """Return a scan per channel. ``micrometres`` is the positions' unit, if it is known."""
-    if not (np.abs([x, y]) < 1e12).all():
-        raise ReadError("a site has no position. Correct its row, or export the file again.")
+    is_placed = (np.abs([x, y]) < 1e12).all(axis=0)
+    if not is_placed.all():
+        raise ReadError(
+            f"site {is_placed.argmin() + 1} has no position. Correct its row, or export it again."
+        )
     lattice = _lattice(x, y)
     # A map takes its pixels as square, and an ERE scan can do without that.
     keeps_positions = lattice and micrometres and all(c.kind == "ere" for c in channels)

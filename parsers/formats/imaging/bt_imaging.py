@@ -1,5 +1,6 @@
 """BT Imaging's batch table, which holds the conditions of the TIFFs exported with it."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from pathlib import PurePosixPath
 
 from parsers.endings import cut_off
 from parsers.errors import NeedsSidecar, ReadError
+from parsers.formats.imaging._grids import cell_value
 from parsers.measurements import Conditions, Flag, Measurement
 from parsers.source import Format, Source
 from parsers.tables import Row, Table
@@ -30,7 +32,10 @@ class _Cells:
 
     def number(self, name: str) -> float | None:
         position = self.positions.get(name)
-        return None if position is None else self.table.number(self.row.cell(position))
+        if position is None:
+            return None
+        number = cell_value(self.table, self.row, position)
+        return None if math.isnan(number) else number
 
     def positive(self, name: str, factor: float = 1.0) -> float | None:
         number = self.number(name)
@@ -56,7 +61,7 @@ def rows_by_id(source: Source) -> dict[int, Measurement]:
     if headings is None:
         raise ReadError("the columns id and Exposure Time (s) are missing. Export it again.")
     positions = {_plain(cell): n for n, cell in reversed(list(enumerate(headings.cells)))}
-    rows = [row for row in table.rows if row.line > headings.line]
+    rows = [row for row in table.rows if row.line > headings.line and row.cell(positions["id"])]
     if not rows:
         raise cut_off("there are no rows below the headings")
     if source.stops_in(rows[-1]):
@@ -65,7 +70,7 @@ def rows_by_id(source: Source) -> dict[int, Measurement]:
             raise cut_off(f"line {rows[-1].line} stops after {written} columns")
     found: dict[int, Measurement] = {}
     for row in rows:
-        identifier = row.cell(positions["id"])
+        identifier = re.sub(r"[.,]0$", "", row.cell(positions["id"]))
         if not re.fullmatch(r"[0-9]{1,12}", identifier) or int(identifier) in found:
             raise ReadError(
                 f"line {row.line}: the id {identifier[:20]!r} is no number, or is there twice. "

@@ -6,15 +6,16 @@ import numpy as np
 
 from parsers.endings import cut_off
 from parsers.errors import ReadError
-from parsers.formats.imaging._grids import ending_flags, grid
+from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_comment
 from parsers.formats.imaging._pixels import micrometres
 from parsers.images import EdgeScan
 from parsers.measurements import Array
 from parsers.numbers import is_number
 from parsers.source import Format, Source
-from parsers.units import split_heading
+from parsers.tables import Row
 
 _HEADINGS = re.compile(r"\W*pixels?\W+counts\W+\d")
+_POSITION = re.compile(r"pixel|pos|dist|\bx\b", re.IGNORECASE)
 _FEWEST_POINTS = 8
 
 
@@ -33,18 +34,23 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> list[EdgeScan]:
     rows = source.table.rows
-    first = next((n for n, row in enumerate(rows) if all(map(is_number, row.cells))), None)
-    if first is None:
-        raise ReadError("the edge scan holds no numbers. Export it again.")
-    values = _in_columns(grid(source.lines, rows[first].line - 1))
+    first = next((n for n, row in enumerate(rows) if _starts_the_data(row)), len(rows))
+    columns = [n for n, cell in enumerate(rows[-1].cells if rows else []) if is_number(cell)]
+    if first == len(rows) or len(columns) not in (2, min(len(rows[-1].cells), 2)):
+        raise _no_two_columns()
+    # A name and its unit may stand in two rows.
+    above = rows[:first][-2:]
+    headings = [" ".join(row.cell(column) for row in above) for column in columns]
+    if len(columns) == 2 and _POSITION.search(headings[1]) and not _POSITION.search(headings[0]):
+        columns, headings = columns[::-1], headings[::-1]
+    values = _in_columns(grid(source.lines, rows[first].line - 1, columns or None))
     if len(values) < _FEWEST_POINTS or values.shape[1] != 2 or not np.isfinite(values).all():
-        raise ReadError(
-            f"an edge scan needs position and signal in two full columns of at least "
-            f"{_FEWEST_POINTS} rows. Export it again."
-        )
+        raise _no_two_columns()
+    if len(columns) == 1 and _POSITION.search(headings[0]) and even_step(values[:, 1]):
+        raise _no_two_columns()
     position, signal = values[np.argsort(values[:, 0], kind="stable")].T
-    heading = rows[first - 1].cells[0] if first else ""
-    length = micrometres(split_heading(heading)[1])
+    words = re.findall(r"[^\W\d_]+", headings[0]) if len(columns) == 2 else []
+    length = next(filter(None, map(micrometres, reversed(words))), None)
     scan = EdgeScan(
         kind="edge_scan",
         position=position * length * 1e-4 if length else position,
@@ -53,6 +59,20 @@ def read(source: Source) -> list[EdgeScan]:
         flags=ending_flags(source),
     )
     return [scan]
+
+
+def _starts_the_data(row: Row) -> bool:
+    """A damaged row counts too, so that it is reported and not taken for a heading."""
+    numbers = sum(map(is_number, row.cells))
+    is_setting = row.cells[0].endswith((":", "=")) or is_comment(row)
+    return numbers > 0 and not is_setting and (numbers > 1 or not row.cells[0].isalpha())
+
+
+def _no_two_columns() -> ReadError:
+    return ReadError(
+        f"an edge scan needs position and signal, as two full columns of at least {_FEWEST_POINTS} "
+        "numbers. Export it again."
+    )
 
 
 def _in_columns(values: Array) -> Array:

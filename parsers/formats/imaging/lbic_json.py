@@ -36,7 +36,7 @@ def read(source: Source) -> list[Image]:
         ) from error
     kind = stated_kind(source, "lbic", ("lbic", "lbic_eqe", "lbic_reflectance"))
     header = {key: str(value) for key, value in fields.items() if not isinstance(value, list)}
-    setup = {"pixel_um": pitch * 1e3} if pitch > 0 else {}
+    setup = {"pixel_um": pitch * 1e3} if 0 < pitch < 1e6 else {}
     return [single(source, values, kind=kind, setup=setup, header=header)]
 
 

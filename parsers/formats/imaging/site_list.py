@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsers.errors import NeedsSidecar, ReadError
-from parsers.formats.imaging._grids import ending_flags, full_rows, grid, is_value
+from parsers.formats.imaging._grids import ending_flags, full_rows, grid, is_comment, is_value
 from parsers.formats.imaging._pixels import bare_unit, micrometres, stated_scale, value_unit
 from parsers.formats.imaging._site_columns import Column, column_of, hinted_columns
 from parsers.formats.imaging._sites import Channel, site_scans
@@ -16,7 +16,7 @@ from parsers.measurements import Array, Measurement
 from parsers.numbers import is_number
 from parsers.source import Format, Source
 from parsers.tables import Row, split_table
-from parsers.units import parse_unit
+from parsers.units import parse_unit, split_heading
 
 _OPENING_LINES = 80
 _X_AND_Y = re.compile(
@@ -89,7 +89,7 @@ def _opening(source: Source) -> _Opening:
 
 
 def _is_site(row: Row) -> bool:
-    return sum(map(is_number, row.cells)) >= 2 and not row.cells[0].startswith(("#", "%"))
+    return sum(map(is_number, row.cells)) >= 2 and not is_comment(row)
 
 
 def _names_axes(row: Row) -> bool:
@@ -101,7 +101,8 @@ def _headings(source: Source, above: Sequence[Row], width: int) -> list[str]:
     found = [_cells(source.lines[row.line - 1], row, width) for row in above]
     if len(found) == 2 and _names_axes(Row(0, found[0])) and any(map(parse_unit, found[1])):
         units = [unit.strip("[]()") for unit in found[1]] + [""] * len(found[0])
-        return [f"{name} [{unit}]" for name, unit in zip(found[0], units, strict=False)]
+        pairs = zip(found[0], units, strict=False)
+        return [name if split_heading(name)[1] else f"{name} [{unit}]" for name, unit in pairs]
     if found and (len(found[-1]) == width or _names_axes(Row(0, found[-1]))):
         return found[-1]
     return [""] * width

@@ -118,7 +118,7 @@ def _values_and_axes(lines: list[str], rows: list[Row]) -> tuple[Array, Array | 
         below = grid(lines, top.line)
         cells = "\t".join(top.cells[0 if lacks_corner else 1 :])
         x = grid([""] * (top.line - 1) + [cells], top.line - 1)[0]
-        if len(x) == below.shape[1] - 1 and (even_step(x) or not lacks_corner):
+        if len(x) == below.shape[1] - 1 and _runs_one_way(x):
             below = _without_padding(below)
             return below[:, 1:], x, below[:, 0]
     whole = grid(lines, top.line - 1)
@@ -126,6 +126,10 @@ def _values_and_axes(lines: list[str], rows: list[Row]) -> tuple[Array, Array | 
     if _are_axes(whole[0, 0], x, below):
         return below[:, 1:], x, below[:, 0]
     return whole, None, None
+
+
+def _runs_one_way(positions: Array) -> bool:
+    return bool(abs(np.sign(np.diff(positions)).sum()) == len(positions) - 1)
 
 
 def _without_padding(rows: Array) -> Array:
@@ -138,10 +142,8 @@ def _are_axes(corner: float, x: Array, below: Array) -> bool:
     if min(below.shape) < 3:
         return False
     edges = [(x, below[0, 1:]), (below[:, 0], below[:, 1])]
-    if np.isnan(corner):
-        if not all(abs(np.sign(np.diff(edge)).sum()) == len(edge) - 1 for edge, _ in edges):
-            return False
-    elif not all(even_step(edge) for edge, _ in edges):
+    is_axis = _runs_one_way if np.isnan(corner) else even_step
+    if not all(is_axis(edge) for edge, _ in edges):
         return False
     ratios = np.concatenate([np.diff(inner) / np.diff(edge) for edge, inner in edges])
     return not ((ratios > 0.5) & (ratios < 2)).all()

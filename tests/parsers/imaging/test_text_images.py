@@ -71,11 +71,13 @@ def test_the_edge_of_a_smooth_image_is_no_axis(kind):
 
 def test_missing_sites_are_nan_and_damage_is_placed():
     rows = MAP.tolist()
-    rows[2][3], rows[4][24] = "NaN", ""
+    rows[2][3], rows[4][24] = "#DIV/0!", ""
     assert np.argwhere(np.isnan(pixels(scan(lines(rows))))).tolist() == [[2, 3], [4, 24]]
     rows[16][1] = "1.2.3"
     with pytest.raises(ReadError, match="line 17, column 2"):
         scan(lines(rows), kind="lbic")
+    with pytest.raises(ReadError, match="line 1, column 1"):
+        scan("x" + lines(MAP), kind="lbic")
     with pytest.raises(ReadError, match="cut off"):
         scan(lines(MAP)[:-40])
 
@@ -227,8 +229,16 @@ def test_irbis_frames(separator, decimal):
         scan(data[: data.rindex(b"\n", 0, -1) + 1])
 
 
-def test_an_edge_scan_in_lengths():
-    edge = scan("Position (mm)\tSignal\n" + lines(EDGE[::-1]), kind="edge_scan")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Position (mm)\tSignal\n" + lines(EDGE[::-1]),
+        "Gain:\t2\nSignal\tDistance\ncounts\tmm\n" + lines(row[::-1] for row in EDGE),
+    ],
+    ids=["falling", "swapped"],
+)
+def test_an_edge_scan_in_lengths(text):
+    edge = scan(text, kind="edge_scan")
     assert edge.unit == "cm"
     assert pytest.approx(np.array(EDGE)) == np.array([edge.position * 10, edge.signal]).T
 
