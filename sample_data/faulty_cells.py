@@ -12,10 +12,9 @@ from sample_data.back_contact.device import Device
 from sample_data.back_contact.layout import FINE, Layout, draw_layout
 from sample_data.back_contact.planting import FAULTS
 from sample_data.generate import DEFAULT_SEED, save, save_truth, truth_path, whole_number
-from sample_data.physics import CELSIUS, Array
+from sample_data.physics import Array
 from sample_data.population import random_stream
-from sample_data.writers import Files, encode_lines
-from sample_data.writers.images import toml_lines
+from sample_data.writers import Files
 
 DEFAULT_CELLS = 200
 _SECOND_FAULT = 0.08  # the chance that a faulty cell has another fault
@@ -63,14 +62,6 @@ def simulate(name: str, codes: Sequence[str], seed: int) -> tuple[Files, dict[st
     border = round(rng.uniform(0.08, 0.2), 2) if rng.random() < _BORDER else 0.0
     bench = Bench(name, Device(layout), turns, border, rng)
     folder, curves = bench.measure(), bench.curves
-    sample = {
-        "name": name,
-        "area_cm2": layout.area,
-        "thickness_um": layout.optics.thickness * 1e4,
-        "temperature_c": CELSIUS,
-    }
-    lines = ["# Synthetic: no instrument measured this.", "[sample]", *toml_lines(sample)]
-    folder.add("sample.toml", encode_lines([*lines, *folder.entries]))
     return folder.files, {
         "faults": [
             {"code": code, "name": FAULTS[code][0], **_place(np.rot90(at, turns), layout, border)}

@@ -7,17 +7,22 @@ from pathlib import Path
 
 from sample_data.faults import damaged_files
 from sample_data.population import Cell, draw_cell, draw_wafers, random_stream
-from sample_data.truth import Truth, cell_truth, wafer_truth
+from sample_data.truth import Truth, cell_truth, rounded, wafer_truth
 from sample_data.writers import (
     Files,
     darkstar,
+    fingers,
     halm,
     handmade,
+    lbic,
     loana,
+    lock_in,
+    luminescence,
     sinton_lifetime,
     sinton_suns_voc,
     spectra,
 )
+from sample_data.writers.images import Folder
 
 DEFAULT_OUT = Path(__file__).resolve().parent / "batch"
 DEFAULT_CELLS = 12
@@ -35,7 +40,18 @@ _CELL_WRITERS: Sequence[tuple[str, Callable[[Cell], Files], Collection[int]]] = 
     ("darkstar", darkstar.write_pair, (3,)),
     ("plain", handmade.write_plain_table, (5,)),
 )
-FAMILIES = (*dict.fromkeys(family for family, _, _ in _CELL_WRITERS), "lifetime")
+# Images are large, so only these cells of the first dozen have them.
+_MAP_WRITERS: Sequence[tuple[Callable[[Cell], Folder], Collection[int]]] = (
+    (luminescence.write_bias_series, (1, 8, 11)),
+    (lbic.write_matrices, (1,)),
+    (lbic.write_pv2000, (3,)),
+    (lbic.write_laminate, (10,)),
+    (lock_in.write_raw_frames, (4,)),
+    (lock_in.write_irbis, (9,)),
+    (fingers.write_finger, (12,)),
+)
+_IMAGED_WAFER = "w03"
+FAMILIES = (*dict.fromkeys(family for family, _, _ in _CELL_WRITERS), "lifetime", "maps")
 
 
 def truth_path(out: Path) -> Path:
@@ -76,6 +92,10 @@ def generate(
     wafers = draw_wafers(seed) if "lifetime" in families else []
     for wafer in wafers:
         written += save(out, sinton_lifetime.write_lifetime(wafer) | handmade.write_sidecar(wafer))
+    map_truths: dict[str, Truth] = {}
+    for sample, folder in _map_folders(cells, seed) if "maps" in families else ():
+        written += save(out, folder.files)
+        map_truths.setdefault(sample, {}).update(rounded(folder.truth))
     unreadable = _damaged(seed) if damaged else {}
     written += save(out, unreadable)
     truth = {
@@ -83,6 +103,7 @@ def generate(
         "seed": seed,
         "cells": cell_truths,
         "wafers": {wafer.name: wafer_truth(wafer) for wafer in wafers},
+        "maps": map_truths,
         "damaged_files": list(unreadable),
     }
     save_truth(out, truth)
@@ -94,6 +115,14 @@ def _cell_files(cell: Cell, number: int, families: Collection[str]) -> Iterator[
     for family, write, places in _CELL_WRITERS:
         if family in families and place_in_dozen in places:
             yield write(cell)
+
+
+def _map_folders(cells: int, seed: int) -> Iterator[tuple[str, Folder]]:
+    for write, numbers in _MAP_WRITERS:
+        for cell in (draw_cell(number, seed) for number in numbers if number <= cells):
+            yield cell.name, write(cell)
+    wafer = next(wafer for wafer in draw_wafers(seed) if wafer.name == _IMAGED_WAFER)
+    yield wafer.name, luminescence.write_before_and_after(wafer)
 
 
 def _damaged(seed: int) -> Files:

@@ -1,5 +1,7 @@
 """What was planted, under the names and in the units of the product's results."""
 
+from typing import Any
+
 from sample_data.physics import KELVIN
 from sample_data.population import Cell, Sample, Wafer
 
@@ -55,7 +57,14 @@ def wafer_truth(wafer: Wafer) -> Truth:
     }
 
 
+def rounded(value: Any) -> Any:
+    """Return nested truth with eight digits: the last ones differ between platforms."""
+    if isinstance(value, dict):
+        return {name: rounded(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return [rounded(part) for part in value]
+    return float(f"{value:.8g}") if isinstance(value, float) else value
+
+
 def _describe(sample: Sample, numbers: dict[str, float]) -> Truth:
-    # The last digits differ between platforms.
-    rounded = {name: float(f"{value:.8g}") for name, value in numbers.items()}
-    return {"variation": sample.variation, "faults": list(sample.faults), **rounded}
+    return {"variation": sample.variation, "faults": list(sample.faults), **rounded(numbers)}

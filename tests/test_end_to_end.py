@@ -72,6 +72,93 @@ def test_measurement_faults_are_flagged_and_healthy_samples_are_not(synthetic, t
     assert seen >= set(flag_of.values())
 
 
+def known_maps(truth, analysis):
+    found = {name: maps[analysis] for name, maps in truth["maps"].items() if analysis in maps}
+    assert found
+    return found.items()
+
+
+def lies_in(box_mm, row):
+    left, top, right, bottom = box_mm
+    return left < 10 * row["x"] < right and top < 10 * row["y"] < bottom
+
+
+class TestMaps:
+    @pytest.mark.parametrize(
+        ("analysis", "ours", "theirs", "tolerance"),
+        [
+            ("jsc_map", "mean_ratio", "mean", 0.002),
+            ("kci", "kci", "kci", 0.01),
+            ("finger_width", "finger_width", "finger_width", 0.01),
+        ],
+    )
+    def test_the_truth_is_recovered(self, synthetic, truth, analysis, ours, theirs, tolerance):
+        for sample, known in known_maps(truth, analysis):
+            value = first(synthetic, sample, analysis).values[ours].value
+            assert value == pytest.approx(known[theirs], rel=tolerance), sample
+
+    def test_the_linear_rule_reads_jsc_low_by_its_known_bias(self, synthetic, truth):
+        mean = first(synthetic, "c01", "jsc_map").values["mean"].value
+        assert 0.978 < mean / truth["cells"]["c01"]["jsc"] < 0.986
+
+    def test_rs_is_recovered_and_only_a_dead_region_folds(self, synthetic, truth):
+        for sample, known in known_maps(truth, "rs_map"):
+            result, is_dead = first(synthetic, sample, "rs_map"), "dead_region" in known
+            mean = result.values["mean_outside_folds" if is_dead else "mean"].value
+            # The method's single diode leaves out J02, which takes 1 to 2 % of the current.
+            assert mean == pytest.approx(known["mean"], rel=0.02), sample
+            assert ("rs_folded" in {flag.code for flag in result.warnings}) == is_dead
+
+    def test_kci_is_recovered_for_each_laser(self, synthetic, truth):
+        for sample, known in known_maps(truth, "kci"):
+            rows = first(synthetic, sample, "kci").tables["wavelengths"].rows
+            ours = {f"{row['wavelength']:.0f}": row["kci"] for row in rows}
+            assert ours == pytest.approx(known["by_wavelength"], abs=0.005)
+
+    def test_the_finger_factor_is_high_by_what_it_says_of_the_coating(self, synthetic, truth):
+        for sample, known in known_maps(truth, "finger_factor"):
+            values = first(synthetic, sample, "finger_factor").values
+            bias = values["factor_per_residual"].value * known["residual_reflectance"] / 0.001
+            corrected = values["finger_factor"].value - bias
+            assert corrected == pytest.approx(known["finger_factor"], abs=0.01)
+
+    def test_ere_is_recovered(self, synthetic, truth):
+        for sample, known in known_maps(truth, "ere_map"):
+            maps = (r for r in synthetic if (r.sample, r.analysis) == (sample, "ere_map"))
+            [result] = (r for r in maps if r.state != "after")
+            # 6 % is 1.5 mV of the radiative limit. A cell's EQE ends at 1200 nm, short of the tail.
+            tolerance = 0.06 if sample in truth["cells"] else 0.02
+            assert result.values["mean"].value == pytest.approx(known["mean"], rel=tolerance)
+
+    def test_the_change_of_implied_voc_is_recovered_in_each_region(self, synthetic, truth):
+        for sample, known in known_maps(truth, "implied_voc_change"):
+            rows = first(synthetic, sample, "implied_voc_change").tables["regions"].rows
+            ours = {row["region"]: row["implied_voc_change"] for row in rows}
+            assert {region: ours[region] for region in known} == pytest.approx(known, abs=2e-4)
+
+    @pytest.mark.parametrize(("sample", "character"), [("c04", "ohmic"), ("c09", "diode-like")])
+    def test_shunts_have_their_place_power_and_character(self, synthetic, truth, sample, character):
+        rows = first(synthetic, sample, "shunts").tables["shunts"].rows
+        sites = truth["maps"][sample]["lock_in"]["forward"]["sites"]
+        for row, site in zip(rows, sites, strict=True):
+            place = 10 * row["x"], 10 * row["y"]
+            assert place == pytest.approx((site["x_mm"], site["y_mm"]), abs=0.5)
+            # Three periods of raw frames leave 2 % of noise in the power's calibration.
+            assert row["forward_power"] == pytest.approx(site["power"], rel=0.05)
+            assert row["character"] == character
+
+    def test_the_diagnosis_finds_the_faults_of_cells_and_no_others(self, synthetic, truth):
+        diagnoses = (r for r in synthetic if r.analysis == "diagnosis" and "findings" in r.tables)
+        found = {r.sample: rows for r in diagnoses if (rows := r.tables["findings"].rows)}
+        assert found.keys() == {"c04", "c08", "c09", "c11"}
+        for sample, faults in {"c04": {"F8"}, "c08": {"F1/F2", "F6"}, "c09": {"F9"}}.items():
+            assert {row["fault"] for row in found[sample]} == faults
+        [dead] = (row for row in found["c08"] if row["fault"] == "F6")
+        assert lies_in(truth["maps"]["c08"]["rs_map"]["dead_region"]["box_mm"], dead)
+        [broken] = found["c11"]
+        assert lies_in(truth["maps"]["c11"]["rs_map"]["broken_fingers"]["box_mm"], broken)
+
+
 def test_the_real_cell_sets_become_two_samples_without_settings(cell_sets, real):
     folders = {(r.sample.lower(), path.split("/")[0]) for r in cell_sets for path in r.sources}
     assert folders == {("32_14", "isfh-32-14"), ("remeasure ym18-w15-4a", "unsw-ym18-w15-4a")}

@@ -37,7 +37,8 @@ class Bench:
     ) -> None:
         self._device, self._layout, self._turns, self._rng = device, device.layout, turns, rng
         self.curves = Curves(device.network)
-        self.folder = Folder(name)
+        thickness = self._layout.optics.thickness * 1e4
+        self.folder = Folder(name, name=name, area_cm2=self._layout.area, thickness_um=thickness)
         side = self._layout.side
         width = side + 2 * border
         self._views = {
@@ -53,10 +54,6 @@ class Bench:
         self._lbic()
         self._lock_in()
         return self.folder
-
-    def _see(self, technique: str, field: Array) -> Array:
-        shift = self._rng.normal(0, _SHIFT, 2)
-        return self._views[technique].see(np.rot90(field, self._turns), shift)
 
     def _image(self, technique: str, name: str, pixels: np.ndarray, **keys: object) -> None:
         size = self._views[technique].pixel * 1e4
@@ -96,15 +93,15 @@ class Bench:
 
     def _luminescence(self) -> None:
         curves, network, rng = self.curves, self._device.network, self._rng
-        camera = Ccd(self._views["luminescence"].pixels, rng.uniform(0.04, 0.12), rng)
+        view = self._views["luminescence"]
+        camera = Ccd(view.pixels, rng.uniform(0.04, 0.12), rng)
         gain = _COUNTS_PER_EXCESS * rng.lognormal(sigma=0.03)
 
         def take(name: str, emission: Array, seconds: float, **keys: object) -> None:
-            dark = f"dark_{seconds * 1e3:.0f}ms.tif"
-            self.folder.add(dark, tiff(camera.expose(0.0, seconds)))
-            frame = camera.expose(self._see("luminescence", emission), seconds)
-            keys = {"kind": "luminescence", **keys, "exposure_s": seconds, "dark": dark}
-            self._image("luminescence", name, frame, **keys)
+            scene = view.see(np.rot90(emission, self._turns), rng.normal(0, _SHIFT, 2))
+            self.folder.add_luminescence(
+                name, camera, scene, seconds, **keys, pixel_um=view.pixel * 1e4
+            )
 
         below = max(voltage for voltage in curves.light_states if voltage < curves.vmp)
         for name, state, terminal, seconds in (

@@ -34,6 +34,10 @@ class View:
         down, right = (self._weights(*pair) for pair in zip(field.shape, shift, strict=True))
         return down @ field @ right.T
 
+    def millimetres(self, *positions: float) -> list[float]:
+        """Return positions on the sample [cm] as distances from the image's edge. [mm]"""
+        return [10 * (position + self.margin) for position in positions]
+
     def _weights(self, count: int, shift: float) -> Array:
         centres = (np.arange(self.pixels) + 0.5 - shift) * self.pixel - self.margin
         edges = np.linspace(0, self.side, count + 1)

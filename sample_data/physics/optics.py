@@ -15,7 +15,7 @@ from sample_data.physics import CHARGE, THERMAL_VOLTAGE, Array
 SHORTEST, LONGEST = 300.0, 1200.0  # nm
 
 _EV_NM = Planck * speed_of_light / CHARGE * 1e9
-_METAL_REFLECTANCE = 0.7
+METAL_REFLECTANCE = 0.7
 _ESCAPE = 0.08  # share of diffuse light that leaves through the front, about 1/n²
 _OBLIQUE_PATH = 2.0  # mean path of diffuse light per thickness
 _EMITTER_DEPTH = 0.3e-4  # cm
@@ -37,7 +37,7 @@ class Optics:
         front = self._front_reflectance(wavelength)
         escaped = self._trapping(absorption_coefficient(wavelength))[1]
         open_area = front + (1 - front) * escaped
-        return self.shading * _METAL_REFLECTANCE + (1 - self.shading) * open_area
+        return self.shading * METAL_REFLECTANCE + (1 - self.shading) * open_area
 
     def eqe(self, wavelength: Array) -> Array:
         """Return the carriers that reach the junction per photon on the whole cell."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sample_data.faults import EQE_SCALE_ERROR, Fault
-from sample_data.physics.optics import LONGEST, SHORTEST
+from sample_data.physics.optics import LONGEST, SHORTEST, Optics
 from sample_data.population import Cell
 from sample_data.writers import Files, encode_lines, format_rows
 
@@ -42,8 +42,13 @@ def write_eqe(cell: Cell) -> Files:
 
 
 def write_reflectance(cell: Cell) -> Files:
-    """Return the total reflectance, metal included, from long to short wavelengths."""
+    """Return the total reflectance, metal included."""
+    export = reflectance_export(cell.optics, cell.noise("reflectance"))
+    return {f"Reflectance/{cell.name}.Sample.Raw.csv": export}
+
+
+def reflectance_export(optics: Optics, rng: np.random.Generator) -> bytes:
+    """Return a scan from long to short wavelengths."""
     wavelength = _WAVELENGTH[::-1]
-    percent = cell.noise("reflectance").normal(100 * cell.optics.reflectance(wavelength), 0.02)
-    lines = ["nm, %R", *format_rows("%d,%.6f", wavelength, percent)]
-    return {f"Reflectance/{cell.name}.Sample.Raw.csv": encode_lines(lines)}
+    percent = rng.normal(100 * optics.reflectance(wavelength), 0.02)
+    return encode_lines(["nm, %R", *format_rows("%d,%.6f", wavelength, percent)])

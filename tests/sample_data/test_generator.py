@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pvlib
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import trapezoid
@@ -91,6 +92,11 @@ class TestBatch:
         old = contents(sample_batch) | {"truth": generator.truth_path(sample_batch).read_bytes()}
         assert new.keys() == old.keys()
         for name in (name for name in new if new[name] != old[name]):
+            if name.endswith(".tif"):
+                ours, theirs = (tifffile.imread(io.BytesIO(files[name])) for files in (new, old))
+                rounding = 1e-6 if ours.dtype.kind == "f" else 1
+                np.testing.assert_allclose(ours.astype(float), theirs, 0, rounding, err_msg=name)
+                continue
             ours, theirs = (NUMBER.split(as_text(files[name])) for files in (new, old))
             assert ours[::2] == theirs[::2], name
             # Another platform's last bit can flip the last of seven printed digits.
@@ -99,7 +105,7 @@ class TestBatch:
             )
 
     def test_committed_batch_is_small(self, sample_batch):
-        assert sum(map(len, contents(sample_batch).values())) < 1_500_000
+        assert sum(map(len, contents(sample_batch).values())) < 3_000_000
 
     def test_damaged_adds_three_files_and_changes_no_other(self, tmp_path):
         for name, options in {"whole": [], "damaged": ["--damaged"]}.items():
