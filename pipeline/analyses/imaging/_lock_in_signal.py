@@ -14,7 +14,6 @@ from parsers.measurements import Array, Conditions, Flag
 from pipeline.analyses.imaging._lock_in_options import LockInKeys, LockInSettings
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of, prepare
 from pipeline.analysis import AnalysisError, Skipped
-from pipeline.core.imaging.correction import converter_limit
 from pipeline.core.imaging.correlation import Correlation, correlate
 from pipeline.core.imaging.filters import Mask
 from pipeline.core.imaging.hot_spots import pixels_without_halo
@@ -131,13 +130,11 @@ def _correlated(image: Image, settings: LockInSettings) -> Recording:
     keys = LockInKeys.of(image)
     if (length := keys.frames_per_period) is None:
         raise Skipped(f"Give frames_per_period for {name_of(image)} in sample.toml.")
-    found = correlate(image.frames(), image.frame_count, length, settings.remove_drift)
+    limit = keys.saturation_counts or image.saturation
+    found = correlate(image.frames(), image.frame_count, length, settings.remove_drift, limit)
     flags = tuple(_timing_flags(found, image.frame_count, length))
     recording = Recording(found.signal, flags, found.still, None, found.periods, length)
-    limit = keys.saturation_counts or converter_limit(found.highest) or image.saturation
-    if limit is None:
-        return recording
-    return _masked(recording, found.highest >= limit, "saturated_pixels", "Saturated pixels")
+    return _masked(recording, found.saturated, "saturated_pixels", "Saturated pixels")
 
 
 def _timing_flags(found: Correlation, frame_count: int, length: int) -> Iterator[Flag]:

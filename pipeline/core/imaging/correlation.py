@@ -6,11 +6,14 @@ argument the phase, which is negative for a delay.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from functools import reduce
+from itertools import chain, pairwise, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pipeline.core.imaging.correction import converter_limit
 
 Array = NDArray[np.float64]
 Signal = NDArray[np.complex128]
@@ -31,22 +34,26 @@ class Correlation:
     ----------
     signal
         S0 − i·S90.
-    still, highest
-        Each pixel's mean over the first period, and its highest value in any frame.
+    still, saturated
+        Each pixel's mean over the first period, and whether it saturates in any frame.
     phase_change, phase_change_stderr
         The widest difference in phase between two parts of the recording; NaN for one period. [°]
     """
 
     signal: Signal
     still: Array
-    highest: Frame
+    saturated: NDArray[np.bool_]
     periods: int
     phase_change: float
     phase_change_stderr: float
 
 
 def correlate(
-    frames: Iterable[Frame], frame_count: int, frames_per_period: int, remove_drift: bool = True
+    frames: Iterable[Frame],
+    frame_count: int,
+    frames_per_period: int,
+    remove_drift: bool = True,
+    saturation: float | None = None,
 ) -> Correlation:
     """Correlate the whole periods of a recording whose excitation is on in each first half.
 
@@ -65,80 +72,110 @@ def correlate(
         raise ValueError(
             f"The recording has {frame_count} frames, less than one period of {frames_per_period}."
         )
-    stream = _Stream(iter(frames), frames_per_period)
+    stream = _Stream(iter(frames), frames_per_period, saturation)
     edges = np.linspace(0, periods, min(periods, _MOST_BLOCKS) + 1).round().astype(int).tolist()
     level_periods = sorted({*edges[:-1], periods - 1})
-    total = np.zeros(stream.shape, complex)
+    total = np.zeros((2, *stream.shape))
     levels, blocks = [], []
     with np.errstate(invalid="ignore", over="ignore"):  # an infinite pixel becomes a masked one
         for start, end in pairwise(sorted({*edges, *level_periods, *np.add(level_periods, 1)})):
-            part, level = stream.sums(end - start)
-            total += part
+            sums = stream.sums(end - start)
+            total += sums[:2]
             if start in level_periods:
-                levels.append(level)
+                levels.append(sums[2].copy())
+            coarse = _binned(sums[0]) + 1j * _binned(sums[1]).astype(float)
             if start in edges:
-                blocks.append(_binned(part))
+                blocks.append(coarse)
             else:
-                blocks[-1] += _binned(part)
+                blocks[-1] += coarse
         change = stderr = np.nan
         if periods > 1:
             leaks = stream.ramp_response * _rise_weights(level_periods, edges)
             if remove_drift:
-                total -= sum(w * level for w, level in zip(leaks.sum(axis=0), levels, strict=True))
+                total[0] -= np.tensordot(leaks.sum(axis=0).astype(np.float32), levels, axes=1)
             drifts = np.tensordot(leaks, [_binned(level) for level in levels], axes=1)
             change, stderr = _phase_change(np.array(blocks) - drifts)
-        signal = np.where(np.isfinite(total), total / periods, np.nan)
+        signal = (total[0] + 1j * total[1]) / periods
+        signal[~np.isfinite(signal)] = np.nan
         still = levels[0] + stream.reference.astype(float)
-    return Correlation(signal, still, stream.highest, periods, change, stderr)
+    return Correlation(signal, still, stream.saturated, periods, change, stderr)
 
 
 class _Stream:
     """Adds up the frames of equal phase, which is quicker than weighting each of them."""
 
-    def __init__(self, frames: Iterator[Frame], frames_per_period: int) -> None:
+    def __init__(self, frames: Iterator[Frame], per_period: int, saturation: float | None) -> None:
         first = _next(frames)
-        self._frames = chain([first], frames)
-        self.shape, self.highest = first.shape, first.copy()
+        self._frames, self._saturation = chain([first], frames), saturation
+        self.shape, self.saturated = first.shape, np.zeros(first.shape, bool)
         # Differences from the first frame keep a small signal's digits in float32.
-        self._is_exact = first.dtype.kind in "iu" and first.dtype.itemsize <= 2
         self.reference = first.astype(np.promote_types(first.dtype, np.float32))
-        steps = np.arange(frames_per_period)
-        angle = 2 * np.pi * (steps + 0.5) / frames_per_period
-        weights = np.array([2 * np.sin(angle), 2 * np.cos(angle), np.ones(angle.size)]) / angle.size
+        steps = np.arange(per_period)
+        angle = 2 * np.pi * (steps + 0.5) / per_period
+        weights = np.array([2 * np.sin(angle), 2 * np.cos(angle), np.ones(per_period)]) / per_period
         self._weights = weights.astype(np.float32)
         # What a rise of 1 in one period adds to S0.
-        self.ramp_response = float(weights[0] @ steps) / frames_per_period
-        slots = int(np.clip(_MOST_FOLDED_BYTES // (4 * first.size), 1, frames_per_period))
+        self.ramp_response = float(weights[0] @ steps) / per_period
+        slots = int(np.clip(_MOST_FOLDED_BYTES // (4 * first.size), 1, per_period))
         self._slots = np.empty((slots, *first.shape), np.float32)
         self._scratch = np.empty(first.shape, np.float32)
+        self._counts = np.empty(self._slots.shape, np.uint16) if first.dtype == np.uint16 else None
 
-    def sums(self, periods: int) -> tuple[Signal, NDArray[np.float32]]:
-        """Return the sums, over the next periods, of each one's signal and of its mean level."""
+    def sums(self, periods: int) -> Frame:
+        """Return the sums, over the next periods, of each one's S0, −S90 and mean level."""
         slots, length = len(self._slots), self._weights.shape[1]
         at_once = _MOST_FOLDED_PERIODS if slots == length else 1
-        total = np.zeros((3, self._scratch.size))
-        for done in range(0, periods, at_once):
-            for start in range(0, length, slots):
-                weights = self._weights[:, start : start + slots]
-                total += weights @ self._folded(weights.shape[1], min(at_once, periods - done))
-        in_phase, quadrature, level = total.reshape(3, *self.shape)
-        return in_phase + 1j * quadrature, level.astype(np.float32)
+        runs = product(range(0, periods, at_once), range(0, length, slots))
+        parts = (
+            self._weighted(self._weights[:, start : start + slots], min(at_once, periods - done))
+            for done, start in runs
+        )
+        return reduce(np.add, parts).reshape(3, *self.shape)
 
-    def _folded(self, count: int, repeats: int) -> NDArray[np.float32]:
-        slots = self._slots[:count]
-        for repeat in range(repeats):
-            for slot in slots:
-                frame, target = _next(self._frames), self._scratch if repeat else slot
-                np.maximum(self.highest, frame, out=self.highest, casting="unsafe")
-                if self._is_exact:
-                    np.copyto(target, frame)
-                else:
-                    np.subtract(frame, self.reference, out=target)
-                if repeat:
-                    slot += target
-        if self._is_exact:
-            slots -= repeats * self.reference
-        return slots.reshape(count, -1)
+    def _weighted(self, weights: Frame, repeats: int) -> Frame:
+        slots = self._slots[: weights.shape[1]]
+        if self._counts is None:
+            self._fold_differences(slots, repeats)
+        else:
+            self._fold_counts(slots, self._counts, repeats)
+        return weights @ slots.reshape(len(slots), -1)
+
+    def _fold_differences(self, slots: Frame, repeats: int) -> None:
+        slots.fill(0)
+        for _, slot in product(range(repeats), slots):
+            frame = _next(self._frames)
+            if self._saturation is not None or frame.dtype.kind != "f":
+                self._note_saturation(frame, np.fmax.reduce(frame, axis=None))
+            slot += np.subtract(frame, self.reference, out=self._scratch)
+
+    def _fold_counts(self, slots: Frame, counts: Frame, repeats: int) -> None:
+        """Add in 16 bits for as long as nothing can overflow: converting costs more than adding."""
+        np.multiply(self.reference, -repeats, out=slots)
+        bounds = [0] * len(slots)
+        for repeat, index in product(range(repeats), range(len(slots))):
+            frame = _next(self._frames)
+            top = int(frame.max())
+            self._note_saturation(frame, top)
+            if repeat and bounds[index] + top < 2**16:
+                counts[index] += frame
+                bounds[index] += top
+                continue
+            if repeat:
+                self._spill(counts[index], slots[index])
+            counts[index], bounds[index] = frame, top
+        for held, slot in zip(counts, slots, strict=False):
+            self._spill(held, slot)
+
+    def _spill(self, counts: Frame, slot: Frame) -> None:
+        np.copyto(self._scratch, counts)
+        slot += self._scratch
+
+    def _note_saturation(self, frame: Frame, top: float) -> None:
+        limit = self._saturation
+        if frame.dtype.kind != "f" and (int(top) + 1).bit_count() == 1:
+            limit = min(filter(None, (limit, converter_limit(frame))), default=None)
+        if limit is not None and top >= limit:
+            self.saturated |= frame >= limit
 
 
 def _next(frames: Iterator[Frame]) -> Frame:

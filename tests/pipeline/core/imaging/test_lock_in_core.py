@@ -55,6 +55,16 @@ def test_streaming_equals_the_plain_sums(dtype, memory, monkeypatch):
     assert signal_of(frames, 8, remove_drift=False) == pytest.approx(plain, abs=1e-4)
 
 
+def test_16_bit_sums_of_14_bit_counts_never_overflow_and_clipping_is_found():
+    frames = np.random.default_rng(2).integers(0, 16000, (8 * 100, 4, 4)).astype("u2")
+    frames[700, 0] = 16383
+    theta = angles(8, 100)[:, None, None]
+    plain = 2 * np.mean(frames * (np.sin(theta) + 1j * np.cos(theta)), axis=0)
+    found = correlate(frames, 800, 8, remove_drift=False, saturation=65535)
+    assert found.signal == pytest.approx(plain, abs=2e-3)
+    assert found.saturated.sum(axis=1).tolist() == [4, 0, 0, 0]
+
+
 def test_noise_falls_as_the_root_of_two_over_the_frames():
     found = signal_of(np.random.default_rng(0).normal(size=(1200, 60, 60)), 8)
     assert [found.real.std(), found.imag.std()] == pytest.approx([0.0408] * 2, rel=0.03)
