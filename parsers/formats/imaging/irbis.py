@@ -17,7 +17,7 @@ from parsers.images import Image
 from parsers.measurements import Array, Flag
 from parsers.source import Format, Source
 
-_START = re.compile(r"^\W*\[settings\].*?\b(imagewidth|delimitervalue|lit\.\w+) *=", re.S | re.M)
+_TELLING_KEYS = ("imagewidth", "delimitervalue", "lit.lockinfrequency")
 _PAIR = re.compile(r"([A-Za-z][\w.\[\]]*) *=(.*?)(?=[;\t] *[A-Za-z][\w.\[\]]* *=|$)")
 _CONTENTS = {"amplitude": "lock_in_amplitude", "phase": "lock_in_phase"}
 _RESULTS = (*_CONTENTS.values(), "lock_in_0", "lock_in_90")
@@ -31,7 +31,7 @@ _SUPPLY_NOTE = Flag(
 
 
 def recognises(source: Source) -> bool:
-    return "[settings]" in source.opening and bool(_START.search(source.opening))
+    return "[settings]" in source.opening and any(key in source.opening for key in _TELLING_KEYS)
 
 
 def read(source: Source) -> list[Image]:
