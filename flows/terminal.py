@@ -97,7 +97,7 @@ def print_results(results: Iterable["Result"]) -> None:
         title = f"Sample {sample} (batch {batch_name})" if sample else f"Batch {batch_name}"
         console.print(_plain(f"\n{title}"), style="bold reverse")
         for result in group:
-            details = filter(None, (result.state, result.scan, *result.sources))
+            details = filter(None, (result.state, result.scan, result.listed_sources()))
             heading = f"\n{result.analysis}: {', '.join(details)}"
             console.print(_plain(heading), style="bold", soft_wrap=True)
             if result.status != "ok":

@@ -120,7 +120,7 @@ def problems_in(results: Sequence[Result]) -> Iterator[str]:
         if result.is_unread_file:
             yield f"{result.status}: {result.message}"
         elif result.status == "failed":
-            yield f"failed: {result.analysis} of {', '.join(result.sources)}: {result.message}"
+            yield f"failed: {result.analysis} of {result.listed_sources()}: {result.message}"
 
 
 def _absolute(path: Path) -> Path:

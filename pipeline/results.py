@@ -155,6 +155,11 @@ class Result(Outcome):
     def is_unread_file(self) -> bool:
         return self.analysis == READ
 
+    def listed_sources(self, most: int = 6) -> str:
+        """Name the sources in a line: a series of frames or a batch has thousands."""
+        more = len(self.sources) - most
+        return ", ".join(self.sources[:most]) + (f" and {more} more" if more > 0 else "")
+
     @property
     def warnings(self) -> list[Flag]:
         return [flag for flag in self.flags if flag.level == "warning"]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 
+from parsers.errors import ReadError
 from parsers.measurements import Flag, Measurement, Summary
 from parsers.plugins import collect
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
@@ -149,7 +150,7 @@ def _computed(job: Job, used: Sequence[Measurement], blank: Result) -> Result:
         outcome = job.compute()
     except Skipped as reason:
         status, message = "skipped", str(reason)
-    except AnalysisError as error:
+    except (AnalysisError, ReadError) as error:  # large files are read only now
         status, message = "failed", str(error)
     except Exception as error:  # one bad scan never stops the batch
         status, message = "failed", describe_fault(error)

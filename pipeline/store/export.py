@@ -108,7 +108,7 @@ def _description(result: Result) -> dict[str, Any]:
     return {column: getattr(result, column) for column in _IDENTITY} | {
         "flags": " ".join(dict.fromkeys(flag.code for flag in result.flags)),
         "message": result.message,
-        "sources": "; ".join(result.sources),
+        "sources": result.listed_sources(20),
     }
 
 
