@@ -2,8 +2,8 @@
 
     python benchmarks/lock_in.py [--gigabytes 2] [--dtype uint16]
 
-The stack is written to a temporary folder. CPU times are taken from the system's cache and, where
-the system can drop that, from disk; waiting for the disk would only lower the ratio. The memory is
+The stack is written to a temporary folder. It is timed from the system's cache, in CPU time, and
+where the system can drop that, from disk, by the clock: run it on an idle machine. The memory is
 what Python and numpy allocate during the whole analysis, shunt search included. The exit status is
 1 if the memory or the last ratio misses its target.
 """
@@ -70,14 +70,15 @@ def forget(path):
 
 def ratio_of(path, rounds, from_disk):
     """The two take turns, so that a busy machine slows both alike."""
+    clock = time.perf_counter if from_disk else time.process_time
     times = {read: [], read_and_correlate: []}
     for _ in range(rounds):
         for job, taken in times.items():
             if from_disk:
                 forget(path)
-            began = time.process_time()
+            began = clock()
             job(path)
-            taken.append(time.process_time() - began)
+            taken.append(clock() - began)
     reading, correlating = (min(taken) for taken in times.values())
     print(
         f"from {'disk' if from_disk else 'the cache'}: reading {reading:.2f} s, reading and "

@@ -39,6 +39,12 @@ class Field:
     area: float | None
     flags: tuple[Flag, ...] = ()
 
+    @property
+    def scale_error(self) -> float:
+        """Return the relative error that the noise gives the mean S90, and so every power."""
+        total = -float(self.signal.imag.sum())
+        return self.noise * math.sqrt(self.signal.size) / total if total > 0 else math.inf
+
     def placed(self, values: Array, shape: tuple[int, ...]) -> Array:
         """Return values of the rectangle on the whole image's grid, with NaN around them."""
         whole = np.full(shape, np.nan)

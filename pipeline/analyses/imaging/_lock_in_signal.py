@@ -32,6 +32,7 @@ _QUANTITY_IN_NAME = re.compile(
     r"amp(?:l|litude)?|pha(?:se)?|(?<![\d.])[-ms]?9?0(?!\d)(?:deg|°)?", re.IGNORECASE
 )
 _LEAST_PHASE_CHANGE = 15.0  # °; warming up can turn the phase nearly so far
+_MOST_SIGNAL_MASKED = 0.02
 _STILLS = ("still_cold", "still_warm")
 
 
@@ -99,8 +100,7 @@ def read_recording(
         found = replace(found, signal=found.signal * np.exp(-1j * np.radians(offset)))
     found = _emissivity_corrected(found, main, settings, common)
     if common.mask_bad_pixels:
-        bad = pixels_without_halo(found.signal, length, common.bad_pixel_threshold)
-        found = _masked(found, bad, "bad_pixels", "Isolated pixels with no heat around them")
+        found = _without_bad_pixels(found, length, common.bad_pixel_threshold)
     if not np.isfinite(found.signal).any():
         raise AnalysisError(f"Every pixel of {name_of(main)} is saturated or empty.")
     return found
@@ -134,7 +134,11 @@ def _correlated(image: Image, settings: LockInSettings) -> Recording:
     found = correlate(image.frames(), image.frame_count, length, settings.remove_drift, limit)
     flags = tuple(_timing_flags(found, image.frame_count, length))
     recording = Recording(found.signal, flags, found.still, None, found.periods, length)
-    return _masked(recording, found.saturated, "saturated_pixels", "Saturated pixels")
+    # Lone ones are bad pixels. Neighbours that saturate together may hide a shunt.
+    mask = found.saturated
+    together = (mask[1:] & mask[:-1]).any() or (mask[:, 1:] & mask[:, :-1]).any()
+    warning = "A shunt there comes out too weak. Shorten the exposure." if together else ""
+    return _masked(recording, mask, "saturated_pixels", "Saturated pixels", warning)
 
 
 def _timing_flags(found: Correlation, frame_count: int, length: int) -> Iterator[Flag]:
@@ -211,18 +215,22 @@ def _emissivity_corrected(
     return _masked(corrected, dull, "low_emissivity", "Pixels that hardly emit")
 
 
-def _masked(found: Recording, mask: Mask, code: str, what: str) -> Recording:
+def _without_bad_pixels(found: Recording, length: float | None, threshold: float) -> Recording:
+    bad, amplitude = pixels_without_halo(found.signal, length, threshold), np.abs(found.signal)
+    matters = amplitude[bad].sum() > _MOST_SIGNAL_MASKED * np.nansum(amplitude)
+    advice = "They hold much of the signal; if they are real, set imaging.mask_bad_pixels = false."
+    what = "Isolated pixels with no heat around them"
+    return _masked(found, bad, "bad_pixels", what, advice if matters else "")
+
+
+def _masked(found: Recording, mask: Mask, code: str, what: str, warning: str = "") -> Recording:
     if not mask.any():
         return found
     row, column = np.argwhere(mask)[0]
     message = (
         f"{what} are masked: {mask.sum()}, the first at row {row}, column {column}. "
-        "Sums over the cell take their neighbours' values for them."
+        f"{warning or 'Sums over the cell fill them in from their neighbours.'}"
     )
-    # Lone ones are bad pixels. Neighbours that saturate together may hide a shunt.
-    serious = code == "saturated_pixels" and (mask[1:] & mask[:-1]).any()
-    flag = Flag(code, message, "note")
-    if serious:
-        flag = Flag(code, f"{message} A shunt there is too weak. Shorten the exposure.")
+    flag = Flag(code, message, "warning" if warning else "note")
     signal = np.where(mask, np.nan, found.signal)
     return replace(found, signal=signal, flags=(*found.flags, flag))

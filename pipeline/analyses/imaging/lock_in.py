@@ -188,8 +188,7 @@ def _add_power(
         message = "There is no power map yet. Give pixel_um or area_cm2."
         found.flags.append(Flag("not_calibrated", message, "note"))
         return None
-    s90 = -cell.signal.imag
-    error = cell.noise / np.sqrt(s90.size) / s90.mean() if s90.mean() > 0 else np.inf
+    s90, error = -cell.signal.imag, cell.scale_error
     if error > _MOST_SCALE_ERROR:
         effect = f"is uncertain by {100 * error:.0f} %" if error < 1 / 3 else "is not possible"
         message = f"The mean −90° signal is near the noise, so the power's calibration {effect}."
@@ -236,13 +235,14 @@ def _add_sources(
     for number, source in enumerate(find_sources(heat), 1):
         row, column = source.row + cell.box[0].start, source.column + cell.box[1].start
         power = source.strength * watts
+        stderr = np.hypot(source.stderr * watts, power * cell.scale_error) if scale else np.nan
         numbers = (
             *(number, (column + 0.5) * size, (row + 0.5) * size, row, column),
-            *(power, source.stderr * watts, source.strength / whole if whole > 0 else np.nan),
+            *(power, stderr, source.strength / whole if whole > 0 else np.nan),
             *(volts**2 / power, source.extent * size),
         )
         cells = zip(PLACE_UNITS | _SOURCE_UNITS, numbers, strict=True)
-        rows.append({name: value for name, value in cells if np.isfinite(value)})
+        rows.append({name: float(value) for name, value in cells if np.isfinite(value)})
         marks.append(Mark(row, column, str(number)))
     found.tables["shunts"] = Listing("Shunts", PLACE_UNITS | _SOURCE_UNITS, rows)
     found.values["shunt_count"] = Quantity(len(rows), "1")

@@ -22,6 +22,7 @@ Frame = NDArray[Any]
 FEWEST_FRAMES_PER_PERIOD = 4
 _MOST_BLOCKS = 8  # parts of a recording whose phases are compared
 _BINS_ACROSS = 64  # of the images that serve that comparison
+_FEWEST_VOTES = 20  # so many bins weigh alike, or a few blinking pixels would decide it
 _MOST_FOLDED_PERIODS = 256  # float32 adds up so many 16-bit counts exactly
 _MOST_FOLDED_BYTES = 100e6
 
@@ -204,6 +205,9 @@ def _binned(image: Frame) -> Frame:
 def _phase_change(blocks: Signal) -> tuple[float, float]:
     """Project each block on their sum; return the range of the angles [°], and its error."""
     blocks = blocks[:, np.isfinite(blocks).all(axis=0)]
+    sizes = np.abs(blocks).sum(axis=0)
+    if sizes.size > _FEWEST_VOTES and (cap := np.sort(sizes)[-_FEWEST_VOTES]) > 0:
+        blocks = blocks * cap / np.maximum(sizes, cap)
     products = blocks * blocks.sum(axis=0).conj()
     projections = products.sum(axis=1)
     if not projections.all():

@@ -117,11 +117,17 @@ def test_a_dropped_frame_is_noticed(analyse):
 def test_saturated_and_flickering_pixels_are_masked(analyse):
     frames = counts(rises())
     frames[5, 30:33, 30:33] = 65535
-    frames[::8, 40, 10] += 3000
+    frames[::8, 40, 10] += 1000
     result = analyse(SAMPLE + dlit_entry("a.tif", 0.55, 6.6e-3), a=frames)
     assert warnings(result) == {"saturated_pixels"}
     assert value(result, "masked_pixels") == 10
     assert len(shunts(result)) == 1
+
+
+def test_a_masked_pixel_that_holds_much_of_the_signal_is_a_warning(analyse):
+    frames = counts(rises())
+    frames[::8, 40, 10] += 30000
+    assert warnings(analyse(SAMPLE + dlit_entry("a.tif", 0.55, 6.6e-3), a=frames)) == {"bad_pixels"}
 
 
 def test_a_late_trigger_is_named_and_can_be_corrected(analyse):
