@@ -47,6 +47,7 @@ TERMS = {
     "micrograph": ("Micrograph",),
     "measured_fingers": ("What was taken as finger",),
     "finger_factor": ("Finger's optical factor in air",),
+    "finger_factor_module": ("The same in a module, modelled",),
     "factor_per_residual": ("Its rise per 0.1 % of residual reflectance",),
     "optical_metal_share": ("Optical share of metal", "%"),
     "geometric_metal_share": ("Geometric share of metal", "%"),

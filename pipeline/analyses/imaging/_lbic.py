@@ -36,6 +36,9 @@ class FingerKeys(Keys):
         None, gt=0, le=50, description="Distance from one finger to the next."
     )
     finger_width_um: float | None = Field(None, gt=0, le=5000, description="A finger's width.")
+    finger_height_um: float | None = Field(
+        None, gt=0, le=1000, description="A finger's height, for its optical factor in a module."
+    )
     fingers_appear: Annotated[
         Literal["bright", "dark"] | None, BeforeValidator(lambda word: word and str(word).lower())
     ] = Field(None, description="How the fingers look in a micrograph.")

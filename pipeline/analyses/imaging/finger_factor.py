@@ -17,9 +17,18 @@ from pipeline.analyses._spectral import (
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.imaging.fingers import MetalShare, metal_share
+from pipeline.core.imaging.recycling import parabola_tilts, returned_share
+from pipeline.core.spectrum import photon_weighted_mean
 from pipeline.results import Axis, Outcome, Result, Trace
 
 _RESIDUAL = 0.001  # the reflectance between the fingers for which the sensitivity is stated
+_DIFFUSE = 0.75  # the middle of the 0.60 to 0.89 that was published for screen-printed silver
+_MODELLED = Flag(
+    "module_factor_modelled",
+    "The factor in a module is no measurement: it is that of a parabolic finger that reflects as "
+    "the paste does, 75 % of it diffusely, under glass of index 1.5.",
+    "note",
+)
 
 
 def plan(inputs: Inputs) -> Iterator[Job]:
@@ -69,7 +78,17 @@ def _analyse(scan: Spectrum, pictures: list[Result]) -> Outcome:
         "wavelength_at_minimum": Quantity(metal.at, "nm"),
         "finger_width": width,
     }
+    if keys.finger_height_um:
+        values["finger_factor_module"] = _in_a_module(paste, width, keys.finger_height_um * 1e-4)
+        flags.append(_MODELLED)
     return Outcome(values=values, flags=tuple(flags), charts=(chart,))
+
+
+def _in_a_module(paste: Spectrum, width: Quantity, height: float) -> Quantity:
+    band = (paste.wavelength >= 300) & (paste.wavelength <= 1200)
+    reflectance = float(photon_weighted_mean(paste.wavelength[band], paste.values[band]))
+    returned = returned_share(parabola_tilts(width.value, height), _DIFFUSE)
+    return Quantity(1 - reflectance * returned, "1")
 
 
 def _length(

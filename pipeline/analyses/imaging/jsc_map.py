@@ -10,7 +10,6 @@ from pydantic import Field
 
 from parsers.images import Image, PointScan
 from parsers.measurements import Array, Flag, Quantity
-from pipeline.analyses._spectral import spectral_chart
 from pipeline.analyses.imaging._lbic import (
     CURRENT_KINDS,
     FingerKeys,
@@ -27,6 +26,13 @@ from pipeline.analyses.imaging._lbic_calibration import (
     reflectance_maps,
     stacked,
 )
+from pipeline.analyses.imaging._lbic_checks import (
+    MOST_BIAS,
+    above_one_flags,
+    against_global_eqe,
+    against_jsc,
+    assumption_flags,
+)
 from pipeline.analyses.imaging._lbic_globals import Globals, SampleResults, globals_of
 from pipeline.analyses.imaging._lbic_losses import losses
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of
@@ -35,18 +41,13 @@ from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Ski
 from pipeline.core.imaging.sr_lbic import (
     Curve,
     Rule,
-    interpolated,
     laser_weights,
     rule_bias,
-    spectral_agreement,
 )
 from pipeline.core.spectrum import internal_quantum_efficiency
-from pipeline.results import Axis, Listing, Map, Outcome, Trace
+from pipeline.results import Listing, Map, Outcome
 
-_MOST_BIAS = 0.04  # six well-spread lasers leave the linear rule about 2 % low
 _LEAST_EQE = 0.02  # of the peak; below it a laser's weight rests on the global EQE's noise
-_FRONT_BELOW, _REAR_ABOVE = 550.0, 900.0  # nm
-_MOST_ABOVE_ONE = 0.05  # of the pixels, by more than 5 %
 _RULES: tuple[Rule, ...] = ("linear", "ratio")
 
 
@@ -172,19 +173,16 @@ def _outcome(
     efficiencies = {"eqe": eqe}
     if reflectance is not None:
         reflectance = np.where(stack.cell.mask, reflectance, np.nan)
-        absorbing = np.where(reflectance <= settings.highest_reflectance, reflectance, np.nan)
-        iqe = efficiencies["iqe"] = internal_quantum_efficiency(eqe, absorbing)
+        iqe = efficiencies["iqe"] = _iqe(eqe, reflectance, settings)
         internal = weights[rule] * _internal_over_external(lasers, whole, rule)
         maps["pseudo_jsc"] = np.tensordot(internal, iqe, 1)
         maps["reflection_loss"] = maps["pseudo_jsc"] - maps["jsc"]
-    regions = next(filter(None, (LbicKeys.of(scan).regions_mm for scan in stack.scans)), None)
-    pitch = FingerKeys.of(stack.scans[0]).finger_pitch_mm
-    lost = losses(maps["jsc"], stack.cell, pixel, pitch and pitch / 10, regions)
+    lost = _by_place(maps["jsc"], stack)
     values = {**_statistics(maps, stack), **lost.values}
     if not whole.sets_level:
         values |= {f"mean_{own}": Quantity(float(weights[own] @ means), "A/cm²") for own in _RULES}
-    spectral = _spectral(lasers, means, whole, rule)
-    compared = _compared(values["mean"].value, lasers, whole, rule, settings)
+    spectral = against_global_eqe(lasers, means, whole, rule)
+    compared = against_jsc(values["mean"].value, lasers, whole, rule, settings.jsc_percent)
     shown = {name: Map(own, "A/cm²", pixel) for name, own in maps.items()}
     for name, own in efficiencies.items() if is_measured else ():
         shown |= {f"{name}_{at:.0f}": Map(m, "1", pixel) for at, m in zip(lasers, own, strict=True)}
@@ -194,24 +192,36 @@ def _outcome(
         values={**values, **compared.values, **spectral.values},
         flags=(
             *compared.flags,
-            *_above_one(efficiencies, lasers),
-            *_assumptions(stack, whole, rule),
+            *above_one_flags(efficiencies, lasers),
+            *assumption_flags(stack, whole, rule),
         ),
         charts=(*spectral.charts, *lost.charts),
         maps=shown,
         tables={
             "lasers": _laser_table(lasers, weights[rule], efficiencies if is_measured else {}),
-            "regions": region_table(maps["jsc"], "A/cm²", pixel, stack.cell, regions),
             **lost.tables,
         },
         arrays={name: own for name, own in arrays.items() if own is not None},
     )
 
 
+def _iqe(eqe: Array, reflectance: Array, settings: LbicSettings) -> Array:
+    absorbing = np.where(reflectance <= settings.highest_reflectance, reflectance, np.nan)
+    return internal_quantum_efficiency(eqe, absorbing)
+
+
+def _by_place(jsc: Array, stack: Stack) -> Outcome:
+    pixel, pitch = stack.grid.pixel_size, FingerKeys.of(stack.scans[0]).finger_pitch_mm
+    regions = next(filter(None, (LbicKeys.of(scan).regions_mm for scan in stack.scans)), None)
+    lost = losses(jsc, stack.cell, pixel, pitch and pitch / 10, regions)
+    statistics = region_table(jsc, "A/cm²", pixel, stack.cell, regions)
+    return replace(lost, tables={"regions": statistics, **lost.tables})
+
+
 def _rule(lasers: Array, whole: Globals, settings: LbicSettings) -> Rule:
     if settings.interpolation != "auto":
         return settings.interpolation
-    is_sound = abs(rule_bias(lasers, whole.eqe, "linear")) <= _MOST_BIAS
+    is_sound = abs(rule_bias(lasers, whole.eqe, "linear")) <= MOST_BIAS
     return "linear" if is_sound and not whole.sets_level else "ratio"
 
 
@@ -241,89 +251,6 @@ def _statistics(maps: dict[str, Array], stack: Stack) -> dict[str, Quantity]:
         for name, of in masked.items()
         if of in maps
     }
-
-
-def _spectral(lasers: Array, means: Array, whole: Globals, rule: Rule) -> Outcome:
-    """Compare the map's mean spectrum with the global one."""
-    if whole.sets_level:
-        return Outcome()
-    wavelength, eqe = whole.eqe
-    ours = interpolated(lasers, means, whole.eqe, rule)
-    chart = spectral_chart(
-        "The map's mean EQE",
-        Axis("EQE", "1", "%"),
-        Trace("Global EQE" if whole.is_own else "Reference cell", wavelength, eqe, "line"),
-        Trace("As integrated", wavelength, ours, "line"),
-        Trace("Lasers", lasers, means),
-    )
-    if not whole.is_own:
-        return Outcome(charts=(chart,))
-    ratio, spread = spectral_agreement(wavelength, ours, eqe)
-    values = {"eqe_ratio": Quantity(ratio, "1"), "eqe_ratio_spread": Quantity(spread, "1")}
-    return Outcome(values=values, charts=(chart,))
-
-
-def _compared(
-    mean: float, lasers: Array, whole: Globals, rule: Rule, settings: LbicSettings
-) -> Outcome:
-    """Compare with the cell's Jsc. The rule's known bias is no reason for a flag."""
-    if whole.jsc is None or whole.sets_level:
-        return Outcome()
-    difference = mean / whole.jsc - 1
-    unbiased = mean / (1 + rule_bias(lasers, whole.eqe, rule)) / whole.jsc - 1
-    flag = Flag(
-        "map_jsc_disagrees",
-        f"The map's mean is {1e3 * mean:.2f} mA/cm², but {whole.jsc_origin} gives "
-        f"{1e3 * whole.jsc:.2f}: they differ by {100 * difference:+.1f} %. Check the area, the "
-        "EQE's calibration and eqe_spot_mm, and whether the cell needs bias light.",
-    )
-    is_off = min(abs(difference), abs(unbiased)) > settings.jsc_percent / 100
-    values = {"jsc_map_against_iv": Quantity(difference, "1")}
-    return Outcome(values=values, flags=(flag,) if is_off else ())
-
-
-def _above_one(efficiencies: dict[str, Array], lasers: Array) -> Iterator[Flag]:
-    for name, maps in efficiencies.items():
-        shares = (maps > 1.05).sum((1, 2)) / np.maximum(np.isfinite(maps).sum((1, 2)), 1)
-        if shares.max() > _MOST_ABOVE_ONE:
-            yield Flag(
-                f"{name}_map_above_one",
-                f"At {lasers[shares.argmax()]:g} nm the {name.upper()} is above 105 % in "
-                f"{100 * shares.max():.0f} % of the pixels. Check the map's unit, and give "
-                "eqe_spot_mm if the global spectra saw only a part of the scan.",
-            )
-
-
-def _assumptions(stack: Stack, whole: Globals, rule: Rule) -> Iterator[Flag]:
-    lasers = stack.wavelengths
-    bias = rule_bias(lasers, whole.eqe, "linear")
-    off = f"{100 * abs(bias):.1f} % {'low' if bias < 0 else 'high'}"
-    if rule == "linear" and not whole.sets_level:
-        yield Flag(
-            "linear_rule_bias",
-            f"Straight lines between the lasers read {off} on the global EQE, and so on this map. "
-            'Set lbic.interpolation = "ratio" to avoid that.',
-            "note" if abs(bias) <= _MOST_BIAS else "warning",
-        )
-    elif abs(bias) > _MOST_BIAS and not whole.sets_level:
-        message = f"Straight lines between these lasers would read {off}; the ratio rule is used."
-        yield Flag("ratio_rule_used", message, "note")
-    if lasers[0] > _FRONT_BELOW or lasers[-1] < _REAR_ABOVE:
-        yield Flag(
-            "few_lasers",
-            f"The contrast at {', '.join(f'{laser:g}' for laser in lasers)} nm stands for the "
-            "whole spectrum, so losses in the blue or infrared may be missed or overstated.",
-            "note",
-        )
-    if not whole.sets_level and not all(map(is_absolute, stack.scans)):
-        has_spot = any("eqe_spot_mm" in scan.setup for scan in stack.scans)
-        area = "eqe_spot_mm" if has_spot else "the whole cell, with any busbars,"
-        yield Flag(
-            "scaled_to_global_eqe",
-            f"Each laser's mean over {area} is set to the global EQE, so the map's level is no "
-            f"independent measurement.{'' if has_spot else ' Give eqe_spot_mm if that saw less.'}",
-            "note",
-        )
 
 
 def _laser_table(lasers: Array, weights: Array, efficiencies: dict[str, Array]) -> Listing:

@@ -200,11 +200,11 @@ def _maps(laser: _Laser) -> dict[str, Map]:
     found = laser.found
     windows = found.windows()
     middle = (found.ribbons.upright.shape[0] - 1) / 2
-    marks = []
+    marks, at = [], f" at {laser.wavelength:g} nm" if laser.wavelength else ""
     for shading in found.shadings:
         place = (middle, shading.band.centre)
         row, column = place[::-1] if found.ribbons.along_rows else place
-        marks.append(Mark(row, column, f"{shading.kci:.3f}"))
+        marks.append(Mark(row, column, f"{shading.kci:.3f}{at}"))
     return {
         "relative_current": Map(found.relative, "1", laser.pixel, tuple(marks)),
         "kci_windows": Map(np.where(windows, windows, np.nan), "1", laser.pixel, relative=True),

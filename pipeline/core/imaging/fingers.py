@@ -138,7 +138,8 @@ def measure_fingers(picture: Array, bright: bool | None = None) -> Fingers:
         raise ValueError("The picture is blank, has gaps, or is under 16 pixels across.")
     turned, slope = _direction(picture)
     smooth = gaussian_filter(picture.T if turned else picture, 1.0)
-    upright = straightened(smooth, slope)
+    # The second shear makes each row cross the fingers at right angles.
+    upright = straightened(straightened(smooth, slope).T, -slope / (1 + slope**2)).T
     is_finger, bright = _finger_columns(cross_section(upright), bright)
     runs = _whole_runs(is_finger)
     level, scatter = _levelled(upright, is_finger, runs)
@@ -151,9 +152,7 @@ def measure_fingers(picture: Array, bright: bool | None = None) -> Fingers:
     if scatter > 1 / _FAINTEST or not np.isfinite(widths[0.5]).any():
         raise ValueError(_NO_FINGER)
     change = widths[0.35] - widths[0.65]
-    rows = np.arange(len(level))[:, None]
-    across = np.arange(level.shape[1]) - slope * (rows - (len(level) - 1) / 2)
-    outline = np.any([(across >= e[:, :1]) & (across < e[:, 1:]) for e in edges[0.5]], axis=0)
+    outline = _outline(edges[0.5], level.shape, slope)
     angle = float(np.degrees(np.arctan(slope)))
     return Fingers(
         widths=widths[0.5],
@@ -166,6 +165,19 @@ def measure_fingers(picture: Array, bright: bool | None = None) -> Fingers:
         coverage=float(np.nanmean(is_finger)),
         outline=outline.T if turned else outline,
     )
+
+
+def _outline(edges: Array, shape: tuple[int, ...], slope: float) -> NDArray[np.bool_]:
+    """Return the pixels between each finger's edges, with both shears undone."""
+    rows = np.arange(shape[0])[:, None]
+    across = np.arange(shape[1]) - slope * (rows - (shape[0] - 1) / 2)
+    along = np.rint(rows + slope / (1 + slope**2) * (across - (shape[1] - 1) / 2)).astype(int)
+    outline = np.zeros(shape, bool)
+    for left, right in edges.transpose(0, 2, 1):
+        outline |= (across >= left.take(along, mode="clip")) & (
+            across < right.take(along, mode="clip")
+        )
+    return outline
 
 
 def _direction(picture: Array) -> tuple[bool, float]:

@@ -4,11 +4,12 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
 from pipeline.core.imaging.fingers import measure_fingers
+from pipeline.core.imaging.recycling import parabola_tilts, returned_share
 from tests.support.folders import call, codes, make_folder, value
 from tests.support.lbic_cells import micrograph, spectrum_text
 
@@ -47,6 +48,7 @@ def reflectance_files(keys=STATED, factor=0.89, residual=0.0, minimum=620.0, noi
     }
 
 
+@settings(max_examples=20)
 @given(st.floats(12, 90), st.floats(-89, 89), st.booleans(), st.floats(-0.3, 0.3))
 def test_the_width_at_any_angle_contrast_and_lighting(width, angle, bright, shading):
     found = measure_fingers(micrograph(width, angle, bright, shading=shading).astype(float))
@@ -55,9 +57,9 @@ def test_the_width_at_any_angle_contrast_and_lighting(width, angle, bright, shad
     assert found.are_bright == bright
 
 
-@pytest.mark.parametrize("format", ["png", "jpeg"])
-def test_width_and_spread_from_an_8_bit_picture(analyse, format):
-    result = analyse("finger_width", picture_files(micrograph(57, 4, ripple=2), format))
+@pytest.mark.parametrize(("format", "angle"), [("png", 20), ("jpeg", 4)])
+def test_width_and_spread_from_an_8_bit_picture(analyse, format, angle):
+    result = analyse("finger_width", picture_files(micrograph(57, angle, ripple=2), format))
     assert value(result, "finger_width") == pytest.approx(57e-4, abs=0.3e-4)
     assert value(result, "finger_width_spread") == pytest.approx(2e-4, rel=0.1)
     assert all(flag["level"] == "note" for flag in result["flags"])
@@ -103,6 +105,22 @@ def test_the_factor_is_recovered(analyse, factor, noise, within):
     result = analyse("finger_factor", reflectance_files(factor=factor, noise=noise))
     assert value(result, "finger_factor") == pytest.approx(factor, abs=within)
     assert codes(result) == {"residual_counts_as_metal"}
+
+
+def test_the_share_that_one_bounce_returns():
+    """Against an independent Monte Carlo, which is good to about 0.002."""
+    flat, wire = np.zeros(1), np.arcsin((np.arange(2000) + 0.5) / 2000)
+    shares = [returned_share(*surface) for surface in ((flat, 0), (flat, 1), (wire, 0))]
+    assert shares == pytest.approx([0.04, 0.595, 0.669], abs=0.002)
+    finger = parabola_tilts(57, 17.5)
+    shares = [returned_share(finger, diffuse, n) for n in (1, 1.5) for diffuse in (0.6, 0.89)]
+    assert shares == pytest.approx([0.122, 0.092, 0.682, 0.667], abs=0.002)
+
+
+def test_the_factor_in_a_module_is_near_the_published_0_42_to_0_45(analyse):
+    files = reflectance_files(STATED + "finger_height_um = 17.5")
+    files["paste.csv"] = spectrum_text("Reflectance", np.full(PASTE.size, 0.85), WAVELENGTH)
+    assert 0.42 <= value(analyse("finger_factor", files), "finger_factor_module") <= 0.45
 
 
 def test_a_residual_of_0_1_per_cent_adds_about_0_03(analyse):

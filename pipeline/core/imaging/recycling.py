@@ -1,0 +1,49 @@
+"""How much of the light that a metal line reflects still reaches the cell, after one bounce.
+
+Light falls vertically. A ray that leaves the metal downward is collected; one that leaves upward
+returns with the Fresnel reflectance of the cover's face. The optical factor is k = 1 − R p.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+GLASS_INDEX = 1.5
+_FACETS = 400
+_RAYS = 2000
+
+
+def returned_share(tilts: Array, diffuse: float, index: float = GLASS_INDEX) -> float:
+    """Return p [1] for a surface of facets that are equally wide as seen from above.
+
+    Parameters
+    ----------
+    tilts : numpy.ndarray
+        Each facet's angle from the horizontal. [rad]
+    diffuse : float
+        The share of the reflection that is Lambertian; the rest is specular. [1]
+    index : float
+        The cover's refractive index; 1 in air.
+    """
+    # Directions that fill the unit disc evenly are Lambertian about its axis.
+    number = np.arange(_RAYS) + 0.5
+    radius = np.sqrt(number / _RAYS)
+    sideways = radius * np.cos(number * np.pi * (3 - 5**0.5))
+    upward = np.outer(np.cos(tilts), np.sqrt(1 - radius**2)) - np.outer(np.sin(tilts), sideways)
+    scattered, mirrored = _returned(upward, index), _returned(np.cos(2 * tilts), index)
+    return float(diffuse * scattered.mean() + (1 - diffuse) * mirrored.mean())
+
+
+def parabola_tilts(width: float, height: float) -> Array:
+    """Return the facets [rad] of a finger with a parabolic cross-section; any one length unit."""
+    return np.arctan(4 * height / width * (np.arange(_FACETS) + 0.5) / _FACETS)
+
+
+def _returned(upward: Array, index: float) -> Array:
+    """Return the share that reaches the cell of rays with this cosine to the vertical."""
+    inside = np.maximum(upward, 1e-9)
+    outside = np.sqrt(np.maximum(1 - index**2 * (1 - inside**2), 0))
+    s = (index * inside - outside) / (index * inside + outside)
+    p = (inside - index * outside) / (inside + index * outside)
+    return np.where(upward > 0, (s**2 + p**2) / 2, 1.0)
