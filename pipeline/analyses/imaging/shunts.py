@@ -11,7 +11,7 @@ import numpy as np
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.analyses.imaging._lock_in_options import LockInSettings
 from pipeline.analyses.imaging.lock_in import MOST_MARKS, PLACE_UNITS
-from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.imaging.hot_spots import disc
 from pipeline.core.imaging.shunt_character import SpotHeat, character_of, local_parallel_resistance
 from pipeline.results import Axis, Chart, Listing, Mark, Outcome, Result, Trace
@@ -59,17 +59,24 @@ class _Spot:
 
 
 def plan(inputs: Inputs) -> Iterator[Job]:
-    images = [
-        result
-        for result in inputs.results("lock_in")
-        if "excess_power" in result.arrays and "voltage" in result.values and _is_dark(result)
-    ]
+    dark = [result for result in inputs.results("lock_in") if _is_dark(result)]
+    images = [result for result in dark if "excess_power" in result.arrays]
     if len(images) > 1 or any(image.tables["shunts"].rows for image in images):
         yield Job(images, partial(_combine, images, inputs.settings(LockInSettings)), scan="")
+    elif len(dark) > 1:
+        yield Job(dark, partial(_skip, [one for one in dark if one not in images]), scan="")
 
 
 def _is_dark(image: Result) -> bool:
-    return "light_power" not in image.values
+    return "voltage" in image.values and not {"suns", "light_power"} & image.values.keys()
+
+
+def _skip(uncalibrated: Sequence[Result]) -> Outcome:
+    names = ", ".join(image.sources[0] for image in uncalibrated)
+    raise Skipped(
+        f"Comparing biases needs the local power in {names}. Give current_ma, frequency_hz and "
+        "pixel_um, or see the flags of that lock-in result."
+    )
 
 
 def _voltage(image: Result) -> float:

@@ -214,6 +214,14 @@ def test_forward_and_reverse_tell_the_character(analyse):
     assert found[OHMIC]["rp"] == pytest.approx(250 * np.pi * 0.0984**2 / 0.516, rel=0.08)
 
 
+def test_biases_without_a_current_cannot_be_compared(analyse):
+    sidecar = dlit_entry("a.tif", 0.5, 1, current_ma=None) + dlit_entry(
+        "b.tif", -0.5, 1, current_ma=None
+    )
+    result = analyse(SAMPLE + sidecar, analysis="shunts", a=counts(rises()), b=counts(rises()))
+    assert (result["status"], "current_ma" in result["message"]) == ("skipped", True)
+
+
 def test_one_bias_names_the_other(analyse):
     sidecar, stacks = bias_series(0.5)
     found = shunts(analyse(sidecar, analysis="shunts", **stacks))
