@@ -21,7 +21,7 @@ from pipeline.results import Axis, Outcome, Trace
 
 MOST_BIAS = 0.04  # six well-spread lasers leave the linear rule about 2 % low
 _FRONT_BELOW, _REAR_ABOVE = 550.0, 900.0  # nm
-_MOST_ABOVE_ONE = 0.05  # of the pixels, by more than 5 %
+_MANY_PIXELS = 0.05
 
 
 def against_global_eqe(lasers: Array, means: Array, whole: Globals, rule: Rule) -> Outcome:
@@ -64,13 +64,23 @@ def against_jsc(mean: float, lasers: Array, whole: Globals, rule: Rule, percent:
 def above_one_flags(efficiencies: dict[str, Array], lasers: Array) -> Iterator[Flag]:
     for name, maps in efficiencies.items():
         shares = (maps > 1.05).sum((1, 2)) / np.maximum(np.isfinite(maps).sum((1, 2)), 1)
-        if shares.max() > _MOST_ABOVE_ONE:
+        if shares.max() > _MANY_PIXELS:
             yield Flag(
                 f"{name}_map_above_one",
                 f"At {lasers[shares.argmax()]:g} nm the {name.upper()} is above 105 % in "
                 f"{100 * shares.max():.0f} % of the pixels. Check the map's unit, and give "
                 "eqe_spot_mm if the global spectra saw only a part of the scan.",
             )
+
+
+def noise_flags(jsc: Array) -> Iterator[Flag]:
+    known = jsc[np.isfinite(jsc)]
+    if (share := np.mean(known < -0.1 * known.mean())) > _MANY_PIXELS:
+        yield Flag(
+            "negative_current",
+            f"The current is clearly negative in {100 * share:.0f} % of the pixels. Check the "
+            "signal's strength, the lock-in's phase and the dark offset.",
+        )
 
 
 def assumption_flags(stack: Stack, whole: Globals, rule: Rule) -> Iterator[Flag]:

@@ -28,7 +28,7 @@ def losses(
         values["peak_loss"] = Quantity(profile.peak_loss, "A/cm²")
         values["mean_loss"] = Quantity(profile.mean_loss, "A/cm²")
         if pixel:
-            values["finger_pitch"] = Quantity(profile.pitch * pixel, "cm")
+            values["stripe_pitch"] = Quantity(profile.pitch * pixel, "cm")
     return Outcome(
         values=values,
         charts=(_chart(profile, pixel),) if profile else (),
@@ -43,7 +43,7 @@ def _chart(profile: PitchProfile, pixel: float | None) -> Chart:
         Trace(f"Mean of {profile.pitches} pitches", position, profile.level, "line"),
         Trace("Baseline", position[[0, -1]], np.full(2, profile.baseline), "line"),
     )
-    return Chart("Across the fingers", x, Axis("Jsc", "A/cm²", "mA/cm²"), traces)
+    return Chart("Across the dark stripes", x, Axis("Jsc", "A/cm²", "mA/cm²"), traces)
 
 
 def _table(jsc: Array, baseline: float, masks: dict[str, np.ndarray]) -> Listing:

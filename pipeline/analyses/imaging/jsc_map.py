@@ -32,6 +32,7 @@ from pipeline.analyses.imaging._lbic_checks import (
     against_global_eqe,
     against_jsc,
     assumption_flags,
+    noise_flags,
 )
 from pipeline.analyses.imaging._lbic_globals import Globals, SampleResults, globals_of
 from pipeline.analyses.imaging._lbic_losses import losses
@@ -184,7 +185,8 @@ def _outcome(
     spectral = against_global_eqe(lasers, means, whole, rule)
     compared = against_jsc(values["mean"].value, lasers, whole, rule, settings.jsc_percent)
     shown = {name: Map(own, "A/cm²", pixel) for name, own in maps.items()}
-    for name, own in efficiencies.items() if is_measured else ():
+    measured = efficiencies if is_measured else {}
+    for name, own in measured.items():
         shown |= {f"{name}_{at:.0f}": Map(m, "1", pixel) for at, m in zip(lasers, own, strict=True)}
     arrays = {"wavelengths": lasers, "eqe": eqe, "reflectance": reflectance}
     arrays |= {name: maps.get(name) for name in ("jsc", "pseudo_jsc")}
@@ -192,13 +194,14 @@ def _outcome(
         values={**values, **compared.values, **spectral.values},
         flags=(
             *compared.flags,
-            *above_one_flags(efficiencies, lasers),
+            *above_one_flags(measured, lasers),
+            *noise_flags(maps["jsc"]),
             *assumption_flags(stack, whole, rule),
         ),
         charts=(*spectral.charts, *lost.charts),
         maps=shown,
         tables={
-            "lasers": _laser_table(lasers, weights[rule], efficiencies if is_measured else {}),
+            "lasers": _laser_table(lasers, weights[rule], measured),
             **lost.tables,
         },
         arrays={name: own for name, own in arrays.items() if own is not None},

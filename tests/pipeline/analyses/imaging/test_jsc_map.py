@@ -83,7 +83,7 @@ def test_losses_across_the_fingers_and_in_regions(analyse, truth):
     result = analyse(lbic_files(regions_mm=regions), *RATIO)
     profile = truth.mean(0)[:88].reshape(4, 22).mean(0)
     baseline = profile[9:14].mean()
-    assert value(result, "finger_pitch") == pytest.approx(0.22, rel=0.005)
+    assert value(result, "stripe_pitch") == pytest.approx(0.22, rel=0.005)
     assert value(result, "peak_loss") == pytest.approx(baseline - profile[0], rel=0.01)
     assert value(result, "mean_loss") == pytest.approx(baseline - profile.mean(), rel=0.02)
     rows = {row["region"]: row for row in result["tables"]["losses"]["rows"]}
@@ -117,6 +117,15 @@ def test_without_a_global_eqe_the_map_is_scaled_to_the_jsc(process, truth, kind)
     assert {"scaled_to_jsc", "reflectance_as_measured"} <= codes(result)
     assert "jsc_map_against_iv" not in result["values"]
     assert ("eqe_405" in maps) == (kind == "lbic_eqe")
+
+
+def test_a_scaled_map_is_flagged_for_noise_but_not_for_wide_busbars(analyse):
+    files = lbic_files((980,), spectra=False, reflectance=False, sample="jsc_ma_cm2 = 40")
+    scan = cell_eqe()[..., 680].copy()
+    scan[20:27] = 0
+    assert not warnings(analyse(files | {"i_980.txt": matrix_text(scan)}))
+    scan += np.random.default_rng(0).normal(size=scan.shape)
+    assert warnings(analyse(files | {"i_980.txt": matrix_text(scan)})) == {"negative_current"}
 
 
 def test_a_missing_input_is_named(analyse):
