@@ -227,10 +227,10 @@ def _aligned(series: Series, ready: dict[Image, Prepared]) -> dict[Image, Prepar
 
     moved = onto(series.open_low)
     bias, short = (moved[i].shift if i else None for i in (series.bias, series.short))
-    together = bias and short and math.hypot(bias.rows - short.rows, bias.columns - short.columns)
-    if bias and bias.size > 0.5 and together is not None and together < 0.3:
-        return onto(series.bias)
-    return moved
+    if bias is None or short is None or bias.size <= 0.5:
+        return moved
+    apart = math.hypot(bias.rows - short.rows, bias.columns - short.columns)
+    return onto(series.bias) if apart < 0.3 else moved
 
 
 def _camera_flags(images: list[Image]) -> list[Flag]:

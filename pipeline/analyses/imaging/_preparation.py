@@ -25,7 +25,7 @@ from pipeline.core.imaging.resampling import Placement, resampled
 # Only a camera's counts grow with the exposure; an EQE or a temperature does not.
 _CAMERA_KINDS = ("luminescence", "image", "flat")
 _MANY_PIXELS = 0.001  # of the image
-_CLOSE_MATCH = 0.8
+_CLOSE_MATCH = 0.97
 
 
 class ImagingSettings(Section):
@@ -33,22 +33,23 @@ class ImagingSettings(Section):
 
     section = "imaging"
 
-    mask_bad_pixels: bool = Field(True, description="Mask isolated hot and dead pixels.")
+    mask_bad_pixels: bool = Field(default=True, description="Mask isolated hot and dead pixels.")
     bad_pixel_threshold: float = Field(
-        8.0,
+        default=8.0,
         ge=3,
         le=1000,
         description="How far a bad pixel lies beyond its neighbours, in their standard deviations.",
     )
     find_cell: bool = Field(
-        True, description="Look for the cell's outline; otherwise the whole frame is the cell."
+        default=True,
+        description="Look for the cell's outline; otherwise the whole frame is the cell.",
     )
-    find_busbars: bool = Field(True, description="Look for busbars.")
+    find_busbars: bool = Field(default=True, description="Look for busbars.")
     align_images: bool = Field(
-        True, description="Measure and remove the shift between the images of one map."
+        default=True, description="Measure and remove the shift between the images of one map."
     )
     deconvolution_damping: float = Field(
-        0.01,
+        default=0.01,
         gt=0,
         le=1,
         description="Wiener damping for an image with an edge_scan. Less is sharper and noisier.",
@@ -324,7 +325,7 @@ def _remounted(
         return None
     values = resampled(prepared.values, placement, reference.values.shape)
     rest = find_shift(values, reference.values)
-    better = rest.verdict == "matched" and rest.correlation > shift.correlation + 0.05
+    better = rest.verdict == "matched" and 1 - rest.correlation < 0.8 * (1 - shift.correlation)
     return (placement, values, rest) if better else None
 
 
@@ -334,7 +335,7 @@ def _registration_flags(
     own, other = prepared.source, reference.source
     if shift.verdict == "uncertain":
         message = (
-            f"{own} may be shifted against {other}, but only one spot suggests it, so it was not "
+            f"{own} may be shifted against {other}, but too little detail shows it, so it was not "
             "moved. Check that the sample stayed in place."
         )
         return [Flag("registration_uncertain", message)]

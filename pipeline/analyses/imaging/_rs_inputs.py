@@ -93,11 +93,12 @@ def local_photocurrent(
 def _registered(lbic: Image, reference: Prepared, cell: Cell) -> Prepared:
     """Return the scan on the reference's grid, with a mean of 1 over the cell."""
     scan = prepare(lbic, reference.settings)
-    if not (scan.pixel_size and reference.pixel_size):
+    own, other = scan.pixel_size, reference.pixel_size
+    if not (own and other):
         raise AnalysisError("Give pixel_um for the scan and for the luminescence images.")
     if np.nanmean(scan.values) < 0:
         scan = replace(scan, values=-scan.values)
-    sizes = np.multiply(scan.outline.size, scan.pixel_size / reference.pixel_size)
+    sizes = np.multiply(scan.outline.size, own / other)
     scan = align(scan, reference)
     inside = scan.values[cell.active]
     if np.isfinite(inside).mean() < 0.9 or not np.allclose(sizes, cell.outline.size, rtol=0.1):

@@ -202,7 +202,9 @@ def _rs_outcome(found: _Calibrated, sources: _Sources, needs_lbic: bool) -> Outc
             "exposure_s, and the contacts."
         )
     global_rs = sources.global_rs.values["rs"] if sources.global_rs else None
-    flags += checks.map_flags(rs, found.cell.active & ~folded, global_rs and global_rs.value)
+    flags += checks.map_flags(
+        rs, found.cell.active & ~folded, global_rs.value if global_rs else None
+    )
     outcome = _reported(replace(found, voltage=voltage, flags=tuple(flags)), rs, folded, limit)
     values = {**outcome.values, "bias_voltage": Quantity(bias, "V")}
     values |= {"rs_global": global_rs} if global_rs else {}

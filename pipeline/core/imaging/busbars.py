@@ -57,7 +57,7 @@ def busbar_mask(busbars: tuple[Busbar, ...], outline: Outline) -> Mask:
     """Return the cell's pixels that the busbars cover."""
     mask = np.zeros(outline.mask.shape, bool)
     if busbars:
-        rows, columns = np.ix_(*(np.arange(size, dtype=float) for size in mask.shape))
+        rows, columns = np.indices(mask.shape, sparse=True)
         position = along_axes(rows, columns, busbars[0].angle)[busbars[0].vertical]
         for bar in busbars:
             mask |= np.abs(position - bar.position) <= bar.width / 2
@@ -77,6 +77,8 @@ def _dark_lines(
     lit = np.isfinite(values) & (beside > 0.2 * np.abs(beside).mean())
     rows, columns = np.nonzero(lit)
     depth = np.minimum(1 - whole[lit] / beside[lit], 1)
+    if depth.size:  # in noise every pixel lies somewhat below the brightest ones beside it
+        depth = 1 - (1 - depth) / max(1 - np.median(depth), 0.1)
     dark = depth > _LEAST_DEPTH
     if not dark.any():
         return []
@@ -99,6 +101,6 @@ def _dark_lines(
     for (run,) in find_objects(label(profile > _LEAST_DEPTH / 2)[0]):
         core = np.arange(run.start, run.stop)[profile[run] >= profile[run].max() / 2]
         inside = _RIM * extent < core.mean() < length.size - _RIM * extent
-        if inside and coverage[run].max() > 0.6:
+        if inside and core.size < span and coverage[run].max() > 0.6:
             lines.append((float(start + core.mean()), float(core.size), angle))
     return lines

@@ -49,10 +49,11 @@ def find_spikes(values: Array, threshold: float = 8.0) -> Mask:
     padded = np.pad(values, 2, constant_values=np.nan)
     highest, lowest = (_of_neighbours(padded[1:-1, 1:-1], pick) for pick in (np.fmax, np.fmin))
     # Single counts on an empty background are noise, however still their neighbours are.
-    floor = 0.1 * np.ptp(np.nanpercentile(values, [1, 99]))
+    low, usual, high = np.nanpercentile(values, [1, 75, 99])
+    floor = 0.1 * (high - low)
     above, below = values - highest, lowest - values
     hot = above > np.maximum(0.5 * np.abs(highest), floor)
-    dead = below > np.maximum(0.9 * np.abs(lowest), floor)
+    dead = below > np.maximum(0.9 * np.abs(lowest), min(floor, 0.5 * abs(usual)))
     at = np.nonzero(hot | dead)
     around = np.ma.masked_invalid(sliding_window_view(padded, (5, 5))[at])
     around[:, 2, 2] = np.ma.masked

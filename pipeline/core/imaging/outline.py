@@ -40,10 +40,10 @@ class Outline:
         return bool(self.mask.sum() > 0.9 * self.size[0] * self.size[1])
 
 
-def along_axes(rows: Array, columns: Array, angle: float) -> tuple[Array, Array]:
+def along_axes(rows: np.ndarray, columns: np.ndarray, angle: float) -> tuple[Array, Array]:
     """Return points' positions down and across a cell that is turned by ``angle`` [rad]."""
     cos, sin = math.cos(angle), math.sin(angle)
-    return cos * rows - sin * columns, sin * rows + cos * columns
+    return cos * rows + sin * columns, cos * columns - sin * rows
 
 
 def whole_frame(shape: tuple[int, ...]) -> Outline:

@@ -16,10 +16,13 @@ SMALLEST_SHIFT = 0.05  # pixels
 _LEAST_MATCH = 0.15
 _LEAST_CONTRAST = 2e-4  # rms of the detail, as a share of the signal
 _REACH = 0.15  # of the frame
+_PERIODIC = 0.5  # correlation of an image with itself, one pitch on
 _RIVAL = 0.9  # of the best correlation
-_PIXELS_PER_SAMPLE = 10  # the detail filter makes about so many neighbours alike
-_SIGNIFICANT = 16.0  # χ², or four standard deviations
-_BORDER = 2  # pixels, whose detail depends on how the filter extends the frame
+_SIGMA = 0.9  # pixels; detail lies between a blur of this and of twice this
+_SIGNIFICANT = 4.0  # standard deviations
+_LEAST_GAIN = 0.03
+_AS_GOOD = 0.25  # a gain below this does not tell two lags apart
+_BORDER = 4  # pixels, whose detail depends on how the filter extends the frame
 
 Verdict = Literal["matched", "featureless", "uncertain"]
 
@@ -43,67 +46,120 @@ class Shift:
 
 
 def find_shift(values: Array, reference: Array) -> Shift:
-    """Register two images of one shape, to about 0.02 pixels and up to 15 % of the frame.
+    """Register two images of one shape, to about 0.05 pixels and up to 15 % of the frame.
 
-    Where noise hides the finest detail, the images are binned and tried again.
+    Where the match is poor, finer detail is tried, which the cell's voltage does not share, and
+    then binned images, which hold less noise.
     """
-    best = _shift_at(values, reference, 1)
-    for factor in (3, 9):
-        if best.correlation >= GOOD_MATCH or min(values.shape) < 40 * factor:
+    best = _shift_at(values, reference, 1, _SIGMA)
+    if 0 < best.size < 1:
+        # Unequal stripes pull a linear match, and unequal edges a logarithmic one. Ask both.
+        second = _shift_at(values, reference, 1, _SIGMA, knee=0.3)
+        if second.verdict == "matched" and not second.size:
+            return second
+    for factor, sigma in ((1, _SIGMA / 2), (3, _SIGMA), (9, _SIGMA)):
+        is_good = best.verdict == "matched" and best.correlation >= GOOD_MATCH
+        if is_good or (factor > 1 and min(values.shape) < 40 * factor):
             break
-        coarse = _shift_at(values, reference, factor)
-        if coarse.verdict == "matched" and coarse.correlation > 1.5 * best.correlation:
-            best = coarse
+        other = _shift_at(values, reference, factor, sigma)
+        to_beat = best.correlation * (1.5 if best.verdict == "matched" else 1.0)
+        if other.verdict == "matched" and other.correlation > to_beat:
+            best = other
     return best
 
 
-def _shift_at(values: Array, reference: Array, factor: int) -> Shift:
-    moving, fixed = (_detail(binned(image, factor)) for image in (values, reference))
-    if moving is None or fixed is None:
+def _shift_at(
+    values: Array, reference: Array, factor: int, sigma: float, knee: float = 1.0
+) -> Shift:
+    details = _details(binned(values, factor), binned(reference, factor), sigma, knee)
+    if details is None:
         return Shift()
+    moving, fixed = details
     surface = _correlation(moving, fixed)
-    samples = moving.size / _PIXELS_PER_SAMPLE
+    samples = moving.size / (4 * np.pi * sigma**2)  # independent ones, after the filter
     strength = np.abs(surface[3:-3, 3:-3])
     if strength.max() < max(_LEAST_MATCH, 5 / np.sqrt(samples)):
         return Shift()
-    row_lags, column_lags = (_plausible_lags(strength.max(axis=other)) for other in (1, 0))
-    if row_lags is None or column_lags is None:
-        return Shift()
-    allowed = np.where(np.outer(row_lags, column_lags), strength, 0.0)
-    peak = np.array(np.unravel_index(allowed.argmax(), allowed.shape)) + 3
+    peak = np.array(np.unravel_index(strength.argmax(), strength.shape)) + 3
     zero = np.array(surface.shape) // 2
     lag, match = _refined(surface, peak)
+    # Unequal contrast alone pulls a match by some tenths of a pixel, but gains little by it.
+    gain = _gain(match, surface[tuple(zero)])
+    if np.hypot(*(lag - zero)) < 1 and gain < _AS_GOOD:
+        return Shift(correlation=match, verdict="matched")
     shift = np.zeros(2)
     for axis in (0, 1):
         without = np.where(np.arange(2) == axis, zero, lag)
-        lost = match**2 - _interpolated(surface, without[:1], without[1:]).item() ** 2
-        gain = lost / max(1 - match**2, 1e-4)
-        if gain > max(0.03, _SIGNIFICANT / samples):
-            shift[axis] = lag[axis] - zero[axis]
+        gain = _gain(match, _interpolated(surface, without[:1], without[1:]).item())
+        too_small = abs(lag[axis] - zero[axis]) * factor < SMALLEST_SHIFT
+        if too_small or gain <= max(_LEAST_GAIN, _SIGNIFICANT**2 / samples):
+            continue
+        # Bare parallel lines may as well be two sets of lines: fingers, and the gaps beside them.
+        only_lines = _gain(strength.max(), strength.take(peak[axis] - 3, axis).min()) < _AS_GOOD
+        if only_lines or _has_rival(strength.max(axis=1 - axis)):
+            return Shift()
+        gain_in_overlap, support = _evidence(moving, fixed, peak - zero, axis)
+        is_far = abs(peak[axis] - zero[axis]) > 1
+        if is_far and gain_in_overlap <= max(_LEAST_GAIN, _SIGNIFICANT / np.sqrt(samples)):
+            continue  # the lag only found likelier noise, or pushed a mismatch out of the frame
+        # A small frame holds few features, which match by chance more easily than noise does.
+        if match < min(0.8, 12 / np.sqrt(samples)) or not _is_widespread(support):
+            return Shift(correlation=match, verdict="uncertain")
+        shift[axis] = lag[axis] - zero[axis]
     whole = np.rint(shift)
     shift = factor * np.where(np.abs(shift - whole) * factor < SMALLEST_SHIFT, whole, shift)
-    if shift.any() and not _widely_supported(moving, fixed, peak - zero):
-        return Shift(correlation=match, verdict="uncertain")
     return Shift(float(shift[0]), float(shift[1]), match, "matched")
 
 
-def _detail(values: Array) -> Array | None:
-    """Band-pass an image, and even out its contrast so that no single feature decides."""
-    from scipy.ndimage import gaussian_filter, uniform_filter
+def _gain(match: float, without: float) -> float:
+    """Return the mismatch that a shift removes, over the mismatch that is left."""
+    return (match**2 - without**2) / max(1 - match**2, 0.01)
 
-    if min(values.shape) < 16:
+
+def _details(values: Array, reference: Array, sigma: float, knee: float) -> list[Array] | None:
+    """Return both images' detail, with its contrast evened out so that no single feature decides.
+
+    Fingers are taken out. They match at every pitch, and each bias lights another part of it.
+    """
+    from scipy.ndimage import uniform_filter
+
+    if min(values.shape) < 20:
         return None
+    pair = [_band_passed(values, sigma, knee), _band_passed(reference, sigma, knee)]
+    floors = [max(_LEAST_CONTRAST**2, 1e-3 * float(np.mean(detail**2))) for detail in pair]
+    for _ in range(2):
+        likeness, pitch = max(_pitch(detail) for detail in pair)
+        pair = [(d[:, pitch:] - d[:, :-pitch] if likeness > _PERIODIC else d).T for d in pair]
+    if any(np.mean(detail**2) < floor for detail, floor in zip(pair, floors, strict=True)):
+        return None
+    return [d / np.sqrt(uniform_filter(d**2, 15) + 2 * np.mean(d**2)) for d in pair]
+
+
+def _band_passed(values: Array, sigma: float, knee: float) -> Array:
+    """Filter on a scale that is linear below ``knee`` times the mean, and logarithmic above."""
+    from scipy.ndimage import gaussian_filter
+
     whole = filled(values)
-    level = np.abs(whole).mean()
-    if level == 0:
-        return None
-    compressed = np.arcsinh(whole / level).astype(np.float32)
-    detail = gaussian_filter(compressed, 0.9) - gaussian_filter(compressed, 1.8)
-    detail = np.where(np.isfinite(values), detail, 0)[_BORDER:-_BORDER, _BORDER:-_BORDER]
-    power = np.mean(detail**2)
-    if power < _LEAST_CONTRAST**2:
-        return None
-    return detail / np.sqrt(uniform_filter(detail**2, 15) + 2 * power)
+    compressed = np.arcsinh(whole / (knee * np.abs(whole).mean() or 1.0)).astype(np.float32)
+    detail = gaussian_filter(compressed, sigma) - gaussian_filter(compressed, 2 * sigma)
+    return np.where(np.isfinite(values), detail, 0)[_BORDER:-_BORDER, _BORDER:-_BORDER]
+
+
+def _pitch(detail: Array) -> tuple[float, int]:
+    """Return how well the rows repeat themselves, and after how many whole pixels."""
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    rows, size = detail[:: 1 + len(detail) // 128], detail.shape[1]
+    padded = next_fast_len(2 * size, real=True)
+    lags = np.arange(int(0.4 * size) + 1)
+    likeness = irfft((np.abs(rfft(rows, padded)) ** 2).sum(axis=0), padded)[lags] / (size - lags)
+    beyond = np.logical_or.accumulate(likeness < 0)
+    if not beyond.any():
+        return 0.0, 1
+    likeness = np.where(beyond, likeness / likeness[0], 0)
+    # Multiples of the pitch do as well, but cost more of the frame.
+    pitch = int(np.argmax(likeness * (1 - 0.5 * lags / size)))
+    return float(likeness[pitch]), pitch
 
 
 def _correlation(moving: Array, fixed: Array) -> Array:
@@ -127,21 +183,13 @@ def _overlap_energy(detail: Array, lags: list[np.ndarray]) -> Array:
     return energy
 
 
-def _plausible_lags(profile: Array) -> np.ndarray | None:
-    """Pick the run of best lags nearest to zero, or None if it is no better placed than a rival.
-
-    Fingers match at every pitch, and the lines between them at every half pitch.
-    """
+def _has_rival(profile: Array) -> bool:
+    """Say whether another, separate lag matches about as well as the best."""
     from scipy.ndimage import label
 
-    runs, count = label(profile >= _RIVAL * profile.max())
-    distance = np.abs(np.arange(profile.size) - profile.size // 2)
-    gaps = np.array([distance[runs == run].min() for run in range(1, count + 1)])
-    nearest = runs == gaps.argmin() + 1
-    if count > 1 and np.sort(gaps)[1] < 3 * gaps.min():
-        return None
-    # Along a finger every lag matches: stay at zero rather than at the far end of that ridge.
-    return distance <= 1 if gaps.min() == 0 and nearest.sum() > 7 else nearest
+    best = float(profile.max())
+    as_good = [match >= _RIVAL * best and _gain(best, match) < _AS_GOOD for match in profile]
+    return label(as_good)[1] > 1
 
 
 def _interpolated(surface: Array, rows: Array, columns: Array) -> Array:
@@ -161,12 +209,25 @@ def _refined(surface: Array, peak: np.ndarray) -> tuple[Array, float]:
     return np.array([rows[row], columns[column]]), min(float(fine.max()), 1.0)
 
 
-def _widely_supported(moving: Array, fixed: Array, lag: np.ndarray) -> bool:
-    """Say whether the match rests on more than one spot, which might be two different faults."""
-    product = np.roll(moving, tuple(-lag), axis=(0, 1)) * fixed
-    product *= np.sign(product.sum())
+def _evidence(moving: Array, fixed: Array, lag: np.ndarray, axis: int) -> tuple[float, Array]:
+    """Return the gain of a whole-pixel lag along one axis, and each pixel's part in the match."""
+    spans = [(max(-at, 0), size - max(at, 0)) for at, size in zip(lag, fixed.shape, strict=True)]
+
+    def product(offset: np.ndarray) -> Array:
+        own = moving[tuple(slice(a + at, b + at) for (a, b), at in zip(spans, offset, strict=True))]
+        other = fixed[tuple(slice(*span) for span in spans)]
+        return own * other / (float(np.linalg.norm(own) * np.linalg.norm(other)) or 1.0)
+
+    shifted, unshifted = product(lag), product(np.where(np.arange(2) == axis, 0, lag))
+    gain = _gain(float(shifted.sum()), float(unshifted.sum()))
+    # Fingers match at any lag along them, so a far lag rests on what it alone brings to match.
+    return gain, shifted - unshifted if abs(lag[axis]) > 1 else shifted
+
+
+def _is_widespread(support: Array) -> bool:
+    """Say whether a match rests on more than one spot, which might be two different faults."""
     for axis in (0, 1):
-        share = np.cumsum(product.sum(axis=axis)) / product.sum()
+        share = np.cumsum(support.sum(axis=axis)) / (support.sum() or 1.0)
         if np.mean((share > 0.1) & (share < 0.9)) > 0.2:
             return True
     return False

@@ -33,7 +33,7 @@ class Placement:
         across = np.arange(shape[1])[None, :] - self.anchor[1]
         cos, sin = self.scale * math.cos(self.angle), self.scale * math.sin(self.angle)
         row, column = self.source_anchor
-        return np.array([row + cos * down + sin * across, column - sin * down + cos * across])
+        return np.array([row + cos * down - sin * across, column + sin * down + cos * across])
 
 
 def resampled(values: Array, placement: Placement, shape: tuple[int, ...]) -> Array:

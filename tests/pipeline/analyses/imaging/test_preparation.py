@@ -87,9 +87,11 @@ def test_an_edge_scan_undoes_a_blur_with_a_long_tail():
     x = np.arange(-50, 50, 0.5)
     signal = 40 + 900 * (0.8 * ndtr(-x / 1.5) + 0.2 * ndtr(-x / 10))
     scan = EdgeScan(kind="edge_scan", position=0.01 * (x + 70), signal=signal, unit="cm")
-    restored = prepare(image_of(blurred, pixel_um=100, edge_scan=scan), SETTINGS).values
-    assert np.std(restored - sharp) < 0.1 * np.std(blurred - sharp)
-    assert restored.sum() == pytest.approx(blurred.sum())
+    image = image_of(blurred, pixel_um=100, edge_scan=scan)
+    for damping, left in ((0.01, 0.2), (1e-4, 0.03)):
+        restored = prepare(image, ImagingSettings(deconvolution_damping=damping)).values
+        assert np.std(restored - sharp) < left * np.std(blurred - sharp)
+        assert restored.sum() == pytest.approx(blurred.sum())
 
 
 @pytest.mark.parametrize("degrees", [0, 1.3, -7, 20])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
+from scipy.ndimage import gaussian_filter
 
 from parsers.measurements import Conditions, IVCurve
 from pipeline.analyses.imaging.rs_map import RsMapSettings
@@ -93,6 +94,17 @@ def test_no_pixel_of_a_cell_that_fills_the_frame_is_masked_or_moved(scatter):
         assert np.array_equal(result.arrays["pl_sc"], noisy["short"])
         assert np.isfinite(result.maps["rs"].values).all()
         assert noise > 0.01 or not result.warnings
+
+
+@pytest.mark.parametrize(("zoom", "blur"), [(1, 0), (4, 1), (8, 2)])
+def test_a_cell_with_unequal_edges_is_not_moved(zoom, blur):
+    cell = net.finger_cell(broken=True)
+    enlarged = {n: np.kron(image, np.ones((zoom, zoom))) for n, image in cell.images.items()}
+    images = {n: gaussian_filter(np.pad(image, 20), blur) for n, image in enlarged.items()}
+    result = rs_map(measurements(cell, images))
+    assert np.array_equal(result.arrays["pl_bias"], images["bias"])
+    assert np.isfinite(result.maps["rs"].values).sum() == pytest.approx(1600 * zoom**2, rel=0.01)
+    assert result.values["mean"].value == pytest.approx(cell.rs.mean(), rel=0.01)
 
 
 def lbic(values, pixel_um=250):

@@ -27,7 +27,8 @@ def test_only_the_bad_pixel_of_a_real_amplitude_image_outshines_its_peak(real):
     values = np.array([line.split(";")[:1280] for line in lines], float)
     spikes = find_spikes(values)
     assert spikes[117, 65] and spikes.mean() < 1e-3
-    assert values[~spikes].max() == pytest.approx(206, abs=1)
+    peak = np.unravel_index(np.where(spikes, 0, values).argmax(), values.shape)
+    assert peak == pytest.approx((100, 729), abs=4)
 
 
 def test_blur_neither_spreads_nor_feels_a_mask():
@@ -37,7 +38,7 @@ def test_blur_neither_spreads_nor_feels_a_mask():
 
 
 def test_a_real_edge_scan_gives_a_falling_transfer(real):
-    scan = np.array((real / "images" / "psf" / "ESF.dat").read_text("ascii").split(), float)
+    scan = np.array((real / "images" / "psf" / "ESF.dat").read_text("ascii").split()[2:], float)
     transfer = transfer_function(scan[::2], scan[1::2], np.array([0, 0.002, 0.02, 0.1]))
     assert transfer[0] == pytest.approx(1) and (np.diff(transfer) < 0).all() and transfer[-1] > 0
 

@@ -27,9 +27,9 @@ def test_a_pixel_worked_by_hand():
     assert constant == pytest.approx(6.5564e-8, rel=2e-5)
     assert voltage == pytest.approx(0.609190, abs=1e-6)
     assert 1e15 * j0 == pytest.approx(128.19, abs=0.01)
-    rs = pl.local_resistance(voltage, 0.580, TwoDiode(0.04, j0))
+    rs = pl.local_resistance(voltage, 0.580, TwoDiode(0.04, j0, temperature=T))
     assert rs == pytest.approx(0.77927, abs=1e-5)
-    moved = pl.local_resistance(voltage, 0.579, TwoDiode(0.04, j0)) - rs
+    moved = pl.local_resistance(voltage, 0.579, TwoDiode(0.04, j0, temperature=T)) - rs
     assert moved == pytest.approx(0.026, abs=0.001)
 
 

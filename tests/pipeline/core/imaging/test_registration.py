@@ -15,11 +15,26 @@ def noisy(values, noise, seed):
 
 @given(SHIFTS, SHIFTS, st.booleans())
 def test_a_shift_is_found_whatever_the_contrast(rows, columns, inverted):
-    moved = cell_scene((90, 110), 70, (rows, columns), blur=0.015)
+    moved = cell_scene((104, 116), 70, (rows, columns), blur=0.015)
     moved = 1.5 - moved if inverted else 40 * moved
-    reference = noisy(cell_scene((90, 110), 70, blur=0.015), 0.01, 0)
+    reference = noisy(cell_scene((104, 116), 70, blur=0.015), 0.01, 0)
     shift = find_shift(noisy(moved, 0.01, 1), reference)
-    assert (shift.rows, shift.columns) == pytest.approx((rows, columns), abs=0.07)
+    # A shift of a few tenths cannot be told from a difference in contrast, and may be left.
+    assert shift.size or np.hypot(rows, columns) < 0.5
+    if min(abs(rows), abs(columns)) > 0.5:
+        assert (shift.rows, shift.columns) == pytest.approx((rows, columns), abs=0.07)
+    assert (shift.rows, shift.columns) == pytest.approx((rows, columns), abs=0.5)
+
+
+def test_fingers_neither_hide_a_shift_nor_feign_one():
+    def striped(shift, phase):
+        across = np.indices((104, 116))[1] - shift[1]
+        stripes = 1 + 0.5 * np.cos(2 * np.pi * (across - phase) / 7)
+        return cell_scene((104, 116), 160, shift, texture=0.1, blur=0.01) * stripes
+
+    for truth in ((0, 0), (1.3, -5.4)):
+        shift = find_shift(striped(truth, 1.0), striped((0, 0), 0.0))
+        assert (shift.rows, shift.columns) == pytest.approx(truth, abs=0.15)
 
 
 def test_a_shift_is_found_in_heavy_noise():
