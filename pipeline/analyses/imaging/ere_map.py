@@ -94,6 +94,7 @@ def _analyse(
     if scan.conditions.suns:
         values["suns"] = Quantity(scan.conditions.suns, "suns")
     values["masked_pixels"] = Quantity(int(np.isnan(shown[cell.mask]).sum()), "1")
+    title = "Signal, relative to its mean" if ere is None else "ERE by region"
     route = {"calibration_route": ROUTES[calibration.route], "absorptance_from": source}
     return Outcome(
         values=values,
@@ -101,7 +102,7 @@ def _analyse(
         maps=maps,
         tables={
             "calibration": Listing("Calibration", dict.fromkeys(route, ""), [route]),
-            "regions": region_table(shown, "1", size, cell, keys.regions_mm, "ERE by region"),
+            "regions": region_table(shown, "1", size, cell, keys.regions_mm, title),
         },
         arrays=arrays,
     )
