@@ -1,0 +1,179 @@
+"""Each term that sets a cell's power, on the tester or in the module, and the power itself."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.core import diode
+from pipeline.core.constants import ONE_SUN
+from pipeline.core.diode import Array, TwoDiode, Values
+from pipeline.core.grid.areas import area_weighted, covered_fraction
+from pipeline.core.grid.conductors import only_where
+from pipeline.core.module.design import ModuleDesign, backsheet_gain
+from pipeline.core.module.resistance import cell_resistances, interconnection_resistances
+
+CELL_RESISTANCES = ("emitter", "finger", "contact", "base", "extra")
+INTERCONNECTION = (
+    "front_interconnector",
+    "rear_interconnector",
+    "gap_interconnector",
+    "string_ribbon",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """One cell's terms, apart, so that each can be changed alone.
+
+        jph = kbs·jact·(1 − finger_shading − line_shading − kred)
+        j01 = j0b + j0e·(1 − metal_fraction) + j0e_metal·metal_fraction
+
+    ``line_shading`` is that of the busbars or of the interconnectors. The resistances [Ω·cm²] are
+    those of ``CELL_RESISTANCES`` and ``INTERCONNECTION``.
+    """
+
+    jact: Values
+    finger_shading: Values
+    line_shading: Values
+    metal_fraction: Values
+    j0b: Values
+    j0e: Values
+    j0e_metal: Values
+    j02: Values
+    rp: Values
+    temperature: Values
+    emitter: Values
+    finger: Values
+    contact: Values
+    base: Values
+    extra: Values
+    kred: Values = 0.0
+    kbs: Values = 1.0
+    cut_j02: Values = 0.0
+    front_interconnector: Values = 0.0
+    rear_interconnector: Values = 0.0
+    gap_interconnector: Values = 0.0
+    string_ribbon: Values = 0.0
+
+    def resistance(self, names: tuple[str, ...]) -> Values:
+        return sum(getattr(self, name) for name in names)
+
+    def diode(self) -> TwoDiode:
+        jph = self.kbs * self.jact * (1 - self.finger_shading - self.line_shading - self.kred)
+        return TwoDiode(
+            jph=only_where(jph > 0, jph),
+            j01=self.j0b + area_weighted(self.j0e, self.j0e_metal, self.metal_fraction),
+            j02=self.j02 + self.cut_j02,
+            rs=self.resistance(CELL_RESISTANCES + INTERCONNECTION),
+            rp=self.rp,
+            temperature=self.temperature,
+        )
+
+
+@dataclass(frozen=True)
+class Performance:
+    """A module at one sun, in A, V and W. ``area`` [cm²] is that of its cells and their gaps."""
+
+    isc: Values
+    voc: Values
+    imp: Values
+    pmp: Values
+    area: Values
+
+    @property
+    def vmp(self) -> Values:
+        return self.pmp / self.imp
+
+    @property
+    def ff(self) -> Values:
+        return self.pmp / (self.isc * self.voc)
+
+    @property
+    def efficiency(self) -> Values:
+        return self.pmp / (self.area * ONE_SUN)
+
+
+def bare_terms(design: ModuleDesign) -> Terms:
+    """Return the terms of the cell in air, on a tester (Witteck's 5.45 and 5.47).
+
+    Busbars shade; the printed equation has the wrong sign for them.
+    """
+    fingers = _finger_share(design)
+    busbars = design.busbar_width / (2 * design.half_pitch)
+    resistances = cell_resistances(design)
+    return Terms(
+        jact=design.jact,
+        finger_shading=design.kf_cell * fingers * _outline(design),
+        line_shading=design.kbb * busbars * _outline(design),
+        metal_fraction=np.minimum(covered_fraction(fingers, busbars) * _outline(design), 1.0),
+        j0b=design.j0b,
+        j0e=design.j0e * design.recombination_scale,
+        j0e_metal=design.j0e_metal * design.recombination_scale,
+        j02=design.j02,
+        rp=design.rp,
+        temperature=design.temperature,
+        extra=design.r_extra,
+        **{name: r * design.resistance_scale for name, r in resistances.items()},
+    )
+
+
+def module_terms(design: ModuleDesign) -> Terms:
+    """Return the terms of the same cell, cut, interconnected and laminated (Witteck's 5.46)."""
+    lines = design.interconnector_width / (2 * design.half_pitch)
+    cut_edges = 2 * (design.pieces - 1) * design.width
+    return replace(
+        bare_terms(design),
+        finger_shading=design.kf * _finger_share(design) * _outline(design),
+        line_shading=design.kci * lines * _outline(design),
+        kred=design.kred,
+        kbs=backsheet_gain(design),
+        cut_j02=design.cut_edge_j02 * cut_edges / design.wafer_area,
+        **interconnection_resistances(design),
+    )
+
+
+def power_of_cells(design: ModuleDesign, cell: TwoDiode) -> Array:
+    """Return the power [W] of a module's worth of such cells, each at its own best point."""
+    return diode.maximum_power_point(cell).power * design.area * design.cells
+
+
+def module_power(design: ModuleDesign) -> Array:
+    """Return the module's power at one sun. [W]"""
+    return power_of_cells(design, module_terms(design).diode()) * (1 - design.mismatch_loss)
+
+
+def performance(design: ModuleDesign) -> Performance:
+    """Return the module's I-V parameters. ``mismatch_loss`` lowers its power and Imp only."""
+    cell = module_terms(design).diode()
+    point = diode.maximum_power_point(cell)
+    kept = 1 - design.mismatch_loss
+    return scaled_to_module(
+        design,
+        diode.short_circuit_current(cell),
+        diode.open_circuit_voltage(cell),
+        point.current * kept,
+        point.power * kept,
+    )
+
+
+def scaled_to_module(
+    design: ModuleDesign, jsc: Values, voc: Values, jmp: Values, power: Values
+) -> Performance:
+    """Return the module's parameters from those of its mean cell. [A/cm²], [V], [W/cm²]"""
+    area = design.area * design.strings_in_parallel
+    return Performance(
+        isc=jsc * area,
+        voc=voc * design.cells_in_series,
+        imp=jmp * area,
+        pmp=power * design.area * design.cells,
+        area=design.area_with_gaps * design.cells,
+    )
+
+
+def _finger_share(design: ModuleDesign) -> Values:
+    return design.finger_width / (design.finger_gap + design.finger_width)
+
+
+def _outline(design: ModuleDesign) -> Values:
+    """The source draws the grid across the whole rectangle, but divides by the wafer's area."""
+    return design.width * design.wafer_height / design.wafer_area

@@ -1,0 +1,93 @@
+"""Carry the uncertainty of independent inputs through a model that takes arrays."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.diode import Array, Values
+
+_NODES = 7
+_AS_GOOD_AS_ZERO = 0.01  # a value this far within its error
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """An input's mean and standard error, and the limits that it cannot pass."""
+
+    value: float
+    stderr: float
+    lowest: float = -np.inf
+    highest: float = np.inf
+
+    def at(self, deviates: Array) -> Array:
+        """Return the input at these standard normal deviates, held within its limits.
+
+        One that cannot be negative is log-normal with the same mean and standard error. That is
+        all but normal for a small error, and keeps a poorly known shunt away from zero.
+        """
+        if self.lowest >= 0 and self.value > _AS_GOOD_AS_ZERO * self.stderr:
+            variance = np.log1p((self.stderr / self.value) ** 2)
+            drawn = self.value * np.exp(np.sqrt(variance) * deviates - variance / 2)
+        else:
+            drawn = self.value + self.stderr * deviates
+        return np.clip(drawn, self.lowest, self.highest)
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """Each output's ``stderr``, and each input's share of the first output's variance.
+
+    ``impossible`` is the share of the draws that gave NaN; they are left out.
+    """
+
+    stderr: Mapping[str, float]
+    shares: Mapping[str, float]
+    impossible: float
+
+
+def propagate(
+    model: Callable[[Mapping[str, Array]], Mapping[str, Values]],
+    inputs: Mapping[str, Uncertain],
+    draws: int,
+    seed: int,
+) -> Propagation:
+    """Draw all inputs at once for the errors; vary each alone for its share.
+
+    The shares come from Gauss-Hermite quadrature, so they carry no sampling noise. They sum to 1
+    and leave out interactions. ``model`` maps arrays of the inputs to arrays of its outputs.
+    """
+    names = sorted(inputs)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
+    deviates = _deviates(len(names), draws, seed)
+    columns = {}
+    for index, name in enumerate(names):
+        alone = np.full((len(names), _NODES), inputs[name].value)
+        alone[index] = inputs[name].at(nodes)
+        columns[name] = np.concatenate([inputs[name].at(deviates[index]), alone.ravel()])
+    size = draws + len(names) * _NODES
+    outputs = {name: np.broadcast_to(found, size) for name, found in model(columns).items()}
+    first = next(iter(outputs.values()))
+    variances = [_variance(row, weights) for row in first[draws:].reshape(-1, _NODES)]
+    total = sum(variances) or np.inf
+    return Propagation(
+        {name: _variance(found[:draws], np.ones(draws)) ** 0.5 for name, found in outputs.items()},
+        {name: variance / total for name, variance in zip(names, variances, strict=True)},
+        float(np.mean(~np.isfinite(first[:draws]))),
+    )
+
+
+def _deviates(inputs: int, draws: int, seed: int) -> Array:
+    """Standard normal rows, made exactly uncorrelated, so a linear model has no sampling noise."""
+    drawn = np.random.default_rng(seed).standard_normal((inputs, draws))
+    drawn -= drawn.mean(axis=1, keepdims=True)
+    return np.linalg.solve(np.linalg.cholesky(drawn @ drawn.T / draws), drawn)
+
+
+def _variance(values: Array, weights: Array) -> float:
+    usable = np.isfinite(values)
+    if not usable.any():
+        return np.nan
+    # About one of the values, so that an output that does not move has exactly none.
+    offsets, weights = values[usable] - values[usable][0], weights[usable]
+    return float(np.average((offsets - np.average(offsets, weights=weights)) ** 2, weights=weights))
