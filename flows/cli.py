@@ -3,11 +3,13 @@
 import argparse
 import logging
 import os
+import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import pipeline
 from pipeline.errors import PvcharError, UsageError
 
 _EPILOG = """\
@@ -16,6 +18,7 @@ examples:
   pvchar analyze lot-7/IV/c17.lgt
   pvchar analyze wafers --set lifetime.recipe=instrument --json
   pvchar export --out results --format xlsx --to lot-7.xlsx
+  pvchar model module design.toml --set fingers.count=110
 
 exit status: 0 all done, 1 a file or an analysis failed, 2 wrong call or settings"""
 
@@ -91,6 +94,15 @@ def _parser() -> argparse.ArgumentParser:
         help="default: standard output, or results.xlsx or results.parquet in the output folder",
     )
 
+    model = command("model", "Run one model on a design file, without measurements.")
+    model.add_argument("name", metavar="NAME", help=", ".join(_model_names()))
+    model.add_argument("design", type=Path, metavar="DESIGN.toml")
+    model.add_argument("--json", action="store_true", help="print the results as JSON")
+    model.add_argument(
+        "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="change one input"
+    )
+    model.add_argument("--report", type=Path, metavar="FILE.html", help="write a page with charts")
+
     command("formats", "List the formats, and whether each reader has met a real file.")
 
     for writes_or_reads in (process, report, export):
@@ -103,3 +115,9 @@ def _parser() -> argparse.ArgumentParser:
             "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="one setting"
         )
     return parser
+
+
+def _model_names() -> list[str]:
+    """Each model's module bears its name, so they can be listed without being imported."""
+    found = pkgutil.iter_modules([str(Path(pipeline.__file__).with_name("models"))])
+    return [module.name for module in found if not module.name.startswith("_")]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from flows import terminal
+from flows.modelling import run_design
 from flows.process import process_folders
 from parsers.registry import formats as known_formats
 from pipeline.errors import UsageError
@@ -82,6 +83,17 @@ def export(options: Namespace) -> int:
             path = options.to or options.out / f"results.{options.format}"
             _export_file(results, options.format, path)
             log.info("Exported to %s", path)
+    return 0
+
+
+def model(options: Namespace) -> int:
+    results = run_design(options.name, options.design, _overrides(options), options.report)
+    if options.json:
+        write_json(results, sys.stdout)
+    else:
+        terminal.print_results(results)
+    if options.report:
+        log.info("Report: %s", options.report.absolute())
     return 0
 
 

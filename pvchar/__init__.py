@@ -14,7 +14,7 @@ from pipeline.errors import PvcharError, UsageError
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["PvcharError", "UsageError", "analyze", "load_results", "process"]
+__all__ = ["PvcharError", "UsageError", "analyze", "load_results", "model", "process"]
 
 _Path = str | PathLike[str]
 
@@ -86,6 +86,33 @@ def load_results(out: _Path, *batches: str) -> "pd.DataFrame":
             if name not in runs:
                 raise UsageError(f"{out}: {unknown('batch', name, runs)}")
         return to_table(result for name in batches or runs for result in store.results(runs[name]))
+
+
+def model(
+    name: str,
+    design: _Path,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    report: _Path | None = None,
+) -> "pd.DataFrame":
+    """Run one model, such as "cell", "module" or "optimise", on a design file.
+
+    Parameters
+    ----------
+    settings
+        Inputs that replace the file's, as in ``{"fingers.count": 110}``.
+    report
+        An HTML file to write, with the charts and the table of inputs.
+
+    Raises
+    ------
+    UsageError
+        For an unknown model or key, or an impossible design.
+    """
+    from flows.modelling import run_design
+    from pipeline.store.export import to_table
+
+    return to_table(run_design(name, Path(design), settings or {}, _optional(report)))
 
 
 def _optional(path: _Path | None) -> Path | None:

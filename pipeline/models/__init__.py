@@ -1,0 +1,26 @@
+"""Models: a design in, an outcome out. No files.
+
+Each module here that is not named ``_*`` defines a ``MODEL``. It declares its design's sections
+with `number`, `whole_number` and `choice`, and reads them through a `Design`.
+"""
+
+from pipeline.models._design import Design
+from pipeline.models._keys import DesignSection, Entry, Input, between, choice, number, whole_number
+from pipeline.models._model import Model, find_model, models, run_model
+from pipeline.models._writing import design_as_toml
+
+__all__ = [
+    "Design",
+    "DesignSection",
+    "Entry",
+    "Input",
+    "Model",
+    "between",
+    "choice",
+    "design_as_toml",
+    "find_model",
+    "models",
+    "number",
+    "run_model",
+    "whole_number",
+]

@@ -1,0 +1,55 @@
+"""How a model declares itself, and how one is found and run."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from parsers.plugins import collect
+from pipeline.errors import UsageError
+from pipeline.models._design import Design
+from pipeline.models._keys import DesignSection
+from pipeline.results import Outcome, Result
+from pipeline.toml_files import unknown
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """``pvchar model NAME``: the sections of its design, and the ``analysis`` of its result.
+
+    ``compute`` raises UsageError for an impossible design. Raise ``version`` with any change that
+    moves a value.
+    """
+
+    name: str
+    analysis: str
+    title: str
+    version: int
+    sections: tuple[type[DesignSection], ...]
+    compute: Callable[[Design], Outcome]
+
+
+@cache
+def models() -> Mapping[str, Model]:
+    return {model.name: model for model in collect("pipeline.models", Model, "pvchar.models")}
+
+
+def find_model(name: str) -> Model:
+    """Return a model by name, in either spelling of "optimise". Raises UsageError."""
+    if model := models().get(name.lower().replace("ize", "ise")) or models().get(name):
+        return model
+    raise UsageError(unknown("model", name, models()))
+
+
+def run_model(
+    model: Model, tables: Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Result:
+    """Run a model on a design's TOML tables. Raises UsageError, without a file's name."""
+    design = Design.parse(model.sections, tables, overrides)
+    return Result(
+        batch="",
+        sample="",
+        analysis=model.analysis,
+        method_version=model.version,
+        **vars(model.compute(design)),
+    )
