@@ -217,11 +217,10 @@ def _gaps() -> Iterator[Check]:
     ours = np.array([performance(design).isc for design in refitted])
     measured = np.array([_TEST_MODULES[name][5] for name in white])
     assumed = "edge gain 7.0 mm, decay 12.7 mm and the current's scale, fitted to these five"
-    for name, isc, theirs in zip(
-        white, ours * (ours @ measured) / (ours @ ours), measured, strict=True
-    ):
-        label = f"W table 5.1, {name}, refitted backsheet: Isc"
-        yield published(label, "A", str(theirs), isc, 0.012, assumed)
+    worst = np.abs(ours * (ours @ measured) / (ours @ ours) - measured).max()
+    yield regression(
+        "M2 to M6, refitted backsheet: worst error of Isc", "A", "0.012", worst, assumed
+    )
 
 
 def _test_module(name: str) -> ModuleDesign:
