@@ -9,6 +9,7 @@ from parsers.source import Source
 from parsers.tables import Row
 
 _ROWS_COMPARED = 8
+_FULL_PRECISION = 7  # significant digits, as of a float in single precision
 
 
 def cut_off(evidence: str) -> ReadError:
@@ -37,7 +38,8 @@ def check_ending(
     Parameters
     ----------
     always_ends_line
-        The instrument ends its last line, so a missing line end alone earns a warning.
+        The instrument ends its last line, so a missing line end earns a warning, unless the row
+        is plainly whole.
 
     Raises
     ------
@@ -60,7 +62,30 @@ def check_ending(
         if always_ends_line:
             raise cut_off(f"l{evidence}")
         return (possibly_cut_off(f"L{evidence}"),)
-    return (lacks_line_end(last),) if always_ends_line else ()
+    return line_end_flags(source, rows) if always_ends_line else ()
+
+
+def line_end_flags(source: Source, rows: Sequence[Row]) -> tuple[Flag, ...]:
+    """Warn if the text stops in the last of ``rows``, which may have lost some characters."""
+    if not rows or not source.stops_in(rows[-1]) or _is_whole(source, rows):
+        return ()
+    return (lacks_line_end(rows[-1]),)
+
+
+def _is_whole(source: Source, rows: Sequence[Row]) -> bool:
+    """Say whether the last row has all its cells, and its last cell all its characters."""
+    *earlier, last = rows[-_ROWS_COMPARED - 1 :]
+    if len(earlier) < _ROWS_COMPARED or len(last.cells) != len(earlier[-1].cells):
+        return False
+    if source.lines[-1].endswith(("\t", ";")):
+        return True
+    cell, above = last.cells[-1], [row.cell(len(last.cells) - 1) for row in earlier]
+    if {_tail_length(other) for other in above} == {_tail_length(cell)} != {0}:
+        return True
+    # Without trailing zeros, a number is whole if it has as many digits as the longest before it.
+    digits = [len(re.sub(r"\D", "", other).lstrip("0")) for other in (cell, *above)]
+    is_plain = not re.search("[eEdD]", "".join((cell, *above)))
+    return is_plain and digits[0] >= max(*digits, _FULL_PRECISION)
 
 
 def _tail_length(cell: str) -> int:

@@ -8,6 +8,8 @@ from parsers.measurements import Array, Flag
 # The current at 0 V as a share of the largest one. Between these two, the data do not say.
 _DARK_SHARE = 1e-3
 _LIGHT_SHARE = 0.02
+_LATE_START_SHARE = 0.2
+_KNEE = 0.3  # V; no lit cell is past open circuit below it
 _LEAST_VOC = 0.05  # V; a meter's offset moves a dark curve's zero by less
 _HIGHEST_FORWARD_VOLTAGE = 1.5  # V; a steep rise beyond this can be reverse breakdown
 
@@ -30,7 +32,9 @@ def kind_from_data(voltage: Array, current: Array) -> str | None:
     reaches_voc = opposed.size == 0 or (same.size > 0 and same.max() > _LEAST_VOC)
     if falls and reaches_voc:
         return "light_iv" if share > _LIGHT_SHARE else None
-    return "dark_iv" if share < _LIGHT_SHARE or opposed.size else None
+    # A dark sweep that starts above 0 V already carries the shunt's current, and grows from there.
+    starts_late = _LEAST_VOC < np.abs(voltage).min() < _KNEE and share < _LATE_START_SHARE
+    return "dark_iv" if share < _LIGHT_SHARE or opposed.size or starts_late else None
 
 
 def orient(kind: str, voltage: Array, current: Array) -> tuple[Array, Array, tuple[Flag, ...]]:

@@ -68,9 +68,11 @@ class Container:
         )
 
     def header_ending_flags(self, source: Source) -> tuple[Flag, ...]:
-        """Warn if a file without data rows stops within a line."""
+        """Warn if a file without data rows stops within a line that may hold a result."""
         last = self.table.rows[-1]
-        return (lacks_line_end(last),) if source.stops_in(last) else ()
+        has_unit = len(last.cells) > 2 and last.cells[-1].endswith("]")
+        is_whole = has_unit or "chart settings" in self.sections  # they close a TRACIE project
+        return (lacks_line_end(last),) if source.stops_in(last) and not is_whole else ()
 
 
 def open_container(source: Source) -> Container:

@@ -26,6 +26,8 @@ _SCAN_HEADING = re.compile(
     r"(curve|scan|sweep|run|mode|type|kind|direction|condition|name|id|messung)([ _]?(id|no|nr))?"
 )
 # A dimensionless column that peaks in this range makes sense as written, and not in per cent.
+# A column headed V alone also names its unit, which is believed up to a module's voltage.
+_MOST_BARE_VOLTS, _MOST_UNDER_V = 2.0, 90.0
 _PEAK_OF_A_FRACTION = (0.05, 1.2)
 _MOST_DRIFT_KELVIN = 3.0
 
@@ -99,13 +101,25 @@ def _is_steady(field: str, values: Array) -> bool:
 def lacks_unit(scan: Scan) -> bool:
     """Say whether a unit would have to be guessed. A spelled-out ratio up to 1 needs none."""
     x, y = scan.pair
-    if x.heading.scale is None or y.heading.scale is not None:
-        return x.heading.scale is None
+    if x.heading.scale is None:
+        return y.heading.scale is None or not _is_in_volts(scan)
+    if y.heading.scale is not None:
+        return False
     is_spelled_out = len(scan.block.heading(y.position)) > 1
     if y.heading.quantity not in FRACTIONS or y.heading.has_unit or not is_spelled_out:
         return True
     values = read_pairs(scan.block.table, scan.rows, x.position, y.position)[1]
     return not _PEAK_OF_A_FRACTION[0] <= values.max(initial=0.0) <= _PEAK_OF_A_FRACTION[1]
+
+
+def _is_in_volts(scan: Scan) -> bool:
+    """Say whether a voltage without a unit is too small to be a curve's in millivolts."""
+    x, y = scan.pair
+    if x.heading.quantity not in ("voltage", "voc") or x.heading.has_unit:
+        return False
+    values = read_pairs(scan.block.table, scan.rows, x.position, y.position)[0]
+    highest = _MOST_UNDER_V if scan.block.heading(x.position) == "V" else _MOST_BARE_VOLTS
+    return bool(0 < np.abs(values).max(initial=0.0) <= highest)
 
 
 def measurement_of(source: Source, scan: Scan) -> Measurement:
@@ -166,7 +180,10 @@ def _unit_flags(scan: Scan) -> Iterator[Flag]:
     for position, heading in scan.pair:
         text = scan.block.heading(position)
         own = parse_heading(text)
-        if heading.scale is None:
+        if heading.scale is None and heading.quantity not in FRACTIONS:
+            message = f"The column {text!r} names no unit, and is read as volts by its range."
+            yield Flag("read_as_volts", message, "note")
+        elif heading.scale is None:
             message = f"The column {text!r} is not marked as per cent, and is read as a fraction."
             yield Flag("read_as_fraction", message, "note")
         elif (

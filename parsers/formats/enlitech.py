@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsers.endings import cut_off, lacks_line_end
+from parsers.endings import cut_off, line_end_flags
 from parsers.errors import ReadError
 from parsers.formats._headings import parse_heading
 from parsers.formats._spectra import make_spectrum, opening_rows, read_pairs
@@ -40,7 +40,7 @@ def read(source: Source) -> list[Spectrum]:
     spectra = []
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         spectra += _side_by_side(table, rows[start:end], is_last=end == len(rows))
-    ending = (lacks_line_end(rows[-1]),) if source.stops_in(rows[-1]) else ()
+    ending = line_end_flags(source, rows)
     spectra[-1] = replace(spectra[-1], flags=spectra[-1].flags + ending)
     if len({spectrum.label for spectrum in spectra}) < len(spectra):
         spectra = [replace(s, label=f"{s.label} ({n})") for n, s in enumerate(spectra, 1)]

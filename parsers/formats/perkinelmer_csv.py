@@ -1,6 +1,6 @@
 """PerkinElmer UV WinLab ``.csv``: a heading such as ``nm, %R`` and two columns."""
 
-from parsers.endings import check_ending, lacks_line_end
+from parsers.endings import check_ending, line_end_flags
 from parsers.formats._spectra import ORDINATES, make_spectrum, opening_rows, read_pairs, words
 from parsers.measurements import Spectrum
 from parsers.source import Format, Source
@@ -19,9 +19,7 @@ def read(source: Source) -> list[Spectrum]:
     source.require_kind(kind)
     rows = table.rows[start + 1 :]
     # Trailing zeros are not written, so a short last number is no proof of a cut.
-    ending = check_ending(source, rows, always_ends_line=False)
-    if rows and not ending and source.stops_in(rows[-1]):
-        ending = (lacks_line_end(rows[-1]),)
+    ending = check_ending(source, rows, always_ends_line=False) or line_end_flags(source, rows)
     wavelength, values, flags = read_pairs(table, rows, 0, 1)
     header = {"Title": " ".join(table.rows[0].cells)} if start else {}
     return [make_spectrum(kind, wavelength, values * factor, flags + ending, header=header)]

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from parsers import workbooks
 from parsers.endings import check_ending
 from parsers.errors import ReadError
+from parsers.registry import read_file
 from parsers.source import Hints, Source
 from parsers.tables import Table
 from parsers.text import decode, split_lines
@@ -200,7 +201,7 @@ def test_a_workbook_without_a_worksheet_or_cut_off_is_refused():
     [
         ("0.5\t1.250\n", True, []),
         ("0.5\t1.250", False, []),
-        ("0.5\t1.250", True, ["possibly_cut_off"]),
+        ("0.5\t1.250", True, []),
         ("0.5\t1.2", False, ["possibly_cut_off"]),
         ("0.5\t1.2", True, "shorter"),
         ("0.5", False, "1 of 2 columns"),
@@ -214,3 +215,23 @@ def test_a_cut_in_the_last_row(last, always_ends_line, outcome):
     else:
         flags = check_ending(source, source.table.rows, always_ends_line=always_ends_line)
         assert [flag.code for flag in flags] == outcome
+
+
+@pytest.mark.parametrize(
+    ("last", "is_whole"), [("0.1234567", True), ("0.123456", False), ("0.12\t", True), ("1", False)]
+)
+def test_a_row_without_trailing_zeros_is_whole_at_full_precision(last, is_whole):
+    source = Source("a.txt", ("0.1\t0.7654321\n0.2\t0.76543\n" * 5 + f"0.5\t{last}").encode())
+    assert bool(check_ending(source, source.table.rows, always_ends_line=True)) != is_whole
+
+
+@pytest.mark.parametrize(
+    "pattern", ["cell-sets/isfh*/32_14.*", "cell-sets/isfh*/IV/*.lgt", "qe/[benp]*/*"]
+)
+def test_real_files_do_not_need_their_last_line_end(real, tmp_path, pattern):
+    paths = list(real.glob(pattern))
+    assert paths
+    for path in paths:
+        (tmp_path / path.name).write_bytes(path.read_bytes().rstrip(b"\r\n"))
+        for scan in read_file(tmp_path / path.name).measurements:
+            assert "possibly_cut_off" not in [flag.code for flag in scan.flags], path.name

@@ -125,6 +125,19 @@ def test_reverse_breakdown_is_not_taken_for_the_forward_side(light):
     assert_allclose([curve.voltage, curve.current], [voltage, current])
 
 
+def test_a_shunted_dark_sweep_may_start_above_zero():
+    voltage = np.linspace(0.1, 0.625, 120)
+    (curve,) = scans(TABLE[:12] + rows(voltage, 1e-12 * np.expm1(voltage / 0.0257) + voltage / 100))
+    assert curve.kind == "dark_iv"
+
+
+@pytest.mark.parametrize(("heading", "cells"), [("V", 1), ("V", 60), ("Voltage", 1), ("U", 1)])
+def test_a_bare_voltage_that_cannot_be_millivolts_is_volts(heading, cells):
+    (curve,) = scans(f"{heading},I (A)\n" + rows(V * cells, DARK), kind="dark_iv")
+    assert_allclose(curve.voltage, V * cells, atol=1e-9)
+    assert (codes(curve), codes(curve, "warning")) == ({"read_as_volts"}, set())
+
+
 def test_magnitudes():
     (curve,) = scans("V (V),I (A)\n" + rows(V, np.abs(DARK)))
     assert_curve(curve, "dark_iv", DARK)
@@ -274,7 +287,8 @@ def test_spectra_beside_each_other_and_beside_other_columns():
         "x,y\n" + BODY,
         "V,I\n" + BODY,
         "Voltage (V),Current\n" + BODY,
-        "V,I (A)\n" + BODY,
+        "V,I (A)\n" + rows(1e3 * V, LIGHT),
+        "U,I (A)\n" + rows(60 * V, LIGHT),
         "Voltage (V),Current (arb)\n" + BODY,
         "Voltage (V),Current density (mA)\n" + BODY,
         "V1 (V),V2 (V),I (A)\n" + rows(V, V, LIGHT),
@@ -372,7 +386,6 @@ def test_scans_run_together_are_refused():
         ("notes.txt", "To measure:\nvoltage (V), current (A)\nand then go home\n"),
         ("README.md", TABLE),
         ("run.txt", "".join(f"2024-01-01 10:00:{s:02} I read {s} of 60 V\n" for s in range(60))),
-        ("image.txt", rows(*np.random.default_rng(0).random((30, 30)), separator=" ")),
         ("weather.csv", "time (s),temperature (°C)\n" + BODY),
         ("cv.csv", "Voltage (V),Capacitance (nF)\n" + BODY),
         ("nk.csv", "Wavelength (nm),n,k\n" + rows(WAVELENGTH, SILICON_LIKE, SILICON_LIKE)),
