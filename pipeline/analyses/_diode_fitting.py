@@ -1,6 +1,7 @@
 """The diode fit as analyses use it: its settings, and its outcome in the device's units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -8,9 +9,9 @@ from pydantic import Field, model_validator
 
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.analyses._device import Device
-from pipeline.analyses._diode_reporting import charts_of, flags_of, values_of
+from pipeline.analyses._diode_reporting import charts_of, flags_of, free_ideality_flags, values_of
 from pipeline.analysis import AnalysisError, Section
-from pipeline.core.diode_fit.fit import DiodeFit, fit_diodes
+from pipeline.core.diode_fit.fit import DiodeFit, fit_diodes, try_model
 from pipeline.core.diode_fit.problem import IDEALITY_BOUNDS, FitOptions, Sweep
 from pipeline.results import Outcome
 
@@ -120,8 +121,21 @@ def outcome_of(fit: DiodeFit, device: Device, settings: DiodeFitSettings, in_amp
     values = values_of(fit, device)
     if in_amps:
         values |= _at_terminals(values, device)
-    flags = (*flags_of(fit, device), *_bounds(settings, device, in_amps)[1])
+    unused = _bounds(settings, device, in_amps)[1]
+    flags = (*flags_of(fit, device), *_with_free_n2(fit, device), *unused)
     return Outcome(values=values, flags=flags, charts=charts_of(fit, device))
+
+
+def _with_free_n2(fit: DiodeFit, device: Device) -> tuple[Flag, ...]:
+    """Try the commonest cure of a poor fit, so that the user need not."""
+    is_fixed = fit.options.second_diode and fit.options.n2 is not None
+    if not is_fixed or all(curve.verdict != "misfit" for curve in fit.curves):
+        return ()
+    try:
+        freed = try_model(fit.sweeps, replace(fit.options, n2=None))
+    except ValueError:  # too few points for one more parameter
+        return ()
+    return tuple(free_ideality_flags(fit, freed, device))
 
 
 def _at_terminals(values: dict[str, Quantity], device: Device) -> dict[str, Quantity]:

@@ -1,12 +1,13 @@
 """A diode fit in the user's terms: named values, flags and charts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import Device
-from pipeline.core.diode_fit.diagnostics import CurveFit, Estimate
+from pipeline.analyses._wording import amount_of, label_of
+from pipeline.core.diode_fit.diagnostics import MISFIT_LIMIT, CurveFit, Estimate
 from pipeline.core.diode_fit.fit import DiodeFit
 from pipeline.core.diode_fit.noise import Z95
 from pipeline.results import Axis, Chart, Trace
@@ -52,12 +53,31 @@ def flags_of(fit: DiodeFit, device: Device) -> Iterator[Flag]:
         yield from _curve_flags(curve, joint=len(fit.curves) > 1)
         if curve.kind == "dark" and (offset := fit.parameters.get("offset")):
             yield from _offset_flags(offset, curve, device)
+    if any(curve.follows_hump for curve in fit.curves):
+        return
     for key, estimate in fit.parameters.items():
         name, unit = _name(key, fit, device), _unit(key, device)
         if estimate.on_bound:
-            yield _bound_flag(name, _amount(estimate.value, unit))
+            yield _bound_flag(label_of(name), amount_of(name, estimate.value, unit))
         elif not estimate.determined:
-            yield undetermined_flag(key, name, unit, estimate)
+            yield undetermined_flag(key, name, unit, estimate, key in fit.with_free_ideality)
+
+
+def free_ideality_flags(fit: DiodeFit, freed: Sequence[CurveFit], device: Device) -> Iterator[Flag]:
+    """Say what a free n2 gives, if it at least halves the worst misfit."""
+    before, after = max(
+        zip(fit.curves, freed, strict=True),
+        key=lambda pair: pair[0].misfit / MISFIT_LIMIT[pair[0].kind],
+    )
+    cell, name = freed[0].cell, _name("j01", fit, device)
+    if after.misfit < before.misfit / 2 and not any(curve.follows_hump for curve in freed):
+        yield Flag(
+            "free_n2_fits_better",
+            f'With two_diode.n2 = "free" the misfit of the {_CURVE_NAMES[before.kind]} falls from '
+            f"{100 * before.misfit:.2g} to {100 * after.misfit:.2g} %, at n2 = {cell.n2:.2g} and "
+            f"{label_of(name)} = {amount_of(name, float(cell.j01), device.current_unit)}.",
+            "note",
+        )
 
 
 def charts_of(fit: DiodeFit, device: Device) -> tuple[Chart, ...]:
@@ -86,10 +106,6 @@ def _unit(key: str, device: Device) -> str:
     return device.resistance_unit if key in ("rs", "rs_dark", "rp") else device.current_unit
 
 
-def _amount(value: float, unit: str) -> str:
-    return f"{value:.3g}" if unit == "1" else f"{value:.3g} {unit}"
-
-
 def _bound_flag(name: str, amount: str) -> Flag:
     return Flag(
         "at_bound",
@@ -99,18 +115,24 @@ def _bound_flag(name: str, amount: str) -> Flag:
     )
 
 
-def undetermined_flag(key: str, name: str, unit: str, estimate: Estimate) -> Flag:
+def undetermined_flag(
+    key: str, name: str, unit: str, estimate: Estimate, free: bool = False
+) -> Flag:
+    """Say why a parameter has no value. ``free`` says that its diode's ideality was fitted."""
     limit = ""
     if estimate.limit is not None:
         side = "above" if key == "rp" else "below"
-        limit = f", only that it is {side} {_amount(estimate.limit, unit)} (95 %)"
-    remedy = "a fixed ideality" if key in ("j01", "j02") and not limit else _REMEDIES[key]
+        limit = f", only that it is {side} {amount_of(name, estimate.limit, unit)} (95 %)"
+    subject, remedy = "data do not", "a fixed ideality" if free else _REMEDIES[key]
+    if estimate.blurred:
+        subject, remedy = "model's misfit is too large to", "a model that follows the curve"
     # In a good cell the shunt and the second diode are often too small to see. It is a fault of
     # the curve only if the photocurrent or the first diode cannot be told from zero.
     is_seen = estimate.stderr is not None and estimate.value > Z95 * estimate.stderr
     return Flag(
         "undetermined",
-        f"The data do not determine {name}{limit}. Do not quote its value; it needs {remedy}.",
+        f"The {subject} determine {label_of(name)}{limit}. Do not quote its value; it needs "
+        f"{remedy}.",
         "warning" if key in ("jph", "j01") and not is_seen else "note",
     )
 
@@ -123,7 +145,14 @@ def _curve_flags(curve: CurveFit, joint: bool) -> Iterator[Flag]:
         f"The model misses the {name} by {100 * curve.misfit:.2g} % {base} (rms; the scatter is "
         f"{100 * curve.scatter:.2g} %), most near {worst * 1e3:.0f} mV."
     )
-    if curve.verdict == "misfit":
+    if curve.follows_hump:
+        yield Flag(
+            "poor_fit",
+            f"{seen} The fit follows a hump that a local resistance limits, as at a cut edge, and "
+            "not the top of the curve, so none of its parameters describes the cell. Set "
+            "two_diode.dark_from_v above the hump, or use the Suns-Voc curve.",
+        )
+    elif curve.verdict == "misfit":
         advice = (
             "Compare the fits of the single curves, and check that temperature and area agree."
             if joint
@@ -131,12 +160,14 @@ def _curve_flags(curve: CurveFit, joint: bool) -> Iterator[Flag]:
         )
         if curve.kind == "dark" and not joint:
             advice += " two_diode.dark_from_v limits the fit to the upper part."
-        yield Flag("poor_fit", f"{seen} The parameters may not describe this cell. {advice}")
+        caveat = "The parameters are this model's best, and may not describe the cell."
+        yield Flag("poor_fit", f"{seen} {caveat} {advice}")
     elif curve.verdict == "systematic":
         yield Flag(
             "systematic_residuals",
-            f"{seen} That is small but not random: the errors include it, and the parameters "
-            "are effective values for this range.",
+            f"{seen} That is small but not random. The errors are widened for it, but the "
+            "parameters are effective values for this range, and the cell's own may lie further "
+            "off.",
             "note",
         )
     elif curve.verdict == "noisy":
@@ -157,8 +188,9 @@ def _offset_flags(offset: Estimate, curve: CurveFit, device: Device) -> Iterator
     if abs(offset.value) > max(0.01 * np.abs(curve.measured).max(), 4 * (offset.stderr or 0.0)):
         yield Flag(
             "dark_offset",
-            f"The dark curve carries {_amount(offset.value, device.current_unit)} at 0 V, which "
-            "the fit takes as a photocurrent. Check for stray light, and the meter's zero.",
+            f"The dark curve carries {amount_of('dark_offset', offset.value, device.current_unit)} "
+            "at 0 V, which the fit takes as a photocurrent. Check for stray light, and the "
+            "meter's zero.",
         )
 
 

@@ -186,8 +186,9 @@ def recipe_notes(trace: PhotoconductanceTrace, recipe: Recipe) -> Iterator[Flag]
     ni = recipe.constant_intrinsic_density
     yield Flag(
         "lifetime_models",
-        f"Mode {recipe.mode}, mobility {recipe.mobility_model}, intrinsic lifetime "
-        f"{recipe.intrinsic_model}, J0 by {recipe.j0_method} within ±{recipe.fit_range:.0%}, "
+        f"Mode {recipe.mode.replace('_', '-')}, {_authors(recipe.mobility_model)} mobility, "
+        f"{_authors(recipe.intrinsic_model)}'s intrinsic lifetime, J0 by "
+        f"{_authors(recipe.j0_method)} within ±{recipe.fit_range:.0%}, "
         f"{f'ni = {ni:.3g} cm⁻³' if ni else 'ni with band-gap narrowing'}. "
         "J0 per side is half the total, which holds for a symmetric wafer only.",
         "note",
@@ -199,6 +200,10 @@ def recipe_notes(trace: PhotoconductanceTrace, recipe: Recipe) -> Iterator[Flag]
             "Set lifetime.recipe=instrument to reproduce them.",
             "note",
         )
+
+
+def _authors(model: str) -> str:
+    return model.replace("_", "-").title()
 
 
 def _instrument_habits(trace: PhotoconductanceTrace) -> str:

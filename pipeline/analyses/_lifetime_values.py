@@ -88,7 +88,9 @@ def saturation_current_at_density(curve: LifetimeCurve, recipe: Recipe, traps: f
 def implied_parameters(curve: LifetimeCurve, recipe: Recipe, traps: float) -> Part:
     """Return the implied Voc at one sun and the implied fill factor."""
     if curve.per_sun is None:
-        message = "Without an optical constant there is no implied Voc. Give it in sample.toml."
+        message = (
+            "The implied Voc needs the optical constant. Give optical_constant in sample.toml."
+        )
         return Part(flags=[Flag("no_optical_constant", message, "note")])
     density = np.where(curve.density > traps, curve.density - traps, np.nan)
     voltage = recipe.implied_voltage(density)

@@ -159,7 +159,8 @@ def _fill_factor(light: Light, pseudo: Result) -> Finding | None:
     if pff is None or ff is None or abs(suns_of(light.result) - 1) > NEAR_ONE_SUN:
         return None
     voc = light.result.values["voc"].value
-    return Finding(equations.rs_fill_factor(light.point, voc, ff, pff))
+    share = pff.value * pseudo.values["voc"].value / pseudo.values["vmp"].value
+    return Finding(equations.rs_fill_factor(light.point, voc, ff, pff, share))
 
 
 def _other_intensities(inputs: Inputs, light: Light) -> Iterator[Comparison]:

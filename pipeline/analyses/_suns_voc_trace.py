@@ -27,7 +27,7 @@ def from_trace(trace: SunsVocTrace, current: OneSunCurrent | None) -> PseudoCurv
     calibration = trace.conditions.reference_volts_per_sun
     if not calibration:
         raise Skipped(
-            "The reference cell's calibration is not stated. Give reference_volts_per_sun in "
+            "The reference cell's calibration is not stated. Give reference_v_per_sun in "
             "sample.toml."
         )
     cells = trace.conditions.cells_in_series or 1

@@ -13,13 +13,13 @@ from pipeline.analyses._device import ASSUMED_TEMPERATURE, Device, device_of
 from pipeline.analyses._diode_fitting import DiodeFitSettings, fit_sweeps, outcome_of
 from pipeline.analyses._diode_reporting import cell_axes, undetermined_flag
 from pipeline.analyses._diode_sweeps import select_dark, shows_diode
+from pipeline.analyses._shunt_slope import SLOPE_REACH, conductance_near_zero, slope_flags
+from pipeline.analyses._wording import label_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section
 from pipeline.core.diode_fit.diagnostics import shunt_resistance
-from pipeline.core.local_fit import Estimate, fit_line
+from pipeline.core.local_fit import fit_line
 from pipeline.results import Chart, Outcome, Trace
 
-_SLOPE_REACH = 0.1  # V of one cell, to each side of zero
-_FEWEST_SLOPE_POINTS = 3
 _REVERSE_VOLTAGE = -0.5  # V of one cell; a sweep that goes below is a reverse measurement
 _OHMIC_TOLERANCE = 0.1  # between the slopes over the window and over its inner half
 
@@ -77,13 +77,14 @@ def _diode_fit(
             raise
         return Outcome(flags=(Flag("no_diode_fit", f"There is no diode fit. {error}"),))
     outcome = outcome_of(fit, device, settings, in_amps)
-    return replace(outcome, flags=outcome.flags + selection.flags)
+    contradictions = tuple(slope_flags(*device.per_cell(curve), fit, device))
+    return replace(outcome, flags=outcome.flags + contradictions + selection.flags)
 
 
 def _slope(curve: IVCurve, device: Device, is_rp: bool) -> Outcome:
     """Return −dV/dj near 0 V. It includes rs and the diodes, so it is rp only for want of a fit."""
     voltage, current = device.per_cell(curve)
-    conductance = _conductance(voltage, current, _SLOPE_REACH)
+    conductance = conductance_near_zero(voltage, current)
     if conductance is None:
         return Outcome()
     error = conductance.stderr or 0.0
@@ -95,25 +96,18 @@ def _slope(curve: IVCurve, device: Device, is_rp: bool) -> Outcome:
     names = ("rp", "rp_slope") if is_rp else ("rp_slope",)
     values = dict.fromkeys(names, Quantity(found.value, unit, found.stderr, found.determined))
     flags = [] if found.determined else [undetermined_flag("rp", names[0], unit, found)]
-    inner = _conductance(voltage, current, _SLOPE_REACH / 2)
+    inner = conductance_near_zero(voltage, current, SLOPE_REACH / 2)
     if inner and abs(inner.value - conductance.value) > max(
         _OHMIC_TOLERANCE * abs(conductance.value), 4 * (inner.stderr or 0.0)
     ):
         message = (
-            f"The curve bends within ±{_SLOPE_REACH:g} V, so {names[0]} includes more than an "
-            "ohmic shunt. Prefer rp from the fit of a full forward sweep."
+            f"The curve bends within ±{SLOPE_REACH:g} V, so its slope there includes more than an "
+            "ohmic shunt. Prefer Rp from the fit of a full forward sweep."
         )
         flags.append(Flag("not_ohmic", message, "warning" if is_rp else "note"))
-    near = np.abs(voltage) <= _SLOPE_REACH
+    near = np.abs(voltage) <= SLOPE_REACH
     charts = (_slope_chart(voltage[near], current[near], device),) if is_rp else ()
     return Outcome(values=values, flags=tuple(flags), charts=charts)
-
-
-def _conductance(voltage: Array, current: Array, reach: float) -> Estimate | None:
-    near = np.abs(voltage) <= reach
-    if np.unique(voltage[near]).size < _FEWEST_SLOPE_POINTS:
-        return None
-    return fit_line(voltage[near], -current[near]).slope_at(0.0)
 
 
 def _slope_chart(voltage: Array, current: Array, device: Device) -> Chart:
@@ -147,7 +141,9 @@ def _reverse(curve: IVCurve, device: Device, settings: DarkIVSettings) -> Outcom
             values[prefix + suffix] = Quantity(abs(float(np.interp(at, voltage, current))), unit)
             values[f"vrev{suffix}"] = Quantity(at, "V")
         else:
-            message = f"The sweep does not reach {at:g} V, so there is no {prefix}{suffix}."
+            message = (
+                f"The sweep does not reach {at:g} V, so {label_of(prefix + suffix)} is missing."
+            )
             flags.append(Flag("reverse_voltage_not_reached", message, "note"))
     cell_voltage, cell_current = device.per_cell(curve)
     backward = cell_voltage <= 0
@@ -160,7 +156,7 @@ def _reverse(curve: IVCurve, device: Device, settings: DarkIVSettings) -> Outcom
 ANALYSIS = Analysis(
     name="dark_iv",
     title="Dark I-V",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("dark_iv",),
     settings=(DiodeFitSettings, DarkIVSettings),

@@ -1,6 +1,7 @@
 """Series resistance at the maximum power point, by every method that a sample's curves allow."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,10 +30,11 @@ from pipeline.analyses._rs_methods import (
     temperature_difference,
     volts_per_cell,
 )
+from pipeline.analyses._wording import amount_of
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.iv_parameters import short_circuit_line
 from pipeline.core.local_fit import Estimate
-from pipeline.core.series_resistance import shortfall_by_shunt
+from pipeline.core.series_resistance import shortfall_by_shunt, with_bias
 from pipeline.results import Chart, Outcome, Result, Trace
 
 # In order of preference: the first three assume no diode model.
@@ -49,6 +51,7 @@ _VOC_DRIFT = 0.002  # V/K, of one cell
 # One cell's voltages [V] that two instruments cannot be expected to match more closely.
 _VOC_NOTE, _VOC_WARNING, _SAME_DROP = 0.001, 0.005, 0.004
 _SAME_SHARE = 0.3
+_USUAL_FIT_RATIO = 3.0
 _SHUNT_SHORTFALL = 0.1
 # Warnings of the curves' own results that carry over to a resistance.
 _PASSED_ON = {
@@ -85,6 +88,11 @@ def _no_working_point() -> Outcome:
 def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result]) -> Outcome:
     with explained():
         findings = {c.name: finding for c in compared if (finding := c.compute())}
+    shortfall = _shunt_shortfall(light)
+    findings = {
+        name: replace(found, rs=with_bias(found.rs, shortfall * found.rs.value))
+        for name, found in findings.items()
+    }
     if fits and (fitted := _from_fit(light, fits[0])):
         findings["rs_fit"] = fitted
     if not findings:
@@ -95,7 +103,7 @@ def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result
     used = [comparison for comparison in compared if comparison.name in findings]
     warm = {c.name: k for c in used if abs(k := temperature_difference(light, c) or 0.0) > _WARM}
     ranked = [name for name in _METHODS if name in findings]
-    shunted = tuple(_shunt_flags(light))
+    shunted = tuple(_shunt_flags(shortfall))
     # The fit models the shunt that biases the comparisons, so a sound fit is then the better one.
     fit_is_sound = "rs_fit" in findings and not fits[0].warnings
     best = "rs_fit" if shunted and fit_is_sound else min(ranked, key=lambda name: name in warm)
@@ -107,7 +115,7 @@ def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result
     is_string = unit != "Ω" and cells_of(light.curve) != 1
     whole = scaled(findings[best].rs, 1 / amperes if amperes and is_string else None)
     flags = (
-        Flag("rs_method", f"Rs is from {_METHODS[best]} ({best}).", "note"),
+        Flag("rs_method", f"Rs is from {_METHODS[best]}.", "note"),
         *_temperature_flags(light, warm),
         *_method_flags(light, findings, best, fits),
         *_agreement_flags(light, findings, best),
@@ -163,9 +171,9 @@ def _temperature_flags(light: Light, warm: Mapping[str, float]) -> Iterator[Flag
         if name != "rs_fill_factor":
             yield Flag(
                 "temperature_difference",
-                f"The curves behind {name} are {abs(kelvins):.1f} K apart, which moves it by "
-                f"{_as_resistance(light, kelvins * _VOC_DRIFT)} or more. Measure both at one "
-                "temperature.",
+                f"Rs from {_METHODS[name]} rests on curves {abs(kelvins):.1f} K apart, which "
+                f"moves it by {_as_resistance(light, kelvins * _VOC_DRIFT)} or more. Measure both "
+                "at one temperature.",
             )
 
 
@@ -178,24 +186,24 @@ def _method_flags(
             yield Flag(
                 "voc_offset",
                 f"The pseudo curve's Voc differs from the light curve's by {1e3 * excess:+.1f} mV "
-                f"per cell, which is worth {_as_resistance(light, excess)} in {name}. Check the "
-                "temperatures and intensities; rs_fill_factor depends on them less.",
+                f"per cell, which is worth {_as_resistance(light, excess)} in Rs. Check the "
+                "temperatures and intensities; Rs from pFF − FF depends on them less.",
                 "warning" if abs(excess) > _VOC_WARNING else "note",
             )
         if finding.is_lumped:
             yield Flag(
                 "no_dicker_correction",
-                f"The curves do not give the dark resistance, so {name} takes it to equal that "
-                "under light. Sweep the dark curve up to Isc.",
+                "The curves do not give the dark resistance, so the comparison of dark and light "
+                "takes it to equal that under light. Sweep the dark curve up to Isc.",
                 "note",
             )
         if finding.rs.value < 0:
             yield Flag(
                 "negative_rs",
-                f"{name} is negative, which no cell is. Check that the curves are of one cell at "
-                "one temperature, and their noise.",
+                f"Rs from {_METHODS[name]} is negative, which no cell's is. Check that the curves "
+                "are of one cell at one temperature, and their noise.",
             )
-    if best == "rs_fit" and (doubts := [f.code for fit in fits for f in fit.warnings]):
+    if best == "rs_fit" and (doubts := [f.code.replace("_", " ") for f in fits[0].warnings]):
         yield Flag(
             "rs_from_doubtful_fit",
             f"Rs rests on a diode fit with warnings ({', '.join(dict.fromkeys(doubts))}). Add a "
@@ -214,26 +222,39 @@ def _agreement_flags(light: Light, findings: Mapping[str, Finding], best: str) -
 
     if apart := [name for name, finding in findings.items() if differs(finding.rs)]:
         factor, unit = _unit(light)
-        listed = ", ".join(f"{n} {findings[n].rs.value * factor:.3g}" for n in (best, *apart))
+        listed = "; ".join(
+            f"{amount_of(name, findings[name].rs.value * factor, unit)} from {_METHODS[name]}"
+            for name in (best, *apart)
+        )
+        # A fit trades Rs against the diodes, so it often stands somewhat apart on a sound cell.
+        is_usual = apart == ["rs_fit"] and (
+            chosen.value / _USUAL_FIT_RATIO
+            < findings["rs_fit"].rs.value
+            < chosen.value * _USUAL_FIT_RATIO
+        )
         yield Flag(
             "rs_methods_disagree",
-            f"The methods disagree ({listed} {unit}). Check temperatures, contacting and "
+            f"The methods disagree: {listed}. Check temperatures, contacting and "
             "sweep speed; a resistance that is spread over the cell or varies with injection "
             "does this too.",
-            # A fit trades Rs against the diodes, so it often stands apart on a sound cell.
-            "note" if apart == ["rs_fit"] else "warning",
+            "note" if is_usual else "warning",
         )
 
 
-def _shunt_flags(light: Light) -> Iterator[Flag]:
+def _shunt_shortfall(light: Light) -> float:
+    """Return the share by which comparisons read low, if the slope at 0 V shows a shunt."""
     vmp = light.point.voltage.value
     slope = short_circuit_line(light.curve.voltage, light.curve.current, vmp).slope_at(0.0)
-    shortfall = shortfall_by_shunt(light.point, -slope.value / vmp)
-    if shortfall > _SHUNT_SHORTFALL and -slope.value > 4 * (slope.stderr or 0.0):
+    is_seen = -slope.value > 4 * (slope.stderr or 0.0)
+    return shortfall_by_shunt(light.point, -slope.value / vmp) if is_seen else 0.0
+
+
+def _shunt_flags(shortfall: float) -> Iterator[Flag]:
+    if shortfall > _SHUNT_SHORTFALL:
         yield Flag(
             "rs_low_by_shunt",
             "The light curve's slope at 0 V shows a shunt that makes every comparison of curves "
-            f"read about {min(shortfall, 1.0):.0%} too low. Prefer rs_fit.",
+            f"read about {min(shortfall, 1.0):.0%} too low. Prefer Rs from the diode fit.",
         )
 
 
@@ -259,7 +280,7 @@ def _charts(light: Light, findings: Mapping[str, Finding]) -> tuple[Chart, ...]:
 ANALYSIS = Analysis(
     name="series_resistance",
     title="Series resistance",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("dark_iv",),
     needs_results=("light_iv", "pseudo_iv", "two_diode"),

@@ -114,7 +114,7 @@ def _analyse(
 ANALYSIS = Analysis(
     name="two_diode_joint",
     title="Joint two-diode fit",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("light_iv", "dark_iv"),
     needs_results=("pseudo_iv",),

@@ -14,6 +14,7 @@ from pipeline.core.local_fit import (
     Estimate,
     LocalFit,
     combined_error,
+    fit_line,
     fit_near_zero,
     polynomial,
 )
@@ -238,11 +239,14 @@ def _open_circuit_voltage(voltage: Array, share: Array) -> Estimate | None:
     has_reading = share[-1] == 0 and share.min() == 0
     if has_reading:
         usable[-1] = False
-    elif np.count_nonzero(usable) < 3:
+    elif np.count_nonzero(usable) < 4:  # three terms, and one point to show the error
         usable = (share < 0.98) & (voltage > 0)
     fitted = None
     if np.count_nonzero(usable) > 1 and np.ptp(share[usable]) > 0.1:
         fitted = fit_near_zero(share[usable], voltage[usable], _voc_basis, _VOC_REACH).at(0.0)
+        if fitted.stderr is None and np.count_nonzero(usable) > 2:
+            simpler = fit_line(np.log1p(-share[usable]), voltage[usable]).at(0.0)
+            fitted = Estimate(fitted.value, abs(simpler.value - fitted.value))
     if not has_reading:
         return fitted if fitted and fitted.value > 0 else None
     reading = float(voltage[-1])

@@ -4,6 +4,7 @@ Each method compares two states with the same recombination current Isc − Imp,
 junction voltage. Currents in A give Ω; densities in A/cm² give Ω·cm².
 """
 
+import math
 from dataclasses import dataclass
 
 from pipeline.core.local_fit import Estimate, combined_error
@@ -40,10 +41,23 @@ def rs_pseudo_light(light: WorkingPoint, pseudo_voltage: Estimate, log_slope: fl
     return _voltage_gap(light, pseudo_voltage, log_slope).scaled(1 / light.imp)
 
 
-def rs_fill_factor(light: WorkingPoint, voc: float, ff: Estimate, pff: Estimate) -> Estimate:
-    """Return Rs = (pFF − FF) · Voc · Isc / Imp², which is exact only to first order in Rs."""
+def rs_fill_factor(
+    light: WorkingPoint, voc: float, ff: Estimate, pff: Estimate, pseudo_share: float
+) -> Estimate:
+    """Return Rs = (pFF − FF) · Voc · Isc / Imp², which is exact only to first order in Rs.
+
+    The power lost is ∫ Imp² dRs, and Imp falls as Rs grows, from ``pseudo_share`` of Isc on the
+    pseudo curve. So Rs reads high by about half the change of Imp², which the error includes.
+    """
     loss = Estimate(pff.value - ff.value, combined_error((1, pff), (1, ff)))
-    return loss.scaled(voc * light.isc.value / light.imp**2)
+    rs = loss.scaled(voc * light.isc.value / light.imp**2)
+    bias = rs.value * (1 - 2 / (1 + (pseudo_share * light.isc.value / light.imp) ** 2))
+    return with_bias(rs, bias)
+
+
+def with_bias(rs: Estimate, bias: float) -> Estimate:
+    """Add a method's known bias to the error, where there is one."""
+    return Estimate(rs.value, None if rs.stderr is None else math.hypot(rs.stderr, bias))
 
 
 def rs_two_intensities(

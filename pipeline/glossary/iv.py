@@ -20,6 +20,9 @@ TERMS = {
     "irev2": ("Reverse current 2",),
     "vrev2": ("Reverse voltage 2",),
     "irev_max": ("Largest reverse current",),
+    "jrev1": ("Reverse current density 1",),
+    "jrev2": ("Reverse current density 2",),
+    "jrev_max": ("Largest reverse current density",),
     "vrev_max": ("Voltage at that current",),
     # Pseudo I-V
     "pff": ("pFF", "%"),

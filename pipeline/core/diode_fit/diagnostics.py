@@ -17,17 +17,24 @@ from pipeline.core.diode_fit.problem import (
     N2,
     NAMES,
     OFFSET,
+    RS,
+    RS_DARK,
     SHUNT,
     Curve,
     Kind,
     Prediction,
     Problem,
+    forward_slope,
 )
 from pipeline.core.diode_fit.search import Optimum
 
 # Beyond these relative errors, value ± error no longer describes what the data allow.
 LARGEST_RELATIVE_ERROR = 0.2
 LARGEST_IDEALITY_ERROR = 0.1
+# Systematic residuals may widen such an error by these factors before the value is withheld:
+# until its interval reaches zero, and twice as far where a warning already says "poor fit".
+_MOST_WIDENING, _MOST_WIDENING_OF_MISFIT = 2.5, 5.0
+_IMPOSSIBLE_RS = 2.0  # times the curve's own slope, which noise cannot explain
 # A misfit that matters, as a share of the photocurrent or of each point's own current.
 MISFIT_LIMIT = {"light": 0.003, "dark": 0.05, "pseudo": 0.05}
 _NOISY = 5  # times the misfit limit
@@ -36,6 +43,7 @@ _SPIKE = 3  # times the misfit limit, and also
 _SPIKE_VOLTAGE = 1e-3  # V, since on the steep part a trifle in voltage is a large current, and
 _SPIKE_SCORE = 8  # times the usual step between its neighbours
 _FARTHEST_RIVAL = 3.5  # σ
+_LARGEST_J0 = 0.01  # of the largest current; a diode that leaks more has no knee
 _PRESSED = 3.5  # standard errors beyond zero
 
 Verdict = Literal["good", "systematic", "noisy", "misfit"]
@@ -54,6 +62,8 @@ class Estimate:
     limit
         For an undetermined parameter, the far end of its 95 % interval, if there is one: the
         lowest value for rp, and the highest for the others.
+    blurred
+        It is undetermined because of systematic residuals, not for want of data.
     """
 
     value: float
@@ -61,6 +71,7 @@ class Estimate:
     determined: bool = True
     on_bound: bool = False
     limit: float | None = None
+    blurred: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +90,8 @@ class CurveFit:
         The smooth and the point-to-point part of ``relative``, as root mean squares.
     outliers
         Voltages of single points far off the curve.
+    follows_hump
+        The fit has given up the top of the curve for a resistance-limited hump lower down.
     """
 
     kind: Kind
@@ -92,19 +105,39 @@ class CurveFit:
     scatter: float
     verdict: Verdict
     outliers: Array
+    follows_hump: bool
 
 
 def judge_parameters(
-    problem: Problem, best: Optimum, rivals: Sequence[Optimum], errors: Errors
+    problem: Problem,
+    best: Optimum,
+    rivals: Sequence[Optimum],
+    errors: Errors,
+    curves: Sequence[CurveFit],
 ) -> dict[str, Estimate]:
-    """Return every parameter that this model and these curves have."""
+    """Return every parameter that this model and these curves have.
+
+    Whether the data determine a parameter and whether the model fits are separate questions. The
+    first is judged on the curves' scatter alone; the error that is given covers both.
+    """
     vector = best.prediction.vector
-    stderr = _covering(problem, best, rivals, errors)
+    stderr = _covering(problem, best, rivals, errors.stderr, errors.plain)
+    narrow = _covering(problem, best, rivals, errors.independent, errors.plain)
+    is_misfit = any(curve.verdict == "misfit" for curve in curves)
     estimates = {}
-    for index, name in enumerate(NAMES):
-        if problem.free[index]:
-            pressed = bool(errors.overshoot[index] > _PRESSED)
-            estimates[name] = _estimate(problem, vector, index, float(stderr[index]), pressed)
+    for index in np.flatnonzero(problem.free).tolist():
+        pressed = bool(errors.overshoot[index] > _PRESSED)
+        estimate = _estimate(problem, vector, index, float(stderr[index]), pressed)
+        if any(curve.follows_hump for curve in curves):
+            estimate = Estimate(estimate.value, determined=False, blurred=True)
+        elif not estimate.determined and stderr[index] > narrow[index]:
+            if _estimate(problem, vector, index, float(narrow[index]), pressed).determined:
+                estimate = _widened(estimate, index, float(stderr[index]), is_misfit)
+            elif is_misfit:
+                estimate = replace(estimate, blurred=True)
+        if estimate.limit and (is_misfit or _says_nothing(problem, index, estimate.limit)):
+            estimate = replace(estimate, limit=None)
+        estimates[NAMES[index]] = estimate
     for j0, n in DIODES:
         if problem.free[j0] and not problem.free[n]:
             estimates[NAMES[n]] = Estimate(float(vector[n]))
@@ -122,7 +155,7 @@ def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit
     misfit = np.sqrt(max(total**2 - scatter**2, 0.0))
     limit = MISFIT_LIMIT[curve.kind]
     least_spike = np.maximum(_SPIKE * limit, -prediction.slope[curve.rows] * _SPIKE_VOLTAGE / scale)
-    systematic = is_systematic(scores)
+    systematic, cell = is_systematic(scores), curve.cell(prediction.vector)
     verdict: Verdict = "good"
     if systematic and misfit > limit:
         verdict = "misfit"
@@ -132,7 +165,7 @@ def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit
         verdict = "systematic"
     return CurveFit(
         curve.kind,
-        curve.cell(prediction.vector),
+        cell,
         curve.voltage,
         measured,
         fitted,
@@ -142,7 +175,30 @@ def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit
         float(scatter),
         verdict,
         curve.voltage[_spikes(relative, least_spike)],
+        verdict == "misfit"
+        and float(cell.rs) > _IMPOSSIBLE_RS * forward_slope(curve.voltage, curve.current) > 0,
     )
+
+
+def _widened(estimate: Estimate, index: int, stderr: float, is_misfit: bool) -> Estimate:
+    """Let a value that the data determine stand with its widened error, unless that swamps it."""
+    value, error = estimate.value, stderr
+    if index == SHUNT:
+        error = estimate.stderr or np.inf
+        if is_misfit and error > value:  # the long side says only that there may be no shunt
+            error = stderr * value**2
+    largest = LARGEST_IDEALITY_ERROR if index in (N1, N2) else LARGEST_RELATIVE_ERROR
+    if error < largest * value * (_MOST_WIDENING_OF_MISFIT if is_misfit else _MOST_WIDENING):
+        return Estimate(value, error)
+    return replace(estimate, blurred=True)
+
+
+def _says_nothing(problem: Problem, index: int, limit: float) -> bool:
+    """Say whether an upper limit lies beyond the curves' own range, as in a degenerate fit."""
+    current = np.abs(problem.measured).max()
+    if index in (RS, RS_DARK):
+        return bool(limit * current > max(curve.voltage[-1] for curve in problem.curves))
+    return index != SHUNT and bool(limit > _LARGEST_J0 * current)
 
 
 def _rms(values: Array) -> float:
@@ -161,15 +217,17 @@ def _spikes(relative: Array, least: Array) -> NDArray[np.intp]:
     return np.array(found, dtype=np.intp)
 
 
-def _covering(problem: Problem, best: Optimum, rivals: Sequence[Optimum], errors: Errors) -> Array:
+def _covering(
+    problem: Problem, best: Optimum, rivals: Sequence[Optimum], local: Array, plain: Array
+) -> Array:
     """Widen the errors until the intervals hold every rival that fits about as well.
 
     In a linear model no rival's shift over its distance exceeds the local error, so only a bent
     or second valley has an effect.
     """
-    stderr = errors.stderr
+    stderr = local
     for rival in rivals:
-        distance = sigmas_apart(problem, best, rival) * errors.plain / errors.stderr
+        distance = sigmas_apart(problem, best, rival) * plain / local
         shift = np.abs(rival.prediction.vector - best.prediction.vector)
         stderr = np.fmax(
             stderr, np.where(distance < _FARTHEST_RIVAL, shift / np.maximum(distance, Z95), 0)

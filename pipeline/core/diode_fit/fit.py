@@ -36,6 +36,14 @@ class DiodeFit:
     parameters: Mapping[str, Estimate]
     curves: tuple[CurveFit, ...]
     converged: bool
+    sweeps: Sequence[Sweep]
+    options: FitOptions
+
+    @property
+    def with_free_ideality(self) -> set[str]:
+        """The saturation currents whose ideality factor was fitted."""
+        fixed = {"j01": self.options.n1, "j02": self.options.n2}
+        return {name for name, ideality in fixed.items() if ideality is None}
 
 
 def fit_diodes(sweeps: Sequence[Sweep], options: FitOptions | None = None) -> DiodeFit:
@@ -51,23 +59,40 @@ def fit_diodes(sweeps: Sequence[Sweep], options: FitOptions | None = None) -> Di
     """
     options = options or FitOptions()
     problem = Problem(sweeps, options)
-    kinds = [sweep.kind for sweep in sweeps]
     # Trial steps may overflow. They lose on cost, and what is returned is checked for finiteness.
     with np.errstate(all="ignore"):
-        weights = noise.first_weights(problem)
-        starts = find_starts(problem, weights)
-        objective = Objective(problem, None if kinds == ["pseudo"] else weights)
-        optima = _optima(objective, starts)
-        if kinds != ["pseudo"] and (kinds != ["light"] or options.weigh_light_by_noise):
-            for _ in range(_REWEIGHTINGS):
-                weights = noise.weights_from_residuals(problem, optima[0].prediction)
-                objective = Objective(problem, weights)
-                optima = _optima(objective, [optimum.prediction.vector for optimum in optima])
-        best, rivals, errors = _explored(objective, optima)
-        curves = tuple(
-            judge_curve(c, best.prediction, errors.scores[c.rows]) for c in problem.curves
-        )
-        return DiodeFit(judge_parameters(problem, best, rivals, errors), curves, best.converged)
+        best, rivals, errors = _explored(*_searched(problem, options))
+        curves = _judged(problem, best, errors)
+        parameters = judge_parameters(problem, best, rivals, errors, curves)
+        return DiodeFit(parameters, curves, best.converged, sweeps, options)
+
+
+def try_model(sweeps: Sequence[Sweep], options: FitOptions) -> tuple[CurveFit, ...]:
+    """Return how well a model can follow the curves, without the costly search for its errors.
+
+    Raises ValueError as `fit_diodes` does.
+    """
+    problem = Problem(sweeps, options)
+    with np.errstate(all="ignore"):
+        objective, (best, *_) = _searched(problem, options)
+        return _judged(problem, best, noise.standard_errors(objective, best.prediction))
+
+
+def _searched(problem: Problem, options: FitOptions) -> tuple[Objective, list[Optimum]]:
+    kinds = [curve.kind for curve in problem.curves]
+    weights = noise.first_weights(problem)
+    objective = Objective(problem, None if kinds == ["pseudo"] else weights)
+    optima = _optima(objective, find_starts(problem, weights))
+    if kinds != ["pseudo"] and (kinds != ["light"] or options.weigh_light_by_noise):
+        for _ in range(_REWEIGHTINGS):
+            weights = noise.weights_from_residuals(problem, optima[0].prediction)
+            objective = Objective(problem, weights)
+            optima = _optima(objective, [optimum.prediction.vector for optimum in optima])
+    return objective, optima
+
+
+def _judged(problem: Problem, best: Optimum, errors: noise.Errors) -> tuple[CurveFit, ...]:
+    return tuple(judge_curve(c, best.prediction, errors.scores[c.rows]) for c in problem.curves)
 
 
 def _optima(objective: Objective, starts: Sequence[Array]) -> list[Optimum]:

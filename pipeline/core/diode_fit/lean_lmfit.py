@@ -1,4 +1,8 @@
-"""lmfit's Levenberg-Marquardt without its costs per fit, which exceed those of the model."""
+"""lmfit's Levenberg-Marquardt without its costs per fit, which slow the whole fit by half.
+
+Both overrides only skip work. A release of lmfit that no longer calls them is slower, not wrong,
+and `search` keeps its own best point and proves each optimum without lmfit.
+"""
 
 import threading
 from collections.abc import Callable, Mapping
@@ -29,7 +33,7 @@ def least_squares(
         pool[names][name].value = value
 
     def on_values(function: Function) -> Callable[[Any], Array]:
-        return lambda parameters: function([parameter.value for parameter in parameters.values()])
+        return lambda parameters: function([parameters[name].value for name in start])
 
     fitter = minimizer(on_values(residual), pool[names], nan_policy="propagate")
     fitter.leastsq(Dfun=on_values(jacobian), col_deriv=True, **options)

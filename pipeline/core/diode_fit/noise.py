@@ -24,6 +24,11 @@ _TERMS = 3
 _LEAST_FREEDOM = 3.0  # below this, Student's t would turn any doubt into no result
 # In twice the log-likelihood: χ² of two terms at 95 %, doubled because second differences overlap.
 _CHANCE_GAIN = 12.0
+# A fit absorbs the slowest part of the noise, so residuals look less correlated than the noise is.
+# With this factor, intervals hold the truth on simulated curves with known correlation.
+_SPAN_FACTOR = 1.5
+_LEAST_REACH = 7  # points to each side, over which the residuals' size is averaged
+_LEAST_LEFT = 0.2  # of correlated noise, in the residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,8 @@ class Errors:
     ----------
     stderr
         Widened so that ±1.96·stderr is a 95 % interval.
+    independent
+        What the curves' range and point-to-point scatter allow, without any smooth misfit.
     plain
         The textbook errors, for equal and independent weighted residuals.
     overshoot
@@ -43,6 +50,7 @@ class Errors:
     """
 
     stderr: Array
+    independent: Array
     plain: Array
     overshoot: Array
     scores: Array
@@ -109,20 +117,19 @@ def standard_errors(objective: Objective, prediction: Prediction) -> Errors:
     freedom = np.minimum(_freedom(shares, sizes, seen / expected[:, None]), spare)
     variance = shares @ sizes * _student(freedom)
     textbook = reach.sum(1) * squares.sum() / spare
-    spans = np.array([_correlation_span(scores[curve.rows]) for curve in problem.curves])
-    scatter = variance
-    if spans.max() > 1:
-        # Correlated residuals are mostly misfit. The noise terms can overstate that at the points
-        # that a parameter rests on, and so can the curve's average: the lower of the two serves.
-        by_terms = shares @ (sizes * np.repeat(spans, _TERMS))
-        by_curve = [reach[:, c.rows].sum(1) * squares[c.rows].mean() for c in problem.curves]
-        correlated = np.minimum(by_terms, spans @ by_curve * residual.size / spare)
-        independent = max(residual.size / spans.max() - len(response), _LEAST_FREEDOM)
-        scatter, variance = textbook, np.maximum(variance, correlated * _student(independent))
-    stderr, plain, overshoot = np.full((3, used.size), np.inf)
-    stderr[used], plain[used] = np.sqrt(variance), np.sqrt(textbook)
+    spans = [_correlation_span(scores[curve.rows]) for curve in problem.curves]
+    scatter = widened = variance
+    if max(spans) > 1:
+        correlated = sum(
+            _correlated_variance(response[:, c.rows], basis[c.rows], residual[c.rows], span)
+            for c, span in zip(problem.curves, spans, strict=True)
+        )
+        scatter, widened = textbook, np.maximum(variance, correlated)
+        variance = variance * max(_rough_share(scores[c.rows]) for c in problem.curves)
+    stderr, independent, plain, overshoot = np.full((4, used.size), np.inf)
+    stderr[used], independent[used], plain[used] = np.sqrt([widened, variance, textbook])
     overshoot[used] = np.abs(response @ residual) / np.sqrt(scatter)
-    return Errors(stderr, plain, overshoot, scores)
+    return Errors(stderr, independent, plain, overshoot, scores)
 
 
 def is_systematic(scores: Array) -> bool:
@@ -205,6 +212,34 @@ def _freedom(shares: Array, sizes: Array, design: Array) -> Array:
 def _student(freedom: Array | float) -> Array:
     """Return the factor on a variance that keeps ±1.96 errors a 95 % interval."""
     return (stdtrit(freedom, 0.975) / Z95) ** 2
+
+
+def _correlated_variance(response: Array, basis: Array, residual: Array, span: float) -> Array:
+    """Return each parameter's variance from one curve whose residuals are alike over ``span``.
+
+    This is response·C·responseᵀ, where C has the residuals' local size and a correlation that
+    falls linearly to zero. So a parameter answers only for the misfit where it acts, and one that
+    rests on a few points is not charged for a whole span.
+    """
+    size, reach = residual.size, max(round(span), _LEAST_REACH)
+    length = round(_SPAN_FACTOR * span) if span > 1 else 1
+    squares, counts = _running_sums(np.array([residual**2, np.ones(size)]), 2 * reach + 1)
+    local = np.sqrt(np.maximum(squares / counts, 0.0))[reach:-reach]
+    variance = (_running_sums(response * local, length) ** 2).sum(1) / length
+    absorbed = (_running_sums(basis.T, length) ** 2).sum() / (length * size)
+    freedom = max(size / (2 * length / 3), _LEAST_FREEDOM)  # points over Σρ²
+    return variance / max(1 - absorbed, _LEAST_LEFT) * _student(freedom)
+
+
+def _rough_share(scores: Array) -> float:
+    """Return the share of the residuals' variance that changes from point to point."""
+    return min(float(np.mean(np.diff(scores, 2) ** 2) / (6 * np.mean(scores**2))), 1.0)
+
+
+def _running_sums(rows: Array, length: int) -> Array:
+    """Return each row's sums over every window of ``length`` points that overlaps it."""
+    totals = np.cumsum(np.pad(rows, ((0, 0), (length, length - 1))), axis=1)
+    return totals[:, length:] - totals[:, :-length]
 
 
 def _correlation(scores: Array) -> float:

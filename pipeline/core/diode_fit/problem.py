@@ -184,6 +184,15 @@ class Objective:
         return 1 / prediction.current if self.weights is None else self.weights
 
 
+def forward_slope(voltage: Array, current: Array) -> float:
+    """Return −ΔV/Δj over the upper half of the forward current, or 0 if it does not rise."""
+    last = current.argmin()
+    lower = current >= (current[last] + current.max()) / 2
+    half = np.where(lower, voltage, -np.inf).argmax()
+    rise = current[half] - current[last]
+    return float(abs(voltage[last] - voltage[half]) / rise) if rise > 0 else 0.0
+
+
 def _prepared(sweep: Sweep, first_row: int, temperature: float) -> Curve:
     voltage, current = np.asarray(sweep.voltage, float), np.asarray(sweep.current, float)
     usable = np.isfinite(voltage) & np.isfinite(current)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.core.constants import thermal_voltage
 from pipeline.core.diode import Array, diode_factor
-from pipeline.core.diode_fit.problem import J01, J02, N1, N2, SHUNT, Curve, Problem
+from pipeline.core.diode_fit.problem import J01, J02, N1, N2, SHUNT, Curve, Problem, forward_slope
 
 _LINEAR = [J01, J02, SHUNT]
 _SUBSETS = np.array(list(product((1.0, 0.0), repeat=len(_LINEAR))))
@@ -123,13 +123,8 @@ class _Linearised:
         return np.where(bend > 0, vertex, centre)
 
     def forward_resistance(self) -> float:
-        """Return −ΔV/Δj over the upper half of the forward current, which rs cannot exceed."""
-        last = self.current.argmin()
-        half = np.argmax(self.current >= (self.current[last] + self.current.max()) / 2)
-        rise = self.current[half] - self.current[last]
-        if rise <= 0:
-            return 0.0
-        slope = abs(self.voltage[last] - self.voltage[half]) / rise
+        """Return a resistance that rs cannot exceed."""
+        slope = forward_slope(self.voltage, self.current)
         # Before the knee the slope is the shunt's. But rs·jsc cannot exceed Voc.
         return float(min(slope, _HIGHEST_VOC / np.abs(self.current[0])))
 

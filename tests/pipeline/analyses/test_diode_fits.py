@@ -1,5 +1,6 @@
 """The analyses dark_iv, two_diode and two_diode_joint, on real files and synthetic cells."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from parsers.measurements import Conditions, IVCurve
 from parsers.registry import read_file
 from pipeline.analyses._diode_fitting import DiodeFitSettings
 from pipeline.analyses.dark_iv import DarkIVSettings
+from pipeline.glossary import term
 from pipeline.runner import analyse_sample
 from tests.support.diode_cells import K_OVER_Q, Cell, Noise
 
@@ -98,6 +100,38 @@ def test_pwp_201(real, settings):
 def test_sinton_fit_is_reproduced(real):
     result = only("pseudo_iv", *read(real, "sunsvoc/*.xlsm"))
     assert_near(result, 0.005, j01=3.296710e-13, j02=9.484486e-8, rp=558.8674)
+    assert all(value.determined for value in result.values.values())
+    assert "poor_fit" in codes(result, "warning")
+
+
+def test_a_poor_fit_says_what_a_free_ideality_gives():
+    cell = replace(CELL, j02=2e-5, n2=3.8)
+    scan = curve("isc_voc", np.linspace(0.1, 0.68, 60), cell)
+    flags = {flag.code: flag.message for flag in only("pseudo_iv", scan).flags}
+    assert "poor_fit" in flags
+    assert "n2 = 3.8 and J01 = 242 fA/cm²" in flags["free_n2_fits_better"]
+    assert not {"poor_fit", "free_n2_fits_better"} & codes(only("pseudo_iv", scan, n2="free"))
+
+
+def test_limits_are_given_in_lab_units():
+    (flag,) = only("two_diode", curve("light_iv", cell=replace(CELL, j02=0.0))).flags
+    assert re.search(r"determine J02, only that it is below 0\.\d+ nA/cm²", flag.message)
+
+
+def test_a_fitted_shunt_that_the_slope_contradicts_is_flagged():
+    cell = replace(CELL, j02=3e-6, n2=3.5)
+    result = only("two_diode", curve("light_iv", np.linspace(-0.1, 0.68, 1500), cell))
+    assert "rp_differs_from_slope" in codes(result)
+    near = np.linspace(-0.1, 0.1, 41)
+    assert_truth(result, rp_slope=-1 / np.polyfit(near, cell.light(near), 1)[0])
+
+
+def test_every_value_of_a_reverse_sweep_in_densities_has_a_label():
+    reverse = replace(curve("dark_iv", np.linspace(-12, -1, 45)), is_density=True)
+    settings = {"dark_iv": DarkIVSettings(vrev1_v=-5, vrev2_v=-10)}
+    (result,) = (r for r in analyse_sample([reverse], settings) if r.analysis == "dark_iv")
+    assert "jrev_max" in result.values
+    assert all(term(name, "1").label != name for name in result.values)
 
 
 def test_loana_cell(real):
@@ -110,6 +144,9 @@ def test_loana_cell(real):
         assert_near(result, 0.3, j02=6.28e-9)
         assert_near(result, 0.06, rp=539.5)
     assert_truth(joint, rs=0.279)
+    for result in (dark, alone, joint):
+        assert "undetermined" not in codes(result)
+        assert_truth(result, j01=41.5e-15, rp=556)
     assert len(joint.charts) == 3
     assert not any(codes(result, "warning") for result in (dark, alone, joint))
 
@@ -130,7 +167,14 @@ def test_halm_dark_blocks(real):
 def test_darkstar_hump_is_a_poor_fit(real):
     result = only("dark_iv", *read(real, "cell-sets/unsw*/Dark*"))
     assert {"poor_fit", "not_ohmic"} <= codes(result)
-    assert not result.values["j01"].determined
+    assert not any(result.values[name].determined for name in ("j01", "j02", "rs", "rp"))
+    assert "hump" in result.warnings[0].message and len(result.warnings) == 1
+
+
+def test_above_its_hump_the_darkstar_curve_gives_j01_but_no_shunt(real):
+    result = only("dark_iv", *read(real, "cell-sets/unsw*/Dark*"), dark_from_v=0.5)
+    assert_near(result, 0.2, j01=3.2967e-13)  # the same cell's Suns-Voc workbook
+    assert codes(result, "warning") == {"rp_differs_from_slope"}
 
 
 def test_nrel_dark_curve_loses_its_compliance_plateau(real):
@@ -175,7 +219,7 @@ def test_an_invisible_shunt_is_named_with_its_limit():
     result = only("two_diode", curve("light_iv", cell=replace(CELL, rp=1e7)))
     (flag,) = result.flags
     assert not result.values["rp"].determined
-    assert flag.code == "undetermined" and "rp, only that it is above" in flag.message
+    assert flag.code == "undetermined" and "Rp, only that it is above" in flag.message
 
 
 @pytest.mark.parametrize(("kind", "analysis"), [("light_iv", "two_diode"), ("dark_iv", "dark_iv")])

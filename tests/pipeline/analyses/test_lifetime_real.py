@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 
 from parsers.registry import open_source, read_source
 from tests.support.lifetime_results import analyse_flash, flag_codes
@@ -80,6 +81,20 @@ def test_the_physical_recipe_follows_the_exports_unsmoothed_decay(first_flash):
     assert result.values["tau"].value == pytest.approx(plain, rel=0.01)
     assert not flag_codes(result, "warning")
     assert "differs_from_instrument" in flag_codes(result, "note")
+
+
+def test_the_physical_j0_of_the_export_needs_no_derivative(real, first_flash):
+    """Fit the exported decay by its integral, with the vendor's own ni and intrinsic rate."""
+    table = np.genfromtxt(real / "lifetime" / EXPORT, skip_header=32, encoding="ascii")
+    window = table[np.abs(table[:, 4] / 5e15 - 1) < 0.3]
+    time, density, tau, corrected, ni = window[:, [0, 4, 5, 6, 12]].T
+    per_j0 = 1e-15 * (4.976e15 + density) / (1.602e-19 * 0.02 * ni**2)
+    intrinsic, surface = cumulative_trapezoid([1 / tau - corrected, per_j0], time, initial=0)
+    design = np.column_stack([surface, time, np.ones_like(time)])
+    j0 = np.linalg.lstsq(design, -np.log(density) - intrinsic, rcond=None)[0][0] * 1e-15
+    result = analyse_flash(first_flash(EXPORT))
+    assert result.values["j0_total"].value / j0 == pytest.approx(1, abs=0.05)
+    assert result.recorded["j0_total"].value / j0 > 1.8
 
 
 def test_the_true_temperature_lowers_the_implied_voc(first_flash):

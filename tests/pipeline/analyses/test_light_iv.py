@@ -202,3 +202,12 @@ def test_suns_jsc_of_a_nonlinear_cell():
     assert codes(found) == {"nonlinear_current"}
     assert "extrapolated_one_sun" in codes(result("suns_jsc", flash(0.8)))
     assert results("suns_jsc", flash(0.3))[0].status == "failed"
+
+
+@pytest.mark.parametrize("count", [18, 20, 25, 35])
+def test_a_coarse_sweep_to_voc_still_has_errors(count):
+    cell = Cell()
+    voltage = np.linspace(0, cell.voc(1.0) - 0.001, count)
+    found = result("light_iv", curve("light_iv", voltage, cell.current(voltage, 1.0), True))
+    assert abs(found.values["voc"].value - cell.voc(1.0)) < 2 * found.values["voc"].stderr
+    assert found.values["ff"].stderr

@@ -149,3 +149,18 @@ def test_one_result_for_each_curve_near_one_sun_or_else_for_the_brightest():
     assert len(found(1.0, 0.5, 1.0)) == 2
     for (only,) in (found(0.2, 0.6), found(0.5, 1.0, suns=None)):
         assert numbers(only)["rs_two_intensities"] == pytest.approx(0.6, rel=0.01)
+
+
+@pytest.mark.parametrize("cell", [Cell(rs=3.5), Cell(rs=1.5, rp=250)], ids=["resistive", "shunted"])
+def test_errors_include_each_methods_own_bias(cell):
+    found = resistance(light(cell), dark(cell), isc_voc(cell))
+    names = ["rs_fill_factor"] + (["rs_pseudo_light", "rs_dark_light"] if cell.rp < 1e3 else [])
+    for name in names:
+        rs = found.values[name]
+        assert 0.5 * rs.stderr < abs(rs.value - cell.rs) < 2 * rs.stderr, name
+
+
+def test_a_fit_far_from_the_comparisons_is_a_warning(real):
+    one_sun, half_sun, *_ = read(real, "iv/halm/*.txt")
+    (flag,) = resistance(one_sun, half_sun).warnings
+    assert flag.code == "rs_methods_disagree" and "rs_" not in flag.message

@@ -1,12 +1,14 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import lmfit
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.core.diode_fit import search
+from pipeline.core.diode_fit import lean_lmfit, search
 from pipeline.core.diode_fit.fit import fit_diodes
 from pipeline.core.diode_fit.problem import FitOptions, Problem, Sweep
 from tests.support import diode_trials
@@ -164,6 +166,38 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(search, "_MOST_ROUNDS", 1)
     monkeypatch.setattr(search, "_MOST_EVALUATIONS", 1)
     assert not fit_diodes([Sweep("light", VOLTAGE, PERC.light(VOLTAGE))]).converged
+
+
+def test_lmfits_own_classes_give_the_same_fit(monkeypatch):
+    expected = fit_diodes([light()]).parameters
+    monkeypatch.setattr(lean_lmfit, "_classes", lambda: (lmfit.Minimizer, lmfit.Parameters))
+    monkeypatch.setattr(lean_lmfit, "_thread", threading.local())
+    for name, found in fit_diodes([light()]).parameters.items():
+        assert found.value == pytest.approx(expected[name].value, rel=1e-6, abs=0)
+
+
+def test_an_lmfit_that_misbehaves_cannot_give_a_wrong_optimum(monkeypatch):
+    def wander(residual, jacobian, start, **options):
+        residual([1.01 * value for value in start.values()])
+
+    expected = fit_diodes([light()]).parameters
+    monkeypatch.setattr(search, "least_squares", wander)
+    for name, found in fit_diodes([light()]).parameters.items():
+        assert abs(found.value - expected[name].value) <= 0.1 * (expected[name].stderr or 0)
+
+
+def test_correlated_noise_leaves_the_intervals_honest():
+    tally = diode_trials.run(SCENARIOS["correlated"], 300, seed=3)
+    assert 0.91 <= np.mean(np.concatenate(list(tally.held.values()))) <= 0.98
+
+
+def test_a_misfit_near_zero_volts_is_not_charged_to_the_diode():
+    voltage = np.linspace(-0.095, 0.7, 100)
+    exact = replace(PERC, rp=500).dark(voltage)
+    step = 1 + 0.12 * (np.abs(voltage) < 0.1)  # a meter's range change
+    noise = 1 + np.random.default_rng(0).normal(0, 1e-3, voltage.size)
+    fit = fit_diodes([Sweep("dark", voltage, exact * step * noise)])
+    assert holds(fit, PERC, "j01", "rs_dark")
 
 
 def test_threads_do_not_disturb_each_other():
