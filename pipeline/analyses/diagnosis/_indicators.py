@@ -1,0 +1,89 @@
+"""The numbers by which a whole cell is judged, drawn from its earlier results."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from parsers.measurements import Quantity
+from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
+from pipeline.core.fill_factor_limits import ideal_fill_factor, voc_at_25_celsius
+from pipeline.results import Result
+
+LEAK_VOLTAGE = 0.5  # V, as in the lock-in test for shunts
+HIGHEST_SILICON_VOC = 0.9  # V; anything above is a module or a tandem
+_ONE_SUN_WITHIN = 0.05
+# Curves free of series resistance come first: a distributed Rs feigns a second diode.
+_FITS = ("pseudo_iv", "dark_iv", "two_diode_joint", "two_diode")
+ANALYSES = ("light_iv", "series_resistance", *_FITS)
+
+Values = Mapping[str, Quantity]
+
+
+def is_module(results: Sequence[Result]) -> bool:
+    return any(
+        name.endswith("_module") or (name == "voc" and quantity.value > HIGHEST_SILICON_VOC)
+        for result in results
+        for name, quantity in result.values.items()
+    )
+
+
+def indicators(results: Sequence[Result]) -> dict[str, float]:
+    """Return what the results of one cell in one state determine, in base units."""
+    by_analysis: dict[str, list[Values]] = {}
+    for result in results:
+        by_analysis.setdefault(result.analysis, []).append(result.values)
+
+    def of(*analyses: str) -> list[Values]:
+        return [values for analysis in analyses for values in by_analysis.get(analysis, ())]
+
+    light = [v for v in of("light_iv") if abs(v["suns"].value - 1) <= _ONE_SUN_WITHIN]
+    temperature = _first(of("light_iv", "pseudo_iv"), "temperature", "K") or STANDARD_TEMPERATURE
+    found = {
+        **dict(_of_curves(light, of("pseudo_iv"), temperature)),
+        **dict(_of_fits(of(*_FITS), temperature)),
+        "rs": _first(of("series_resistance", "two_diode_joint", "two_diode"), "rs", "Ω·cm²"),
+    }
+    for values in of("fault_features"):
+        found |= {name: quantity.value for name, quantity in values.items()}
+    return {name: v for name, v in found.items() if v is not None and math.isfinite(v)}
+
+
+def _of_curves(
+    light: Sequence[Values], pseudo: Sequence[Values], temperature: float
+) -> Iterator[tuple[str, float | None]]:
+    isc, jsc = _first(light, "isc", "A"), _first(light, "jsc", "A/cm²")
+    yield "jsc", jsc and jsc / light[0]["suns"].value
+    yield "area", isc / jsc if isc and jsc else None
+    voc = _first([*light, *pseudo], "voc", "V")
+    if voc is None or voc <= 0:
+        return
+    yield "voc", voc_at_25_celsius(voc, temperature)
+    ideal = ideal_fill_factor(voc, temperature)
+    yield "ideal_ff", ideal
+    for name, value in (("ff", _first(light, "ff", "1")), ("pff", _first(pseudo, "pff", "1"))):
+        if value is not None:
+            yield name, value
+            yield f"{name}_loss", ideal - value
+
+
+def _of_fits(fits: Sequence[Values], temperature: float) -> Iterator[tuple[str, float | None]]:
+    if rp := _first(fits, "rp", "Ω·cm²") or _first(fits, "rp_slope", "Ω·cm²"):
+        yield "ohmic_leak", LEAK_VOLTAGE / rp
+    thermal = thermal_voltage(temperature)
+    for fit in fits:
+        if j02 := _first([fit], "j02", "A/cm²"):
+            ideality = fit["n2"].value if "n2" in fit else 2.0
+            yield "diode_leak", j02 * math.expm1(LEAK_VOLTAGE / (ideality * thermal))
+            yield "j02", j02
+            break
+    ideal = [fit for fit in fits if "n1" not in fit or fit["n1"].value == 1]
+    if j01 := _first(ideal, "j01", "A/cm²"):
+        # The voltage at which the first diode alone takes a typical photocurrent of 40 mA/cm².
+        yield "diode_voc", voc_at_25_celsius(thermal * math.log1p(0.04 / j01), temperature)
+
+
+def _first(sources: Sequence[Values], name: str, unit: str) -> float | None:
+    for values in sources:
+        found = values.get(name)
+        if found and found.determined and found.unit == unit and math.isfinite(found.value):
+            return found.value
+    return None

@@ -1,0 +1,143 @@
+"""What stands out in one cell's images and maps, once their regular pattern is removed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from parsers.images import Image
+from parsers.measurements import Flag, Quantity
+from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE
+from pipeline.analyses.diagnosis._faults import UNDETERMINED, Finding, Place, listing
+from pipeline.analyses.diagnosis._indicators import is_module
+from pipeline.analyses.diagnosis._local import local_findings
+from pipeline.analyses.diagnosis._scene import Scene, scene_of
+from pipeline.analyses.diagnosis._settings import DiagnosisSettings
+from pipeline.analyses.diagnosis._views import Sources, Views, sources_of, views_of
+from pipeline.analyses.imaging._keys import ImageKeys
+from pipeline.analyses.imaging._preparation import ImagingSettings
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.imaging.features import Feature
+from pipeline.core.imaging.regular_pattern import column_profile, periodic_part
+from pipeline.results import Map, Mark, Outcome
+
+_SMALLEST_IMAGE = 16  # pixels
+_LARGEST_CELL = 25.0  # cm
+_MOST_FINDINGS = 20
+_OWN_MAPS = ("el", "el_reverse", "pl_open")  # no other analysis shows these
+
+
+def _plan(inputs: Inputs) -> Iterator[Job]:
+    sources = sources_of(inputs)
+    if sources.used and _is_cell(sources, inputs):
+        yield Job(sources.used, partial(_analyse, sources, inputs), scan="")
+
+
+def _is_cell(sources: Sources, inputs: Inputs) -> bool:
+    """Rule out modules, and wafers: samples of which nothing shows that they have contacts."""
+    images, curves = inputs.measurements(Image), inputs.results("light_iv")
+    millivolts = [ImageKeys.of(image).voltage_mv for image in images]
+    if is_module(curves) or any((image.conditions.cells_in_series or 1) > 1 for image in images):
+        return False
+    if any(voltage and voltage > 1e3 * HIGHEST_CELL_VOLTAGE for voltage in millivolts):
+        return False
+    is_only_open = all(
+        isinstance(used, Image) and ImageKeys.of(used).terminal == "open" for used in sources.used
+    )
+    return not is_only_open or bool(curves) or any(millivolts)
+
+
+def _analyse(sources: Sources, inputs: Inputs) -> Outcome:
+    settings = inputs.settings(DiagnosisSettings)
+    views = views_of(sources, inputs)
+    _require_one_cell(views)
+    scene = scene_of(views, settings)
+    found = local_findings(scene, views.hot_spots, settings)
+    size = views.reference.pixel_size
+    findings = [
+        replace(finding, place=_place(scene, feature, size), mark=str(number))
+        for number, (feature, finding) in enumerate(found[:_MOST_FINDINGS], 1)
+    ]
+    marks = tuple(map(_mark, findings))
+    shown = {"fault_marks": views.reference.values}
+    shown |= {role: views.images[role] for role in _OWN_MAPS if role in views.images}
+    return Outcome(
+        values=dict(_typical_values(scene, [feature for feature, _ in found])),
+        flags=(*views.flags, *_notes(sources, len(found))),
+        maps={
+            name: Map(values, "counts", size, marks, relative=True, spots=name == "el_reverse")
+            for name, values in shown.items()
+            if name == "fault_marks" or values is not views.reference.values
+        },
+        tables={"features": listing("Features", findings)},
+    )
+
+
+def _require_one_cell(views: Views) -> None:
+    reference = views.reference
+    if min(reference.values.shape) < _SMALLEST_IMAGE:
+        raise Skipped(f"To search for faults, an image needs {_SMALLEST_IMAGE} pixels each way.")
+    if max(reference.outline.size) * (reference.pixel_size or 0.0) > _LARGEST_CELL:
+        raise Skipped(f"{reference.source} shows more than one cell. Give an image of each cell.")
+
+
+def _place(scene: Scene, feature: Feature, size: float | None) -> Place:
+    row, column = (round(at, 1) for at in scene.frame.to_reference(*feature.centre))
+    if size is None:
+        return Place(row, column)
+    return Place(row, column, (column + 0.5) * size, (row + 0.5) * size)
+
+
+def _mark(finding: Finding) -> Mark:
+    assert finding.place
+    code = "?" if finding.code == UNDETERMINED else finding.code
+    return Mark(finding.place.row, finding.place.column, f"{finding.mark}: {code}")
+
+
+def _notes(sources: Sources, count: int) -> Iterator[Flag]:
+    if count > _MOST_FINDINGS:
+        message = f"There are {count} features, of which the first {_MOST_FINDINGS} are listed."
+        yield Flag("many_features", message, "note")
+    if any(image.unfit_for_calibration for image in sources.images.values()):
+        message = "Contrasts are those of a picture that may not be linear, so they are rough."
+        yield Flag("picture_not_linear", message, "note")
+
+
+def _typical_values(scene: Scene, features: Sequence[Feature]) -> Iterator[tuple[str, Quantity]]:
+    """Describe the cell away from its local faults, for comparison with other cells."""
+    sound = scene.inside.copy()
+    for feature in features:
+        sound &= ~feature.skirt
+    images = {role: np.where(sound, values, np.nan) for role, values in scene.images.items()}
+    images = {role: v for role, v in images.items() if np.isfinite(v).sum() > sound.size / 10}
+    medians = {role: float(np.nanmedian(values)) for role, values in images.items()}
+    if "rs" in medians:
+        yield "typical_rs", Quantity(medians["rs"], "Ω·cm²")
+    if medians.get("eqe", 0.0) <= 0:
+        return
+    if "eqe_infrared" in medians:
+        yield "infrared_response", Quantity(medians["eqe_infrared"] / medians["eqe"], "1")
+    if medians.get("reflectance", 1.0) < 1:
+        yield "typical_reflectance", Quantity(medians["reflectance"], "1")
+        yield "typical_iqe", Quantity(medians["eqe"] / (1 - medians["reflectance"]), "1")
+    if scene.fingers and scene.fingers.design == "ibc":
+        level = medians["eqe"] + periodic_part(_centred(images["eqe"]), scene.fingers.pitch)
+        yield "periodic_loss", Quantity(1 - float(level.mean() / np.percentile(level, 90)), "1")
+
+
+def _centred(image: np.ndarray) -> np.ndarray:
+    profile = column_profile(image)
+    return profile - np.median(profile)
+
+
+ANALYSIS = Analysis(
+    name="fault_features",
+    title="Features in the images",
+    version=1,
+    plan=_plan,
+    needs_measurements=("luminescence",),
+    needs_results=("light_iv", "rs_map", "jsc_map", "lock_in", "shunts"),
+    settings=(DiagnosisSettings, ImagingSettings),
+    keys=(ImageKeys,),
+)

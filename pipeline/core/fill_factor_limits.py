@@ -1,0 +1,22 @@
+"""What a sound silicon cell's Voc allows: closed forms to judge measured cells by."""
+
+import math
+
+from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
+
+_BAND_GAP_AT_ZERO = 1.206  # V, extrapolated linearly to 0 K
+
+
+def ideal_fill_factor(voc: float, temperature: float = STANDARD_TEMPERATURE) -> float:
+    """Return the FF of an ideal diode, (v − ln(v + 0.72))/(v + 1) with v = Voc/Vt.
+
+    ``voc`` is in V and ``temperature`` in K. Good to four digits for v > 10.
+    """
+    v = voc / thermal_voltage(temperature)
+    return (v - math.log(v + 0.72)) / (v + 1)
+
+
+def voc_at_25_celsius(voc: float, temperature: float) -> float:
+    """Return Voc [V] at 25 °C, by dVoc/dT = −(Eg0/q − Voc + 3·Vt)/T at ``temperature`` [K]."""
+    slope = -(_BAND_GAP_AT_ZERO - voc + 3 * thermal_voltage(temperature)) / temperature
+    return voc + slope * (STANDARD_TEMPERATURE - temperature)

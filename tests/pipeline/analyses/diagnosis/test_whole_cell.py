@@ -1,0 +1,174 @@
+"""Findings from a cell's global numbers."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from parsers.measurements import Conditions, IVCurve, Quantity
+from pipeline.analyses.diagnosis._faults import Finding, Place, listing
+from pipeline.analyses.diagnosis._settings import DiagnosisSettings
+from pipeline.core.fill_factor_limits import ideal_fill_factor
+from pipeline.results import Result
+from pipeline.runner import analyse_across_samples, analyse_sample
+from sample_data.generate import generate
+from tests.support.folders import VT, call, codes
+
+RESISTIVE = "F1/F2 or F3 or F4 or F5 or F6 or F7"
+LOW_CURRENT = "F6 or F10 or F11 or F12 or F13"
+UNITS = {"voc": "V", "jsc": "A/cm²", "isc": "A", "rs": "Ω·cm²", "typical_rs": "Ω·cm²"}
+UNITS |= {"suns": "suns", "temperature": "K"}
+
+
+def result(sample, analysis, state=None, local=None, **numbers):
+    values = {name: Quantity(value, UNITS.get(name, "1")) for name, value in numbers.items()}
+    tables = {} if local is None else {"features": listing("Features", local)}
+    return Result(
+        batch="", sample=sample, analysis=analysis, state=state, values=values, tables=tables
+    )
+
+
+def light(sample, state=None, area=4.0, **changes):
+    numbers = {"voc": 0.68, "jsc": 0.04, "ff": 0.8, "suns": 1.0} | changes
+    return result(sample, "light_iv", state, isc=area * numbers["jsc"], **numbers)
+
+
+def diagnosed(results, **settings):
+    found = analyse_across_samples([], results, {"diagnosis": DiagnosisSettings(**settings)})
+    return {
+        r.state or r.sample: [row["candidates"] for row in r.tables["findings"].rows]
+        for r in found
+        if r.analysis == "diagnosis"
+    }
+
+
+def faulty(results, **settings):
+    return {name: found for name, found in diagnosed(results, **settings).items() if found}
+
+
+def from_curve(kind, voltage, density):
+    conditions = Conditions(area=4.0, temperature=298.15, suns=1.0 if kind != "dark_iv" else None)
+    curve = IVCurve(kind=kind, voltage=voltage, current=4.0 * density, conditions=conditions)
+    return analyse_sample([curve], sample="cell")
+
+
+def by_cell(capsys, folder):
+    results = call(capsys, "analyze", folder, "--json").of("diagnosis")
+    assert sorted(r["sample"] for r in results) == [f"c{n:02d}" for n in range(1, 13)]
+    rows = {r["sample"]: r["tables"]["findings"]["rows"] for r in results}
+    for r in results:
+        warnings = [flag for flag in r["flags"] if flag["level"] == "warning"]
+        assert len(warnings) == len(rows[r["sample"]])
+    return {name: {row["candidates"] for row in own} for name, own in rows.items() if own}
+
+
+def test_the_sample_batch_from_its_curves_alone(capsys, tmp_path):
+    generate(tmp_path / "batch", families=["loana"])
+    assert by_cell(capsys, tmp_path / "batch") == {"c04": {"F8"}, "c08": {RESISTIVE}, "c09": {"F9"}}
+
+
+def test_the_sample_batch_with_its_images(capsys, sample_batch):
+    assert by_cell(capsys, sample_batch) == {
+        "c04": {"F8"},
+        "c08": {"F1/F2", "F6"},
+        "c09": {"F9"},
+        "c11": {"F3 or F4"},
+    }
+
+
+def test_real_unlike_cells_meet_only_the_fixed_limits(capsys, real):
+    results = call(capsys, "analyze", real / "cell-sets", "--json").of("diagnosis")
+    assert all("no_expected_values" in codes(result) for result in results)
+    rows = {r["sample"]: r["tables"]["findings"]["rows"] for r in results}
+    assert rows.pop("32_14") == []
+    ((low_pff,),) = rows.values()
+    assert low_pff["fault"] == "F9"
+
+
+def test_cell_p1_with_a_pff_of_58_percent_has_an_ohmic_shunt():
+    voltage = np.linspace(0, 0.68, 200)
+    density = 0.04 - 1.5e-13 * np.expm1(voltage / VT) - voltage / 47.5
+    results = from_curve("pseudo_iv", voltage, density)
+    assert results[0].values["pff"].value == pytest.approx(0.582, abs=0.005)
+    assert diagnosed(results) == {"cell": ["F8"]}
+
+
+def test_cell_s1_with_17_ma_forward_and_under_2_in_reverse_has_a_diode_like_shunt():
+    voltage = np.linspace(-0.5, 0.65, 200)
+    ohmic = voltage * 1.5e-3 / 0.5
+    diode = 15.5e-3 * np.expm1(voltage / 2 / VT) / np.expm1(0.25 / VT)
+    density = -(ohmic + diode + 1.5e-13 * np.expm1(voltage / VT))
+    assert diagnosed(from_curve("dark_iv", voltage, density)) == {"cell": ["F9"]}
+
+
+@pytest.mark.parametrize(("reflectance", "eqe", "code"), [(0.05, 0.55, "F10"), (0.12, 0.63, "F11")])
+def test_cell_op1_loses_more_eqe_than_it_reflects(reflectance, eqe, code):
+    def lbic(state, reflected, external):
+        internal = external / (1 - reflected)
+        return result(
+            "OP1", "fault_features", state, [], typical_reflectance=reflected, typical_iqe=internal
+        )
+
+    results = [lbic("before", 0.02, 0.70), lbic("after", reflectance, eqe)]
+    assert faulty(results, reference_state="before") == {"after": [code]}
+
+
+@pytest.mark.parametrize("has_images", [False, True])
+def test_the_published_cell_with_interrupted_and_disconnected_fingers(has_images):
+    table = {
+        "initial": (39.2, 0.46, None),
+        "interrupted": (39.3, 0.73, "F3"),
+        "disconnected": (37.2, 0.67, "F6"),
+    }
+    results = []
+    for state, (jsc, rs, code) in table.items():
+        results += [
+            light("c", state, jsc=jsc / 1e3),
+            result("c", "series_resistance", state, rs=rs),
+        ]
+        local = [Finding((code,), "seen", place=Place(1, 1), mark="1")] if code else []
+        results += [result("c", "fault_features", state, local, typical_rs=0.41)] * has_images
+    alone = {"interrupted": [RESISTIVE], "disconnected": [RESISTIVE, LOW_CURRENT]}
+    expected = {"interrupted": ["F3"], "disconnected": ["F6"]} if has_images else alone
+    assert faulty(results, reference_state="initial") == expected
+
+
+def test_a_low_voc_among_like_cells_is_poor_passivation():
+    peers = [light(f"c{n}", voc=0.68 + n / 1000) for n in range(5)]
+    assert faulty([*peers, light("low", voc=0.655)]) == {"low": ["F10"]}
+    assert faulty([*peers, light("other size", area=244, voc=0.655)]) == {}
+    assert faulty([*peers, light("warm", voc=0.66, temperature=308.15)]) == {}
+    assert faulty([*peers, light("dim", voc=0.64, jsc=0.008, suns=0.2)]) == {}
+
+
+def test_unlike_cells_are_not_judged_against_each_other():
+    designs = [(0.62, 0.033), (0.65, 0.0399), (0.68, 0.04), (0.70, 0.0401), (0.74, 0.0402)]
+    assert faulty([light(f"c{voc}", voc=voc, jsc=jsc) for voc, jsc in designs]) == {}
+
+
+def test_expected_values_judge_a_lone_cell():
+    assert faulty([light("c")]) == {}
+    assert faulty([light("c")], expected_voc_mv=700) == {"c": ["F10"]}
+    assert faulty([light("c")], expected_jsc_ma_cm2=42) == {"c": [LOW_CURRENT]}
+    assert faulty([light("c")], expected_ff_percent=83) == {"c": [f"{RESISTIVE} or F8 or F9"]}
+
+
+def test_a_module_gets_no_diagnosis():
+    assert diagnosed([light("module", voc=40.0)]) == {}
+
+
+@given(st.integers(0, 10_000), st.integers(4, 60))
+def test_ordinary_scatter_is_no_fault(seed, count):
+    scatter = np.random.default_rng(seed).uniform(-1, 1, (count, 2))
+    cells = [
+        light(f"c{n}", voc=0.68 + 0.003 * a, jsc=0.04 + 3e-4 * b)
+        for n, (a, b) in enumerate(scatter)
+    ]
+    assert faulty(cells) == {}
+
+
+@pytest.mark.parametrize("voc", [0.55, 0.65, 0.75])
+def test_the_ideal_fill_factor_is_that_of_an_ideal_diode(voc):
+    voltage = np.linspace(0, voc, 20_000)
+    power = voltage * (1 - np.expm1(voltage / VT) / np.expm1(voc / VT))
+    assert ideal_fill_factor(voc) == pytest.approx(power.max() / voc, abs=2e-4)
