@@ -18,7 +18,8 @@ import tifffile
 from parsers.measurements import Conditions
 from parsers.registry import read_file
 from parsers.source import Hints
-from pipeline.runner import analyse_sample
+from pipeline.analyses.imaging.rs_map import ANALYSIS
+from pipeline.analysis import Inputs
 from tests.support.camera_scenes import bias_series
 from tests.support.diode_network import Exposed, entries
 from tests.support.folders import VT
@@ -45,9 +46,10 @@ def measure(size, rounds):
             tifffile.imwrite(Path(folder, f"{name}.tif"), 4 * image.astype("float32"))
         for _ in range(rounds):
             start = time.process_time()
-            results = analyse_sample([read(name) for name in images])
+            settings = {cls.section: cls() for cls in ANALYSIS.settings}
+            (job,) = ANALYSIS.plan(Inputs([read(name) for name in images], sections=settings))
+            result = job.compute()
             seconds.append(time.process_time() - start)
-    (result,) = (result for result in results if result.analysis == "rs_map")
     return min(seconds), np.sqrt(np.nanmean((result.maps["rs"].values / truth - 1) ** 2))
 
 

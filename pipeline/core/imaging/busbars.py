@@ -57,7 +57,8 @@ def busbar_mask(busbars: tuple[Busbar, ...], outline: Outline) -> Mask:
     """Return the cell's pixels that the busbars cover."""
     mask = np.zeros(outline.mask.shape, bool)
     if busbars:
-        rows, columns = np.indices(mask.shape, sparse=True)
+        height, width = outline.mask.shape
+        rows, columns = np.arange(height)[:, None], np.arange(width)
         position = along_axes(rows, columns, busbars[0].angle)[busbars[0].vertical]
         for bar in busbars:
             mask |= np.abs(position - bar.position) <= bar.width / 2

@@ -4,6 +4,7 @@ A false shift harms more than a small one that is missed, since it mixes neighbo
 So each direction stays at zero unless the images' fine detail clearly asks for more.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,8 +14,10 @@ from pipeline.core.imaging.filters import Array, binned, filled
 
 GOOD_MATCH = 0.5  # correlation of the detail
 SMALLEST_SHIFT = 0.05  # pixels
+_SAME_CONTRAST = 0.995
 _LEAST_MATCH = 0.15
 _LEAST_CONTRAST = 2e-4  # rms of the detail, as a share of the signal
+_MOST_PIXELS = 2048**2  # a larger image is binned for the search
 _REACH = 0.15  # of the frame
 _PERIODIC = 0.5  # correlation of an image with itself, one pitch on
 _RIVAL = 0.9  # of the best correlation
@@ -51,21 +54,28 @@ def find_shift(values: Array, reference: Array) -> Shift:
     Where the match is poor, finer detail is tried, which the cell's voltage does not share, and
     then binned images, which hold less noise.
     """
-    best = _shift_at(values, reference, 1, _SIGMA)
-    if 0 < best.size < 1:
-        # Unequal stripes pull a linear match, and unequal edges a logarithmic one. Ask both.
-        second = _shift_at(values, reference, 1, _SIGMA, knee=0.3)
-        if second.verdict == "matched" and not second.size:
-            return second
-    for factor, sigma in ((1, _SIGMA / 2), (3, _SIGMA), (9, _SIGMA)):
+    base = math.ceil(math.sqrt(values.size / _MOST_PIXELS))
+    best = _shift_at(values, reference, base, _SIGMA)
+    if best.size and best.correlation < _SAME_CONTRAST:
+        best = _reconciled(best, _shift_at(values, reference, base, _SIGMA, knee=0.3))
+    for factor, sigma in ((base, _SIGMA / 2), (3 * base, _SIGMA), (9 * base, _SIGMA)):
         is_good = best.verdict == "matched" and best.correlation >= GOOD_MATCH
-        if is_good or (factor > 1 and min(values.shape) < 40 * factor):
+        if is_good or (factor > base and min(values.shape) < 40 * factor):
             break
         other = _shift_at(values, reference, factor, sigma)
         to_beat = best.correlation * (1.5 if best.verdict == "matched" else 1.0)
         if other.verdict == "matched" and other.correlation > to_beat:
             best = other
     return best
+
+
+def _reconciled(linear: Shift, logarithmic: Shift) -> Shift:
+    """Unequal stripes pull a linear match, and unequal edges a logarithmic one. Heed both."""
+    if logarithmic.verdict != "matched":
+        return linear
+    if linear.size < 1 and logarithmic.size < linear.size / 2:
+        return Shift(correlation=linear.correlation, verdict="matched")
+    return logarithmic if 1 - logarithmic.correlation < (1 - linear.correlation) / 4 else linear
 
 
 def _shift_at(
@@ -140,7 +150,7 @@ def _band_passed(values: Array, sigma: float, knee: float) -> Array:
     from scipy.ndimage import gaussian_filter
 
     whole = filled(values)
-    compressed = np.arcsinh(whole / (knee * np.abs(whole).mean() or 1.0)).astype(np.float32)
+    compressed = np.arcsinh(whole / (knee * np.abs(whole).mean() or 1.0), dtype=np.float32)
     detail = gaussian_filter(compressed, sigma) - gaussian_filter(compressed, 2 * sigma)
     return np.where(np.isfinite(values), detail, 0)[_BORDER:-_BORDER, _BORDER:-_BORDER]
 
