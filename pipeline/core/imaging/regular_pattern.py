@@ -167,7 +167,7 @@ def _basis(size: int, pitch: float) -> Array:
 
 
 def _wave(profile: Array, pitch: float) -> Array:
-    return np.linalg.lstsq(_basis(profile.size, pitch), profile, rcond=None)[0]
+    return np.asarray(np.linalg.lstsq(_basis(profile.size, pitch), profile, rcond=None)[0], float)
 
 
 def _folded_wave(profile: Array, pitch: float) -> Array:
