@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from parsers.errors import NeedsSidecar, NotAMeasurement, ReadError
+from parsers.exposure import state_from_keys
 from parsers.images import Image
 from parsers.measurements import Conditions, Flag, Measurement
 from parsers.registry import open_source, read_source
@@ -165,6 +166,8 @@ def _completed(measurement: Measurement, instruction: Instruction) -> Measuremen
             known[name] = value
         if own is not None and name not in _LABELS and not _same(name, own, value):
             flags.append(_disagreement(measurement.source, key, given, overrides))
+    # Stages that differ only in their dose must not be combined as repeats.
+    conditions["state"] = conditions["state"] or state_from_keys(setup)
     return replace(
         measurement, conditions=Conditions(**conditions), setup=setup, flags=tuple(flags)
     )

@@ -1,0 +1,1 @@
+"""Exposure logs, lamp spectra and tables of results against dose or time."""

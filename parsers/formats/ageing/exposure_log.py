@@ -1,0 +1,131 @@
+"""A log of the hours that samples spent under a UV lamp, with the radiometer's readings."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsers.errors import NeedsSidecar, ReadError
+from parsers.exposure import EXPOSURE_LOG, ExposureLog
+from parsers.formats.ageing._columns import (
+    TIMES,
+    Part,
+    Sheet,
+    kind_of,
+    parts_of,
+    require,
+    sheets_of,
+)
+from parsers.measurements import Array, Flag
+from parsers.source import Format, Source
+
+_KILOWATTS_PER_M2 = 10.0  # in 1 W/cm²
+# Thirteen times the UV of sunlight: more likely the reading of a pyranometer.
+_MOST_UNNAMED_UV = 0.06  # W/cm²
+_SAY_WHICH = "Head the column Total time [h] or Duration [h]."
+
+
+def recognises(source: Source) -> bool:
+    return kind_of(source) == EXPOSURE_LOG
+
+
+def read(source: Source) -> list[ExposureLog]:
+    return [log for sheet in sheets_of(source) for log in _logs(source, sheet)]
+
+
+def _logs(source: Source, sheet: Sheet) -> Iterator[ExposureLog]:
+    time = next((name for name in reversed(TIMES) if name in sheet.columns), None)
+    if time is None:
+        raise ReadError(f"the exposure log has no column of hours. {_SAY_WHICH}")
+    light = "irradiance" if "irradiance" in sheet.columns else "dose"
+    for part in parts_of(source, sheet, (time, light)):
+        written = part.numbers[time]
+        require(
+            sheet.block.table, part, written >= 0, "the time is missing or negative. Correct it."
+        )
+        is_total, flags = _counting(time, written)
+        hours = written if is_total else np.cumsum(written)
+        steps = np.diff(hours, prepend=0.0)
+        require(
+            sheet.block.table, part, steps >= 0, "the total time falls. Sort or correct the rows."
+        )
+        dose = None
+        if "irradiance" in part.numbers:
+            dose, more = _summed(sheet, part, steps, is_total)
+            flags += more
+        elif "dose" in part.numbers:
+            dose = _stated(sheet, part, is_total)
+        kept = steps > 0
+        if not kept.any():
+            raise ReadError(f"the log of {part.name or 'the sample'} has no hours. Complete it.")
+        yield ExposureLog(
+            kind=EXPOSURE_LOG,
+            label=part.name,
+            conditions=part.conditions,
+            flags=(*part.flags, *flags),
+            hours=np.append(0.0, hours[kept]),
+            dose=None if dose is None else np.append(0.0, dose[kept]),
+        )
+
+
+def _counting(time: str, hours: Array) -> tuple[bool, tuple[Flag, ...]]:
+    """Say whether the hours are running totals or each interval's own, and how that is known."""
+    steps = np.diff(hours)
+    if time != "hours" or not steps.size:
+        return time != "interval", ()
+    if (steps > 0).all():
+        message = (
+            "The log's hours rise from row to row and are read as running totals, but could be "
+            f"the lengths of intervals. {_SAY_WHICH}"
+        )
+        return True, () if hours[0] == 0 else (Flag("hours_read_as_totals", message),)
+    if (hours > 0).all() and (steps == 0).sum() >= steps.size / 2:
+        message = "The log's hours repeat, and are read as the lengths of intervals."
+        return False, (Flag("hours_read_as_intervals", message, "note"),)
+    raise NeedsSidecar(f"the hours may be running totals or the lengths of intervals. {_SAY_WHICH}")
+
+
+def _summed(
+    sheet: Sheet, part: Part, steps: Array, is_total: bool
+) -> tuple[Array, tuple[Flag, ...]]:
+    """Return D = Σ E·Δt [kWh/m²] at each row."""
+    readings = part.numbers["irradiance"]
+    fault = "the irradiance is missing or negative. Fill it in."
+    require(sheet.block.table, part, (readings >= 0) | (steps == 0), fault)
+    flags = []
+    mean = readings = np.nan_to_num(readings)
+    if is_total and steps[0] == 0 and readings[0] > 0:
+        mean = np.append(0.0, (readings[1:] + readings[:-1]) / 2)
+        message = "The log has a reading at 0 h, so each interval takes the mean of its two ends."
+        flags.append(Flag("irradiance_averaged", message, "note"))
+    heading = sheet.columns["irradiance"].heading
+    is_broad = "uv" not in heading.casefold() and readings.max() > _MOST_UNNAMED_UV
+    if is_broad or re.search(r"(?i)uv[ab]", heading):
+        message = (
+            f"The column {heading!r} is taken as the irradiance from 300 to 400 nm, but seems to "
+            "cover another band. Convert it, and head it UV irradiance [W/m2]."
+        )
+        flags.append(Flag("radiometer_band", message))
+    return np.cumsum(mean * steps) * _KILOWATTS_PER_M2, tuple(flags)
+
+
+def _stated(sheet: Sheet, part: Part, is_total: bool) -> Array:
+    if not is_total:
+        raise NeedsSidecar(
+            "beside the lengths of intervals, the doses may be totals or each interval's own. "
+            "Give Total time [h] and the total dose, or the irradiance."
+        )
+    dose = part.numbers["dose"]
+    fault = "the total dose is missing or falls. Correct it."
+    require(sheet.block.table, part, np.diff(dose, prepend=0.0) >= 0, fault)
+    return dose
+
+
+FORMAT = Format(
+    name="Exposure log",
+    description="Hours under a UV lamp with irradiance or dose, as text or .xlsx",
+    recognises=recognises,
+    read=read,
+    real_files=None,
+    is_fallback=True,
+)

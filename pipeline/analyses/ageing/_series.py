@@ -1,0 +1,213 @@
+"""From a sample's readings to one value of recombination at each dose, or else at each time."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parsers.exposure import DOSE, HOURS, Exposure
+from parsers.measurements import Array, Flag, Measurement
+from pipeline.analyses._curves import NEAR_ONE_SUN, cell_area_of
+from pipeline.analyses._device import ASSUMED_TEMPERATURE
+from pipeline.analyses.ageing._light import NO_IRRADIANCE, lamp_of, log_of, steady_irradiance
+from pipeline.analyses.ageing._options import IV
+from pipeline.analyses.ageing._readings import Reading
+from pipeline.analysis import Skipped
+from pipeline.core.ageing import exposure
+from pipeline.core.ageing.model import one_diode_j0
+from pipeline.core.constants import STANDARD_TEMPERATURE
+from pipeline.results import Result
+
+_HOW_TO_STATE = 'Write the state as in "120 kWh/m2" or "500 h", or give dose_kwh_m2 or exposure_h.'
+_CELL_VOC = (0.4, 0.85)  # V; silicon under about one sun
+_LOG_ROUNDING = 1.005
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """What rises as bonds break: a J0, or 1/τ. The unit is "1" where only its ratios are known."""
+
+    name: str
+    unit: str
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Means of the repeats at each rising ``exposure``; NaN where a stage lacks a value."""
+
+    exposure: Array
+    unit: str
+    values: Mapping[str, Array]
+    signal: Signal | None
+    flags: tuple[Flag, ...]
+
+
+def build_series(
+    readings: Sequence[Reading], technique: str, context: Sequence[Measurement]
+) -> Series:
+    """Raises Skipped, with the remedy, where the stages cannot be put on one axis."""
+    if faults := list(dict.fromkeys(r.fault for r in readings if r.fault)):
+        raise Skipped(f"There is no ageing series, because {faults[0]}. {_HOW_TO_STATE}")
+    placed = _at_one_intensity([r for r in readings if r.exposure])
+    flags = list(_left_out(readings, placed))
+    positions, unit = _positions([r.exposure for r in placed if r.exposure], context, flags)
+    stages: dict[float, list[int]] = defaultdict(list)
+    for index, position in enumerate(positions):
+        stages[float(f"{position:.9g}")].append(index)
+    order = sorted(stages)
+    if len(order) < 2:
+        raise Skipped(
+            f"All measurements are at {order[0]:g} {unit}. A series needs another stage, such as "
+            'one with state = "before". Check that its files are grouped into this sample.'
+        )
+
+    def means(each: Sequence[float]) -> Array:
+        known = ([each[i] for i in stages[at] if np.isfinite(each[i])] for at in order)
+        return np.array([np.mean(repeats) if repeats else np.nan for repeats in known])
+
+    names = dict.fromkeys(name for reading in placed for name in reading.values)
+    values = {name: means([r.values.get(name, np.nan) for r in placed]) for name in names}
+    found = _of_cells(placed, flags) if technique == IV else _of_wafers(placed)
+    signal = Signal(found.name, found.unit, means(list(found.values))) if found else None
+    if signal and np.isfinite(signal.values).sum() < 2:
+        signal = None
+    return Series(np.array(order), unit, values, signal, tuple(dict.fromkeys(flags)))
+
+
+def _at_one_intensity(readings: Sequence[Reading]) -> list[Reading]:
+    """Keep the curves nearest one sun: a one-diode J0 depends on the intensity."""
+    suns = [reading.values.get("suns", 1.0) for reading in readings]
+    chosen = min(suns, key=lambda value: abs(np.log(value)))
+    return [
+        r for r, own in zip(readings, suns, strict=True) if abs(own / chosen - 1) <= NEAR_ONE_SUN
+    ]
+
+
+def _left_out(readings: Sequence[Reading], placed: Sequence[Reading]) -> Iterator[Flag]:
+    if unplaced := [r for r in readings if r.exposure is None]:
+        message = f"No dose or time is known for {_listed(unplaced)}, so the series leaves it out."
+        yield Flag("stage_without_exposure", f"{message} {_HOW_TO_STATE}")
+    if others := [r for r in readings if r.exposure and r not in placed]:
+        message = f"The series leaves out {_listed(others)}, taken at another intensity."
+        yield Flag("other_intensity", message, "note")
+    own_flags = {ASSUMED_TEMPERATURE.code}
+    doubtful = [
+        r
+        for r in placed
+        if isinstance(r.origin, Result) and {f.code for f in r.origin.warnings} - own_flags
+    ]
+    if doubtful:
+        message = (
+            f"The series rests on results with warnings, from {_listed(doubtful)}. Check them."
+        )
+        yield Flag("doubtful_stages", message)
+    if not isinstance(placed[0].origin, Result):
+        message = "The values of each stage are the table's, and were not computed from raw data."
+        yield Flag("values_from_table", message, "note")
+
+
+def _listed(readings: Sequence[Reading], most: int = 4) -> str:
+    names = list(dict.fromkeys(reading.measurement.source for reading in readings))
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def _positions(
+    stages: Sequence[Exposure], context: Sequence[Measurement], flags: list[Flag]
+) -> tuple[list[float], str]:
+    """Return each stage's dose if all are known, or else its hours."""
+    doses = [0.0 if stage.hours == 0 and stage.dose is None else stage.dose for stage in stages]
+    hours = [0.0 if stage.dose == 0 and stage.hours is None else stage.hours for stage in stages]
+    needed = [time or 0.0 for dose, time in zip(doses, hours, strict=True) if dose is None]
+    if not needed:
+        return [dose or 0.0 for dose in doses], DOSE
+    if convert := _dose_of_hours(context, max(needed), flags):
+        pairs = zip(doses, hours, strict=True)
+        return [convert(time or 0.0) if dose is None else dose for dose, time in pairs], DOSE
+    if None in hours:
+        raise Skipped(f"Some stages give a dose and others only hours. {NO_IRRADIANCE}")
+    message = (
+        "No dose is known, so the series runs in hours. For a UV test, give the exposure log a "
+        "column Sample, name it as exposure_log in the [[file]] entry, or give uv_irradiance_w_m2."
+    )
+    flags.append(Flag("no_dose", message, "note"))
+    return [time or 0.0 for time in hours], HOURS
+
+
+def _dose_of_hours(
+    context: Sequence[Measurement], longest: float, flags: list[Flag]
+) -> Callable[[float], float] | None:
+    log = log_of(context, context[0].conditions.sample)
+    if log is not None and log.dose is not None:
+        hours, dose = log.hours, log.dose
+        if is_covered(hours, longest):
+            return lambda time: float(np.interp(time, hours, dose))
+        message = (
+            f"{log.source} ends at {hours[-1]:g} h, before the stage at {longest:g} h, so it gives "
+            "no doses. Complete it."
+        )
+        flags.append(Flag("log_too_short", message))
+        return None
+    if steady := steady_irradiance(context, lamp_of(context)):
+        flags.append(steady[1])
+        return lambda time: float(exposure.dose(steady[0], time))
+    return None
+
+
+def is_covered(logged_hours: Array, longest: float) -> bool:
+    """Say whether a log reaches a stage, whose name may round its hours up."""
+    return bool(longest <= _LOG_ROUNDING * logged_hours[-1])
+
+
+def _of_cells(readings: Sequence[Reading], flags: list[Flag]) -> Signal | None:
+    """Return the one-diode J0 of each reading, from its own Voc and current."""
+    with_voc = [reading for reading in readings if "voc" in reading.values]
+    if not with_voc:
+        return None
+    currents, unit = _currents(with_voc, flags)
+    found = {}
+    for reading, current in zip(with_voc, currents, strict=True):
+        conditions = reading.measurement.conditions
+        voc = reading.values["voc"] / (conditions.cells_in_series or 1)
+        if not _CELL_VOC[0] <= voc <= _CELL_VOC[1]:
+            raise Skipped(
+                f"{reading.measurement.source} gives a Voc of {voc:.3g} V per cell, which is no "
+                "silicon cell's. Check its unit, and give cells_in_series in sample.toml."
+            )
+        temperature = reading.values.get("temperature", conditions.temperature)
+        if temperature is None:
+            flags.append(ASSUMED_TEMPERATURE)
+        found[reading] = one_diode_j0(current, voc, temperature or STANDARD_TEMPERATURE)
+    return Signal("j0_one_diode", unit, np.array([found.get(r, np.nan) for r in readings]))
+
+
+def _currents(readings: Sequence[Reading], flags: list[Flag]) -> tuple[list[float], str]:
+    """Return densities if there are any, else currents, else a constant; NaN for a gap."""
+    densities, currents = [], []
+    for reading in readings:
+        currents.append(reading.values.get("isc", np.nan))
+        area = cell_area_of(reading.measurement) or np.nan
+        densities.append(reading.values.get("jsc", currents[-1] / area))
+    best, unit = max(
+        ((densities, "A/cm²"), (currents, "A")), key=lambda pair: np.isfinite(pair[0]).sum()
+    )
+    if np.isfinite(best).sum() >= 2:
+        return best, unit
+    message = "The table gives no currents, so Jsc is taken as constant. Add a column Isc [A]."
+    flags.append(Flag("constant_jsc", message, "note"))
+    jsc = readings[0].measurement.conditions.jsc
+    return [jsc or 1.0] * len(readings), "A/cm²" if jsc else "1"
+
+
+def _of_wafers(readings: Sequence[Reading]) -> Signal | None:
+    """Return J0 per side, at 25 °C where every flash gives that; failing J0, 1/τ."""
+
+    def column(name: str) -> Array:
+        return np.array([reading.values.get(name, np.nan) for reading in readings])
+
+    choices = (column("j0_total_at_25c") / 2, column("j0_per_side"), column("j0_total") / 2)
+    j0 = max(choices, key=lambda values: np.isfinite(values).sum())
+    if np.isfinite(j0).sum() >= 2:
+        return Signal("j0_per_side", "A/cm²", j0)
+    return Signal("inverse_tau", "1/s", 1 / column("tau"))

@@ -1,0 +1,286 @@
+"""The threshold wavelength and cross-section of UV damage, from differently filtered samples."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from parsers.exposure import DOSE, HOURS
+from parsers.measurements import Array, Flag, Quantity, Spectrum
+from pipeline.analyses._curves import explained
+from pipeline.analyses.ageing import _series_report as report
+from pipeline.analyses.ageing._light import lamp_flags, light_of
+from pipeline.analyses.ageing._options import IV, LIFETIME, AgeingSettings
+from pipeline.analyses.ageing._series import is_covered
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.ageing import exposure
+from pipeline.core.ageing.joint_fit import JointFit, Module, fit_threshold
+from pipeline.core.ageing.model import Scatter, aged_j0
+from pipeline.core.spectrum import Light
+from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
+
+_SCAN = (295.0, 1000.0)  # nm
+_SIGNALS = {"A/cm²": "j0_one_diode", "A": "j0_one_diode", "1/s": "inverse_tau"}
+_SAME_CELLS = Flag(
+    "same_cells_assumed",
+    "The fit takes all samples to share Jmax, σuv and λb, and each witness's transmittance for the "
+    "share of light at the interface. A constant error in that share rescales σuv only.",
+    "note",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """A series with everything that the joint fit needs."""
+
+    result: Result
+    dose: Array
+    j0: Array
+    lamp: Light
+    transmission: tuple[Array, Array]
+
+
+def _plan(inputs: Inputs) -> Iterator[Job]:
+    every = inputs.results("uv_ageing")
+    aged = {result.sample for result in every}
+    logs, lamps = inputs.results("uv_dose"), inputs.measurements(Spectrum)
+    for technique in (IV, LIFETIME):
+        fitted = [r for r in every if r.scan.startswith(technique) and "trend" in r.arrays]
+        # A sample's raw data come before its table, and serve in its place.
+        series = list({result.sample: result for result in reversed(fitted)}.values())[::-1]
+        is_uv = logs or any(r.arrays.keys() & {DOSE, "transmission"} for r in series)
+        if len(series) > 1 and is_uv:
+            in_hours = {
+                r.sample: _log_for(r.sample, logs, aged) for r in series if HOURS in r.arrays
+            }
+            own_logs = {sample: log for sample, log in in_hours.items() if log}
+            is_shared = len(lamps) == 1 and any("lamp" not in r.arrays for r in series)
+            lamp = lamps[0] if is_shared else None
+            settings = inputs.settings(AgeingSettings)
+            compute = partial(_analyse, series, own_logs, lamp, technique, settings)
+            yield Job([*series, *own_logs.values(), *([lamp] if lamp else [])], compute, technique)
+
+
+def _log_for(sample: str, logs: Sequence[Result], aged: set[str]) -> Result | None:
+    """Return the sample's own log, or else the batch's only one if it is no other series'."""
+    own = [log for log in logs if log.sample == sample]
+    shared = logs if len(logs) == 1 and logs[0].sample not in aged else []
+    return next(iter(own or shared), None)
+
+
+def _analyse(
+    series: Sequence[Result],
+    logs: dict[str, Result],
+    lamp: Spectrum | None,
+    technique: str,
+    settings: AgeingSettings,
+) -> Outcome:
+    unit = max(_SIGNALS, key=lambda unit: sum(unit in result.arrays for result in series))
+    found = {r.sample: _sample(r, unit, logs.get(r.sample), lamp) for r in series}
+    samples = [sample for sample in found.values() if isinstance(sample, _Sample)]
+    reasons = _reasons({name: why for name, why in found.items() if isinstance(why, str)})
+    if len(samples) < 2:
+        raise Skipped(
+            f"The threshold needs two or more samples behind different filters. {reasons}"
+        )
+    if not any(sample.result.arrays["trend"][0] for sample in samples):
+        raise Skipped(f"No sample degrades, so there is no threshold to fit. {reasons}".strip())
+    thresholds = _thresholds(samples)
+    repeatability = settings.repeatability(technique)
+    fixed = settings.saturation_fa_cm2
+    if fixed and unit != "A/cm²":
+        raise Skipped("ageing.saturation_fa_cm2 needs a J0 per area. Give area_cm2, or unset it.")
+    with explained():
+        modules = [
+            Module(
+                s.dose, s.j0, exposure.critical_photons_per_dose(s.lamp, thresholds, s.transmission)
+            )
+            for s in samples
+        ]
+        fit = fit_threshold(thresholds, modules, repeatability, fixed * 1e-15 if fixed else None)
+    flags = [*_fit_flags(fit, samples, repeatability), *_assumptions(unit, logs, samples, fixed)]
+    flags += [Flag("samples_left_out", reasons)] if reasons else []
+    name = "j0_per_side" if (technique, unit) == (LIFETIME, "A/cm²") else _SIGNALS[unit]
+    return Outcome(
+        values=_values(fit, samples, unit),
+        flags=(*flags, *(lamp_flags(lamp) if lamp else ())),
+        charts=(
+            _curves_chart(fit, samples, report.signal_axis(name, unit)),
+            _profile_chart(fit, thresholds),
+            _spectra_chart(samples),
+        ),
+        tables={"samples": _table(fit, samples)},
+    )
+
+
+def _sample(result: Result, unit: str, log: Result | None, lamp: Spectrum | None) -> _Sample | str:
+    """Return a series ready for the fit, or what keeps it out."""
+    arrays = result.arrays
+    dose = arrays.get(DOSE)
+    if dose is None and log and is_covered(log.arrays["log"][0], arrays[HOURS][-1]):
+        dose = np.interp(arrays[HOURS], log.arrays["log"][0], log.arrays["log"][1])
+    shared = light_of(lamp) if lamp else None
+    light = Light(*arrays["lamp"]) if "lamp" in arrays else shared
+    if arrays["trend"][0] < 0:
+        return "recombination falls, which the model cannot do"
+    if dose is None:
+        return "no dose is known; give an exposure log of all stages, or uv_irradiance_w_m2"
+    if "transmission" not in arrays:
+        return "no single transmittance is known; name its file as witness in the [[file]] entry"
+    if light is None:
+        return "no single lamp spectrum is known; name its file as lamp_spectrum"
+    if unit not in arrays:
+        return "J0 is not known in the others' unit; give area_cm2, or jsc_ma_cm2 for a table"
+    wavelength, values = arrays["transmission"]
+    return _Sample(result, dose, arrays[unit], light, (wavelength, values))
+
+
+def _reasons(left_out: dict[str, str]) -> str:
+    names = {why: [n for n, own in left_out.items() if own == why] for why in left_out.values()}
+    return " ".join(f"Left out: {', '.join(own)}, where {why}." for why, own in names.items())
+
+
+def _thresholds(samples: Sequence[_Sample]) -> Array:
+    """Scan as far as every spectrum is known: finely in the UV, where the edges are."""
+    end = min(_SCAN[1], *(min(s.lamp.wavelength[-1], s.transmission[0][-1]) for s in samples))
+    grid = np.append(np.arange(_SCAN[0], 450.0, 0.5), np.arange(450.0, _SCAN[1] + 1, 10.0))
+    if end < exposure.UV_BAND[0] + 10:
+        raise AnalysisError(f"A spectrum ends at {end:.0f} nm. Measure it up to 400 nm at least.")
+    return grid[grid <= end]
+
+
+def _values(fit: JointFit, samples: Sequence[_Sample], unit: str) -> dict[str, Quantity]:
+    threshold = fit.threshold
+    energy = exposure.photon_energy(threshold.value)
+    limits = zip(("low", "high"), fit.interval, strict=True)
+    stem = "inverse_tau" if unit == "1/s" else "j0"
+    return {
+        "threshold_wavelength": report.quantity(threshold, "nm"),
+        **{f"threshold_wavelength_{end}": Quantity(at, "nm") for end, at in limits if at},
+        "threshold_energy": report.quantity(threshold, "eV", energy / threshold.value),
+        "uv_cross_section": report.quantity(fit.cross_section, "cm²"),
+        f"{stem}_saturation": report.quantity(fit.saturation, unit),
+        "ageing_scatter": Quantity(float(np.sqrt(fit.squares / _count(samples))), "1"),
+        "aged_samples": Quantity(len(samples), "1"),
+    }
+
+
+def _count(samples: Sequence[_Sample]) -> int:
+    return sum(sample.dose.size for sample in samples)
+
+
+def _fitted(fit: JointFit, index: int, dose: Array) -> Array:
+    return aged_j0(dose, fit.initials[index], fit.saturation.value, fit.rates[index])
+
+
+def _fit_flags(fit: JointFit, samples: Sequence[_Sample], repeatability: float) -> Iterator[Flag]:
+    if not fit.threshold.determined:
+        low, high = (f"{at:.0f} nm" if at else "the end of the spectra" for at in fit.interval)
+        yield Flag(
+            "threshold_undetermined",
+            f"The data allow any threshold from {low} to {high}, so λb and σuv are undetermined. "
+            "Add samples whose cut-offs lie within that range.",
+        )
+    elif not fit.cross_section.determined:
+        message = "The stages fix only the product of σuv and Jmax, or only Jmax. Add other doses."
+        yield Flag("undetermined_parameters", message, "note")
+    # An F test of the joint model against each sample's own three parameters.
+    apart = sum(float(sample.result.arrays["squares"][0]) for sample in samples)
+    free = sum(min(3, sample.dose.size) for sample in samples)
+    scatter = Scatter.pooled(apart, _count(samples) - free, repeatability)
+    if fit.squares - apart > scatter.allowance(0.999, max(free - len(samples) - 2, 1)):
+        misfits = [np.std(_fitted(fit, i, s.dose) / s.j0) for i, s in enumerate(samples)]
+        yield Flag(
+            "samples_disagree",
+            "One λb, σuv and Jmax fit the samples clearly worse than their own curves do, most of "
+            f"all {samples[int(np.argmax(misfits))].result.sample}, so these may be wrong. Check "
+            "doses and witnesses, and analyse each type of cell in a batch of its own.",
+        )
+    if warned := [sample.result.sample for sample in samples if sample.result.warnings]:
+        yield Flag(
+            "doubtful_series", f"The series of {', '.join(warned)} have warnings. Check them."
+        )
+
+
+def _assumptions(
+    unit: str, logs: dict[str, Result], samples: Sequence[_Sample], fixed: float | None
+) -> Iterator[Flag]:
+    yield _SAME_CELLS
+    if sum(bool(sample.result.arrays["trend"][0]) for sample in samples) < 3:
+        message = "Fewer than three samples degrade, so the data cannot show that they share λb."
+        yield Flag("threshold_unchecked", message, "note")
+    if unit == "A":
+        message = "No area is known, so the cells are taken to be equally large. Give area_cm2."
+        yield Flag("equal_areas_assumed", message, "note")
+    if fixed:
+        message = f"Jmax is not fitted but set to {fixed:g} fA/cm², and σuv depends on it."
+        yield Flag("saturation_fixed", message, "note")
+    for name, log in logs.items():
+        if log.sample != name:
+            message = f"{log.sources[0]} names no sample, and serves every series in hours."
+            yield Flag("shared_log", message, "note")
+
+
+def _table(fit: JointFit, samples: Sequence[_Sample]) -> Listing:
+    units = {"aged_sample": "", "cut_off_wavelength": "nm", "dose": DOSE}
+    rows: list[dict[str, float | str | None]] = []
+    for sample, rate in zip(samples, fit.rates, strict=True):
+        cut_off = sample.result.values.get("cut_off_wavelength")
+        rows.append(
+            {
+                "aged_sample": sample.result.sample,
+                "cut_off_wavelength": cut_off.value if cut_off else None,
+                "dose": float(sample.dose[-1]),
+                "degradation_rate": float(rate) if fit.cross_section.determined else None,
+            }
+        )
+    return Listing("Samples", units | {"degradation_rate": report.per(DOSE)}, rows)
+
+
+def _curves_chart(fit: JointFit, samples: Sequence[_Sample], axis: Axis) -> Chart:
+    traces, residuals = [], []
+    for index, sample in enumerate(samples):
+        name, grid = sample.result.sample, np.linspace(0, sample.dose[-1], 60)
+        traces += [
+            Trace(name, sample.dose, sample.j0),
+            Trace(name, grid, _fitted(fit, index, grid), "line"),
+        ]
+        residuals.append(Trace(name, sample.dose, sample.j0 - _fitted(fit, index, sample.dose)))
+    return Chart("Joint fit", report.exposure_axis(DOSE), axis, (*traces,), axis, (*residuals,))
+
+
+def _profile_chart(fit: JointFit, thresholds: Array) -> Chart:
+    limit = np.full(2, fit.squares + fit.scatter.allowance())
+    return Chart(
+        "Best fit at each threshold",
+        Axis("Threshold wavelength", "nm"),
+        Axis("Sum of squared relative residuals", "1", log=True),
+        (
+            Trace("Least sum", thresholds, fit.profile, "line"),
+            Trace("95 % limit", thresholds[[0, -1]], limit, "line"),
+        ),
+    )
+
+
+def _spectra_chart(samples: Sequence[_Sample]) -> Chart:
+    grid, lamp = np.arange(exposure.SHORTEST_CRITICAL, 451.0), samples[0].lamp
+    traces = [
+        Trace(s.result.sample, grid, np.interp(grid, *s.transmission, np.nan, np.nan), "line")
+        for s in samples
+    ]
+    shine = np.interp(grid, lamp.wavelength, lamp.irradiance, np.nan, np.nan)
+    traces.append(Trace("Lamp, relative", grid, shine / np.nanmax(shine), "line"))
+    return Chart("Filters and lamp", Axis("Wavelength", "nm"), Axis("Share", "1", "%"), (*traces,))
+
+
+ANALYSIS = Analysis(
+    name="uv_threshold",
+    title="UV threshold wavelength",
+    version=1,
+    plan=_plan,
+    needs_measurements=("irradiance",),
+    needs_results=("uv_ageing", "uv_dose"),
+    settings=(AgeingSettings,),
+    scope="batch",
+)
