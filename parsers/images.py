@@ -26,6 +26,7 @@ IMAGE_KINDS = (
     "lock_in_90",
     "thermogram",
     "micrograph",
+    "height_map",
 )
 
 
@@ -49,6 +50,7 @@ class Image(Measurement):
     lock_in_0, lock_in_90   0° and -90° images
     thermogram              temperature, or an infrared camera's counts
     micrograph              a top view of fingers
+    height_map              the heights of a surface, as from a profiler or an AFM
     ======================  ==========================================================
 
     Attributes

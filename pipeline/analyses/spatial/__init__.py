@@ -1,0 +1,1 @@
+"""Spatial and optical models fitted to measurements. Settings turn each one on."""

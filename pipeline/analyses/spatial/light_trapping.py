@@ -1,0 +1,38 @@
+"""Rear reflectance and roughness from a reflectance spectrum, by the scattering stack."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from parsers.measurements import Spectrum
+from pipeline.analyses.iqe import _of_the_sample
+from pipeline.analyses.spatial import _optics as optics
+from pipeline.analyses.spatial._optics import LightTrappingSettings
+from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.results import Outcome
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    settings = inputs.settings(LightTrappingSettings)
+    if settings.fit_reflectance:
+        for scan in _of_the_sample(inputs, "reflectance"):
+            yield Job([scan], partial(_outcome, scan, settings))
+
+
+def _outcome(scan: Spectrum, settings: LightTrappingSettings) -> Outcome:
+    found = optics.fitted_reflectance(scan, scan.conditions.thickness, settings)
+    values = optics.optical_values(found, found.fit)
+    return Outcome(
+        values=values,
+        flags=(*found.flags, *optics.fit_flags(values)),
+        charts=(optics.reflectance_chart(found, found.fit),),
+    )
+
+
+ANALYSIS = Analysis(
+    name="light_trapping",
+    title="Light trapping",
+    version=1,
+    plan=plan,
+    needs_measurements=("reflectance",),
+    settings=(LightTrappingSettings,),
+)

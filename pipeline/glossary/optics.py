@@ -1,0 +1,42 @@
+"""Terms of light trapping and the one-dimensional cell."""
+
+TERMS = {
+    # Fits
+    "phong_exponent": ("Phong exponent",),
+    "reflectance_roughness_correlation": ("Correlation of rear reflectance and exponent",),
+    "rmse_reflectance": ("RMS residual of the reflectance", "%"),
+    "rmse_eqe": ("RMS residual of the EQE", "%"),
+    "base_diffusion_length": ("Diffusion length in the base", "µm"),
+    "least_effective_length": ("Leff is at least", "µm"),
+    "base_lifetime": ("Lifetime in the base",),
+    "rear_surface_velocity": ("Rear recombination velocity",),
+    "front_surface_velocity": ("Front recombination velocity",),
+    "bulk_rear_correlation": ("Correlation of bulk and rear recombination",),
+    "emitter_depth": ("Depth of the uniform emitter", "µm"),
+    "eqe_scale": ("Measured over modelled EQE", "%"),
+    # Facets
+    "median_tilt": ("Median tilt",),
+    "mean_tilt": ("Mean tilt",),
+    "commonest_tilt": ("Commonest tilt",),
+    "surface_area_ratio": ("Surface over projected area",),
+    "facet_tilt": ("Tilt",),
+    "facet_normals": ("Facet normals: level at the centre, upright at the rim",),
+    # Model
+    "modelled_reflectance": ("Reflectance", "%"),
+    "modelled_absorptance": ("Absorbed in the wafer", "%"),
+    "modelled_eqe": ("EQE", "%"),
+    "current_absorbed": ("Light absorbed in the wafer",),
+    "current_reflected": ("Light reflected",),
+    "current_through_rear": ("Light lost at the rear",),
+    "current_in_coatings": ("Light absorbed in coatings",),
+    "current_in_cover": ("Light absorbed in the cover",),
+    "current_from_emitter": ("Collected from the emitter",),
+    "current_from_depletion": ("Collected from the depletion region",),
+    "current_from_base": ("Collected from the base",),
+    "j0_of_emitter": ("J0 of the emitter", "fA/cm²"),
+    "path_enhancement": ("Path at 1200 nm over thickness",),
+    "energy_imbalance": ("Largest error of R + T + A",),
+    "best_coating": ("Best thickness of the coating",),
+    "best_outer_coating": ("Best thickness of the outer coating",),
+    "current_with_best_coatings": ("Current with the best coatings",),
+}
