@@ -37,7 +37,7 @@ from parsers.source import Format, Hints, Source
 from parsers.tables import Table
 
 # Documents and programs may quote a table, and are still no measurement.
-_DOCUMENTS = re.compile(r"\.(md|rst|tex|html?|xml|svg|json|ya?ml|toml|ini|py|ipynb|m|r|c|js|log)")
+DOCUMENTS = re.compile(r"\.(md|rst|tex|html?|xml|svg|json|ya?ml|toml|ini|py|ipynb|m|r|c|js|log)")
 _RESULT_WORDS = {"ff", "pff", "eff", "efficiency", "eta", "pce", "pmp", "pmpp", "pmax"}
 _ANONYMOUS_WORDS = {"x", "y", "col", "column", "spalte"}
 _MOST_UNNAMED_COLUMNS = 4
@@ -51,7 +51,7 @@ def recognises(source: Source) -> bool:
         return False
     if hints.kind or hints.columns:
         return True
-    if _DOCUMENTS.fullmatch(source.suffix):
+    if DOCUMENTS.fullmatch(source.suffix):
         return False
     return bool(_headed(source)) or any(map(_looks_like_a_curve, _unheaded(source)))
 
@@ -78,15 +78,16 @@ def read(source: Source) -> list[Measurement]:
 
 def _headed(source: Source) -> list[Block]:
     accepts = partial(_is_headings, source.hints)
-    blocks = [b for table in _tables(source) for b in headed_blocks(table, source.lines, accepts)]
+    blocks = [b for table in tables_of(source) for b in headed_blocks(table, source.lines, accepts)]
     return [block for block in blocks if source.hints.columns or _is_curve(block, source.hints)]
 
 
 def _unheaded(source: Source) -> list[Block]:
-    return [block for table in _tables(source) if (block := unheaded_block(table))]
+    return [block for table in tables_of(source) if (block := unheaded_block(table))]
 
 
-def _tables(source: Source) -> list[Table]:
+def tables_of(source: Source) -> list[Table]:
+    """Return the text's table, or the hinted sheet, or every sheet."""
     if source.workbook is None or source.hints.sheet:
         if source.workbook and source.hints.sheet not in source.workbook.sheet_names:
             raise ReadError(

@@ -1,0 +1,1 @@
+"""Readers for contact resistance, line resistance, X-ray diffraction and gap series."""

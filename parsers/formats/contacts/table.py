@@ -1,0 +1,226 @@
+"""Anybody's table of resistances, of X-ray counts, or of currents against a module's gaps."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from parsers.endings import check_ending
+from parsers.errors import NeedsSidecar, ReadError
+from parsers.formats._headings import words_of
+from parsers.formats._table_blocks import Block, has_numbers, headed_blocks
+from parsers.formats._table_columns import position_of
+from parsers.formats._table_conditions import names_a_sample, stated_conditions
+from parsers.formats.contacts._columns import Column, columns_of, named_columns, usual_key
+from parsers.formats.contacts._layouts import KINDS, Layout, layouts_of, measurement_of
+from parsers.formats.plain_table import DOCUMENTS, tables_of
+from parsers.measurements import Measurement
+from parsers.source import Format, Hints, Source
+from parsers.tables import Row, Table
+from parsers.units import unit_as
+
+_XY_SUFFIXES = (".xy", ".xye")
+# Most files are turned away by this, before they are split into cells.
+_CLUE = re.compile(
+    r"ohm|ω|resist|widerstand|theta|θ|2th|angle|gap|dista|spac|abstand|diam|\b[dr]\b"
+)
+_GROUP = re.compile(r"(structure|pattern|series|conductor|type|name|id)([ _]?(id|no|nr))?")
+_CONDUCTOR = re.compile(r"\b(string ribbon|finger|busbar|ribbon|wire)s?\b")
+_GEOMETRY = re.compile(
+    r"(?P<name>(?:pad|stripe|finger)[ _](?:width|length|pitch))(?P<before>[^:=\t\d]*)[:=\s]+"
+    r"(?P<number>\d+(?:[.,]\d+)?)\s*(?P<after>\D*)"
+)
+# Sidecar key: how many of its unit make 1 cm.
+_GEOMETRY_KEYS = {
+    "pad_width_mm": 10,
+    "pad_length_mm": 10,
+    "stripe_width_mm": 10,
+    "finger_width_um": 1e4,
+    "finger_pitch_mm": 10,
+}
+_EXAMPLES = {
+    "tlm": ("distance", "resistance"),
+    "cox_strack": ("diameter", "resistance"),
+    "line_resistance": ("length", "resistance"),
+    "xrd": ("two_theta", "counts"),
+    "gap_series": ("cell_gap", "isc"),
+    "gap_scan": ("position", "signal"),
+}
+_NEED_NO_UNIT = {"xrd": "current", "gap_scan": "current isc"}
+
+
+def recognises(source: Source) -> bool:
+    hints = source.hints
+    if source.workbook is None and not (source.text or "").strip():
+        return False
+    if hints.kind is not None:
+        return hints.kind in KINDS
+    if hints.columns:
+        return bool(layouts_of(named_columns(_keys_as_headings(hints)), None))
+    if source.suffix in _XY_SUFFIXES:
+        return bool(_unheaded(source))
+    if DOCUMENTS.fullmatch(source.suffix) or not (source.workbook or _CLUE.search(source.opening)):
+        return False
+    return bool(_headed(source))
+
+
+def read(source: Source) -> list[Measurement]:
+    """Return every measurement of every sheet, in file order."""
+    blocks = _headed(source)
+    if not blocks and not source.hints.columns:
+        kind = source.hints.kind or "xrd"
+        is_xy = kind == "xrd" and source.suffix in _XY_SUFFIXES
+        if not is_xy and _unheaded(source):
+            example = [Column(role, None, position=i) for i, role in enumerate(_EXAMPLES[kind])]
+            raise _needs_sidecar(source, f"no headings name the columns of {kind}.", kind, example)
+        source = replace(source, hints=Hints(kind, {"two_theta_deg": 1, "counts": 2}))
+    blocks = blocks or _unheaded(source)
+    if not blocks:
+        raise ReadError("the file holds no columns of numbers. Check the path, or export it again.")
+    several_sheets = len({block.table.sheet for block in blocks}) > 1
+    found = [m for block in blocks for m in _measurements(source, block, several_sheets)]
+    counts = Counter(measurement.label for measurement in found)
+    return [
+        replace(m, label=f"{m.label} scan {number}".strip()) if counts[m.label] > 1 else m
+        for number, m in enumerate(found, 1)
+    ]
+
+
+def _keys_as_headings(hints: Hints) -> Block:
+    return Block(Table([]), list(hints.columns), list(hints.columns), [])
+
+
+def _headed(source: Source) -> list[Block]:
+    accepts = partial(_is_headings, source.hints)
+    return [b for table in tables_of(source) for b in headed_blocks(table, source.lines, accepts)]
+
+
+def _is_headings(hints: Hints, block: Block) -> bool:
+    if names := [n for n in hints.columns.values() if isinstance(n, str) and not n.isdecimal()]:
+        return all(position_of(block, name) is not None for name in names)
+    layouts = layouts_of(named_columns(block), hints.kind)
+    if hints.kind or hints.columns or not layouts:
+        return bool(layouts)
+    # Bare letters, such as "d" and "R", may mean anything.
+    main = list(layouts[0].columns.values())[:3]
+    return all(column.scale or len(block.heading(column.position)) > 2 for column in main)
+
+
+def _unheaded(source: Source) -> list[Block]:
+    blocks = []
+    for table in tables_of(source):
+        widest = 2 if any(has_numbers(table, row) for row in table.rows) else 1
+        is_data = (has_numbers(table, row, widest) for row in table.rows)
+        starts = (
+            i for i, found in enumerate(is_data) if found and table.rows[i].cells[0][:1] != "#"
+        )
+        if (start := next(starts, None)) is not None:
+            blocks.append(Block(table, [], [], table.rows[:start], list(table.rows[start:])))
+    return blocks
+
+
+def _measurements(source: Source, block: Block, names_sheet: bool) -> Iterator[Measurement]:
+    layouts = layouts_of(columns_of(block, source.hints), source.hints.kind)
+    if not layouts:
+        kind = source.hints.kind or "tlm"
+        raise ReadError(
+            f"the sidecar's columns ({', '.join(source.hints.columns)}) make no {kind}. Name "
+            f"{' and '.join(usual_key(Column(role, None)) for role in _EXAMPLES[kind])}."
+        )
+    conditions = stated_conditions(block.title, block.table.decimal)
+    for layout in layouts:
+        _require_units(source, layout)
+        first = next(iter(layout.columns.values()))
+        leading = layout.last if first.role == "finger" else first  # "3-5" is no number
+        rows = block.data_rows(leading.position, layout.last.position)
+        ending = check_ending(source, rows, always_ends_line=False)
+        heading = block.heading(layout.last.position)
+        for (sample, *names), own_rows in _groups(block, rows).items():
+            parts = (block.table.sheet * names_sheet, heading * (len(layouts) > 1), sample, *names)
+            setup = _geometry(block)
+            words = " ".join(words_of(" ".join((*names, *block.headings))))
+            if layout.kind == "line_resistance" and (named := _conductor(words, heading)):
+                setup["conductor"] = named
+            yield measurement_of(
+                block,
+                layout,
+                own_rows,
+                label=" ".join(filter(None, parts)),
+                conditions=replace(conditions, sample=sample or conditions.sample),
+                setup=setup,
+                flags=ending,
+            )
+
+
+def _conductor(words: str, heading: str) -> str | None:
+    """Return the one conductor that the column's own heading names, or else the whole table."""
+    for text in (" ".join(words_of(heading)), words):
+        if len(named := set(_CONDUCTOR.findall(text))) == 1:
+            return str(named.pop()).replace(" ", "_")
+    return None
+
+
+def _groups(block: Block, rows: Sequence[Row]) -> dict[tuple[str, ...], list[Row]]:
+    """Split rows by their sample, then by columns such as "Structure" or "Conductor"."""
+
+    def splits(index: int) -> bool:
+        cells = [row.cell(index) for row in rows]
+        return all(cells) and len(set(cells)) * 2 <= len(cells)  # else it counts the rows
+
+    samples = [i for i, name in enumerate(block.names) if names_a_sample(name) and splits(i)]
+    others = [
+        index
+        for index, name in enumerate(map(str.lower, block.names))
+        if name == "conductor" or (_GROUP.fullmatch(name) and splits(index))
+    ]
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        sample = row.cell(samples[0]) if samples else ""
+        groups.setdefault((sample, *map(row.cell, others)), []).append(row)
+    return groups or {("",): []}
+
+
+def _geometry(block: Block) -> dict[str, Any]:
+    """Read title rows such as "Pad width: 8 mm" into the sidecar's keys."""
+    found = {}
+    for row in block.title:
+        text = "\t".join(filter(None, row.cells)).lstrip("#/!% \t").lower()
+        if match := _GEOMETRY.fullmatch(text):
+            unit = unit_as((match["before"] + match["after"]).strip(" _.,;\t"), "cm")
+            number = float(match["number"].replace(",", "."))
+            for key, per_cm in _GEOMETRY_KEYS.items():
+                if unit and key.startswith(match["name"].replace(" ", "_")):
+                    found[key] = round(number * unit.factor * per_cm, 9)
+    return found
+
+
+def _require_units(source: Source, layout: Layout) -> None:
+    free = _NEED_NO_UNIT.get(layout.kind, "").split()
+    columns = list(layout.columns.values())
+    if any(column.scale is None and column.role not in free for column in columns):
+        cause = "the headings do not give every column's unit."
+        raise _needs_sidecar(source, cause, layout.kind, columns)
+
+
+def _needs_sidecar(source: Source, cause: str, kind: str, columns: Sequence[Column]) -> ReadError:
+    keys = ", ".join(f"{usual_key(column)} = {column.position + 1}" for column in columns)
+    path = json.dumps(source.name.rpartition("/")[2], ensure_ascii=False)
+    return NeedsSidecar(
+        f"{cause} Add this to a sample.toml beside the file, after checking the columns and "
+        f'correcting the unit in each key:\n[[file]]\npath = {path}\nkind = "{kind}"\n'
+        f"columns = {{ {keys} }}"
+    )
+
+
+FORMAT = Format(
+    name="Contact table",
+    description="Resistance against distance or diameter, XRD scans and peaks, current against gap",
+    recognises=recognises,
+    read=read,
+    real_files=None,
+    suffixes=_XY_SUFFIXES,
+    is_fallback=True,
+)

@@ -1,0 +1,95 @@
+"""A TLM tester's log of readings between the fingers of a cell's stripe."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from parsers.contacts import Resistances
+from parsers.endings import cut_off, line_end_flags
+from parsers.errors import ReadError
+from parsers.formats._spectra import words
+from parsers.formats.plain_table import DOCUMENTS
+from parsers.measurements import Array, Flag
+from parsers.source import Format, Source
+from parsers.tables import Row
+
+_FIELDS = (3, 4, 9, 10, 11)  # two fingers, voltage, current, resistance
+_READING = re.compile(r"rdata[^\n]*?([,;\t][^,;\t\n]*){6}")
+_COMPLAINTS = ("possible questionable voltage", "bad current")
+
+
+def recognises(source: Source) -> bool:
+    is_log = "rdata" in source.opening and _READING.search(source.opening) is not None
+    return is_log and (source.suffix == ".log" or not DOCUMENTS.fullmatch(source.suffix))
+
+
+def read(source: Source) -> list[Resistances]:
+    source.require_kind("tlm")
+    rows, rejected = _readings(source)
+    if not rows:
+        raise ReadError(
+            "the tester marked every reading as bad. Check the probes and measure again."
+        )
+    for row in rows:
+        if not all(row.cell(field) for field in _FIELDS):
+            evidence = f"line {row.line} lacks some of a reading's {_FIELDS[-1] + 1} fields"
+            if source.stops_in(row):
+                raise cut_off(evidence)
+            raise ReadError(f"{evidence}. Remove the line, or export the file again.")
+    first, second, voltage, current, resistance = source.table.columns(rows, _FIELDS)
+    flags = (
+        *line_end_flags(source, rows),
+        *_flags(rejected, len(rows), voltage, current, resistance),
+    )
+    return [
+        Resistances(
+            kind="tlm", resistance=resistance, finger=first, other_finger=second, flags=flags
+        )
+    ]
+
+
+def _readings(source: Source) -> tuple[list[Row], int]:
+    """Return the valid readings, and count those between a complaint and the next contacting."""
+    rows, rejected, is_valid = [], 0, True
+    for row in source.table.rows:
+        text = words(row)
+        if any(complaint in text for complaint in _COMPLAINTS):
+            is_valid = False
+        elif "fingerlow" in text:
+            is_valid = True
+        is_heading = not any(source.table.number(row.cell(field)) for field in _FIELDS)
+        if "rdata" in text and (source.stops_in(row) or not is_heading):
+            rows += [row] * is_valid
+            rejected += not is_valid
+    return rows, rejected
+
+
+def _flags(
+    rejected: int, kept: int, voltage: Array, current: Array, resistance: Array
+) -> Iterator[Flag]:
+    if rejected:
+        yield Flag(
+            "readings_rejected",
+            f"The tester marked {rejected} of {rejected + kept} readings as questionable, and they "
+            "are left out. Check the probes' contact.",
+            "note" if rejected <= 0.25 * kept else "warning",
+        )
+    drop = float(np.median(np.abs(current * resistance)))
+    measured = float(np.median(np.abs(voltage)))
+    if not any(abs(drop - factor * measured) <= 0.05 * drop for factor in (1e-3, 1.0, 1e3)):
+        yield Flag(
+            "fields_disagree",
+            "The resistance in field 12 is not the voltage in field 10 over the current in field "
+            "11, so this may be another layout. Export distance and resistance as a plain table.",
+        )
+    yield Flag("read_as_ohms", "The tester's log states no units; field 12 is read as Ω.", "note")
+
+
+FORMAT = Format(
+    name="TLM tester log",
+    description="RData lines: resistances between the fingers of a stripe",
+    recognises=recognises,
+    read=read,
+    real_files=None,
+)

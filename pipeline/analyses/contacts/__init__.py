@@ -1,0 +1,1 @@
+"""Contact and line resistances, recombination under metal, selectivity and crystallites."""

@@ -1,0 +1,82 @@
+"""A contact's selectivity, and its place among the contours of ideal efficiency."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from parsers.measurements import Flag, Quantity
+from pipeline.analyses._curves import estimate_of, points
+from pipeline.analyses.losses._cell import passed_on
+from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.core.contacts.selectivity import efficiency_contours, ideal_efficiency, selectivity
+from pipeline.results import Axis, Chart, Outcome, Result, Trace
+
+_LEVELS = (0.24, 0.26, 0.27, 0.28, 0.29)
+_ORIGINS = {
+    "contact_j0": "contact_j0_fa_cm2 in the sidecar",
+    "j0_metal": "the line against the metal fraction",
+    "j0_metal_excess": "the slope against the metal fraction, which lacks the passivated surface's",
+    "j0_per_side": "the sample's lifetime, which holds only if this contact covers both faces and "
+    "its metal adds nothing",
+}
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    lines, lifetimes = inputs.results("metal_recombination"), inputs.results("lifetime")
+    for contact in (*inputs.results("tlm"), *inputs.results("cox_strack")):
+        if estimate_of(contact, "contact_resistivity") is None:
+            continue
+        alike = [line for line in lines if line.state in (contact.state, None)]
+        alike = [line for line in alike if line.scan in (contact.variation or "", "")]
+        own = [r for r in lifetimes if (r.sample, r.state) == (contact.sample, contact.state)]
+        candidates = ((result, name) for name in _ORIGINS for result in (contact, *alike, *own))
+        for origin, name in candidates:
+            if (j0 := estimate_of(origin, name)) and j0.value > 0:
+                compute = partial(_analyse, contact, origin, name)
+                yield Job([contact, origin], compute, contact.scan, contact.sample, contact.state)
+                break
+
+
+def _analyse(contact: Result, origin: Result, name: str) -> Outcome:
+    resistivity, j0 = contact.values["contact_resistivity"], origin.values[name]
+    errors = [q.stderr / q.value for q in (resistivity, j0) if q.stderr is not None]
+    stderr = float(np.linalg.norm(errors) / np.log(10)) if errors else None
+    efficiency, fraction = ideal_efficiency(j0.value, resistivity.value)
+    message = (
+        f"J0 is from {_ORIGINS[name]}. The efficiency is that of a lumped cell of 110 µm with no "
+        "other avoidable loss: use it to compare contacts."
+    )
+    here = Trace("This contact", points(j0.value), points(resistivity.value))
+    axes = Axis("J0", "A/cm²", "fA/cm²", log=True), Axis("ρc", "Ω·cm²", "mΩ·cm²", log=True)
+    return Outcome(
+        values={
+            "selectivity": Quantity(float(selectivity(j0.value, resistivity.value)), "1", stderr),
+            "ideal_efficiency": Quantity(float(efficiency), "1"),
+            "best_contact_fraction": Quantity(float(fraction), "1"),
+            "contact_resistivity": resistivity,
+            "contact_j0": j0,
+        },
+        flags=(Flag("j0_origin", message, "note"), *passed_on([contact, origin])),
+        charts=(Chart("Contours of ideal efficiency", *axes, (here, *_contours())),),
+    )
+
+
+@cache
+def _contours() -> tuple[Trace, ...]:
+    j0 = np.geomspace(1e-16, 1e-11, 41)
+    lines = efficiency_contours(j0, np.geomspace(1e-5, 10, 49), _LEVELS)
+    return tuple(
+        Trace(f"{100 * level:g} %", j0, line, "line")
+        for level, line in zip(_LEVELS, lines, strict=True)
+    )
+
+
+ANALYSIS = Analysis(
+    name="contact_selectivity",
+    title="Contact selectivity",
+    version=1,
+    plan=plan,
+    needs_results=("tlm", "cox_strack", "metal_recombination", "lifetime"),
+    scope="batch",
+)

@@ -1,0 +1,120 @@
+"""Resistance per length of fingers, busbars, ribbons and wires, from four-point readings."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Flag, Measurement
+from pipeline.analyses._curves import quantities, scaled
+from pipeline.analyses.contacts._keys import ContactKeys
+from pipeline.analyses.contacts._readings import (
+    NO_SPARE_POINT,
+    Readings,
+    label_of,
+    line_chart,
+    objection,
+    readings_of,
+    structures,
+    unmeasurable,
+)
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.local_fit import Estimate
+from pipeline.core.small_fit import SmallFit, straight_line
+from pipeline.results import Axis, Outcome
+
+# Wide enough for any cell or module, and narrower than a slip of the unit. [Ω/cm]
+_USUAL = {
+    "finger": (0.02, 20.0),
+    "busbar": (1e-3, 1.0),
+    "ribbon": (1e-4, 1e-2),
+    "wire": (5e-4, 5e-2),
+    "string_ribbon": (2e-5, 2e-3),
+}
+_SILVER = 1.59e-6  # Ω·cm; no metal conducts better
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    for scans in structures(inputs):
+        yield Job(scans, partial(_analyse, scans), label_of(scans))
+
+
+def _analyse(scans: Sequence[Measurement]) -> Outcome:
+    keys, readings = ContactKeys.of(scans[0]), readings_of(scans, "gap_mm")
+    x, y = readings.length, readings.resistance
+    is_one_distance = np.ptp(x) == 0
+    if is_one_distance and keys.conductor == "finger" and not keys.lines_in_parallel:
+        raise Skipped(
+            "Between two busbars all fingers carry the current. Give their number as "
+            "lines_in_parallel in sample.toml, or 1 for a finger that is cut free."
+        )
+    line = _through_zero(readings) if is_one_distance else straight_line(x, y)
+    axes = Axis("Distance", "cm", "mm"), Axis("Resistance", "Ω", "mΩ" if y.max() < 1 else None)
+    charts = (line_chart("Line resistance", axes, x, y, line), *readings.charts)
+    against = None if is_one_distance else objection(readings, x, y, line)
+    if line.parameters[1] <= 0:
+        message = (
+            "The resistance does not rise with the distance. Check the columns and the probes."
+        )
+        against = Flag("not_rising", message)
+    if against:
+        return Outcome(values=unmeasurable(line_resistance="Ω/cm"), flags=(against,), charts=charts)
+    per_length = line.parameter(1).scaled(keys.lines_in_parallel or 1)
+    metal = scaled(per_length, keys.cross_section_mm2 and keys.cross_section_mm2 / 100)
+    found = {
+        "line_resistance": (per_length, "Ω/cm"),
+        f"{keys.conductor}_line_resistance": (per_length if keys.conductor else None, "Ω/cm"),
+        "metal_resistivity": (metal, "Ω·cm"),
+    }
+    return Outcome(
+        values=quantities(found),
+        recorded=scans[0].recorded,
+        flags=tuple(_flags(keys, per_length, metal, is_one_distance)),
+        charts=charts,
+    )
+
+
+def _through_zero(readings: Readings) -> SmallFit:
+    if readings.length[0] == 0:
+        raise AnalysisError("The probes are 0 mm apart. Correct the distance.")
+    each = readings.resistance / readings.length
+    covariance = np.diag([0.0, each.var(ddof=1) / each.size]) if each.size > 1 else None
+    residuals = readings.resistance - readings.resistance.mean()
+    return SmallFit(np.array([0.0, each.mean()]), covariance, residuals)
+
+
+def _flags(
+    keys: ContactKeys, per_length: Estimate, metal: Estimate | None, is_one_distance: bool
+) -> Iterator[Flag]:
+    if is_one_distance:
+        message = "There is one distance, so the reading is taken to hold no probe or lead."
+        yield Flag("one_distance", message, "note")
+    elif per_length.stderr is None:
+        yield NO_SPARE_POINT
+    if keys.conductor is None:
+        message = (
+            "The conductor is not named, so no model can use it. Give conductor in sample.toml."
+        )
+        yield Flag("conductor_unknown", message, "note")
+    elif not _USUAL[keys.conductor][0] <= per_length.value <= _USUAL[keys.conductor][1]:
+        yield Flag(
+            "implausible_line_resistance",
+            f"{per_length.value:.3g} Ω/cm is unlike a {keys.conductor.replace('_', ' ')}. Check "
+            "the units, and lines_in_parallel.",
+        )
+    if metal and metal.value < 0.95 * _SILVER:
+        yield Flag(
+            "better_than_silver",
+            f"The metal's resistivity, {1e6 * metal.value:.3g} µΩ·cm, is below pure silver's. "
+            "Check cross_section_mm2, the units, and lines_in_parallel.",
+        )
+
+
+ANALYSIS = Analysis(
+    name="line_resistance",
+    title="Line resistance",
+    version=1,
+    plan=plan,
+    needs_measurements=("line_resistance",),
+    keys=(ContactKeys,),
+)

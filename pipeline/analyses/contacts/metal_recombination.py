@@ -1,0 +1,128 @@
+"""J0 and J02 under the metal, from samples that differ only in their metal fraction."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._curves import quantities
+from pipeline.analyses._wording import amount_of
+from pipeline.analyses.contacts._readings import line_chart
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.local_fit import Estimate
+from pipeline.core.small_fit import straight_line
+from pipeline.results import Axis, Listing, Outcome, Result
+
+_FEWEST_FRACTIONS = 3
+_POOLED = Flag(
+    "variations_pooled",
+    "No variation holds several metal fractions, so all are put on one line. That is right only "
+    "if they differ in nothing else; if so, give them one variation.",
+)
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    samples = inputs.results("saturation_currents")
+    for state in dict.fromkeys(sample.state for sample in samples):
+        in_state = [sample for sample in samples if sample.state == state]
+        groups: dict[str, list[Result]] = {}
+        for sample in in_state:
+            groups.setdefault(sample.variation or "", []).append(sample)
+        series = {name: group for name, group in groups.items() if _count(group) > 1}
+        for name, group in series.items():
+            yield Job(group, partial(_analyse, group), scan=name, state=state)
+        if not series and _count(in_state) >= _FEWEST_FRACTIONS:
+            yield Job(in_state, partial(_analyse, in_state, _POOLED), scan="", state=state)
+
+
+def _column(samples: Sequence[Result], name: str) -> Array:
+    return np.array([sample.values[name].value for sample in samples if name in sample.values])
+
+
+def _count(samples: Sequence[Result]) -> int:
+    return int(np.unique(_column(samples, "metal_fraction")).size)
+
+
+def _analyse(samples: Sequence[Result], *given: Flag) -> Outcome:
+    if _count(samples) < _FEWEST_FRACTIONS:
+        raise Skipped(
+            f"These samples have {_count(samples)} values of metal_fraction, and J0,met needs "
+            f"{_FEWEST_FRACTIONS} or more within one variation."
+        )
+    fraction, j01 = _column(samples, "metal_fraction"), _column(samples, "j01_at_25c")
+    line, x = straight_line(fraction, j01), Axis("Metal fraction", "1", "%")
+    excess = line.parameter(1)
+    found = {"j0_metal_excess": excess, "j0_without_metal": line.parameter(0)}
+    if (surface := _column(samples, "j0_passivated_surface")).size:
+        found = {"j0_metal": Estimate(excess.value + float(surface.mean()), excess.stderr)} | found
+    charts = [line_chart("J01 at 25 °C", (x, Axis("J01", "A/cm²", "fA/cm²")), fraction, j01, line)]
+    if _count(with_j02 := [s for s in samples if "j02_at_25c" in s.values]) >= _FEWEST_FRACTIONS:
+        points = _column(with_j02, "metal_fraction"), _column(with_j02, "j02_at_25c")
+        second = straight_line(*points)
+        found["j02_metal"] = second.estimate(lambda intercept, slope: intercept + slope)
+        found["j02_without_metal"] = second.parameter(0)
+        charts.append(
+            line_chart("J02 at 25 °C", (x, Axis("J02", "A/cm²", "nA/cm²")), *points, second)
+        )
+    units = {"metal_fraction": "1", "j01_at_25c": "A/cm²", "j02_at_25c": "A/cm²"}
+    rows = [
+        {
+            "sample_name": s.sample,
+            **{name: s.values[name].value for name in units & s.values.keys()},
+        }
+        for s in samples
+    ]
+    values = quantities({name: (estimate, "A/cm²") for name, estimate in found.items()})
+    return Outcome(
+        values=values | {"metal_fractions": Quantity(_count(samples), "1")},
+        flags=(*given, *_flags(found), *_doubts(samples)),
+        charts=tuple(charts),
+        tables={"samples": Listing("Samples", {"sample_name": "", **units}, rows)},  # type: ignore[arg-type]
+    )
+
+
+def _flags(found: dict[str, Estimate]) -> Iterator[Flag]:
+    excess, bare = found["j0_metal_excess"], found["j0_without_metal"]
+    if excess.value <= 2 * (excess.stderr or 0.0):
+        slope, error = (amount_of("j01", v or 0.0, "A/cm²") for v in (excess.value, excess.stderr))
+        yield Flag(
+            "no_clear_rise",
+            f"J01 does not clearly rise with the metal: the slope is {slope} ± {error}. Use more "
+            "samples, or a wider range of fractions.",
+        )
+    if bare.value <= 0:
+        message = "The line gives no positive J01 without metal. Check the samples' metal_fraction."
+        yield Flag("negative_intercept", message)
+    if (second := found.get("j02_metal")) and second.value < -2 * (second.stderr or 0.0) - 1e-10:
+        message = "J02 falls with the metal, to below zero under it. Check the samples for shunts."
+        yield Flag("negative_j02_metal", message)
+    if "j0_metal" not in found:
+        yield Flag(
+            "surface_j0_unknown",
+            "The slope is J0,met less the J0 of the surface that the metal replaces. For J0,met "
+            "itself, give that as passivated_j0_fa_cm2.",
+            "note",
+        )
+
+
+def _doubts(samples: Sequence[Result]) -> Iterator[Flag]:
+    if names := list(dict.fromkeys(sample.sample for sample in samples if sample.warnings)):
+        yield Flag(
+            "inputs_flagged",
+            f"The saturation currents of {', '.join(names[:6])}{' and others' * (len(names) > 6)} "
+            "carry warnings, and are on the line. Settle those first.",
+        )
+    if len({any(flag.code == "ideality_one" for flag in s.flags) for s in samples}) > 1:
+        message = "Cells and wafers are on one line. Give each kind a variation of its own."
+        yield Flag("cells_and_wafers", message)
+
+
+ANALYSIS = Analysis(
+    name="metal_recombination",
+    title="Recombination under the metal",
+    version=1,
+    plan=plan,
+    needs_results=("saturation_currents",),
+    scope="batch",
+)

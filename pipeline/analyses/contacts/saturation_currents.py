@@ -1,0 +1,108 @@
+"""J01 and J02 of a sample whose metal fraction is stated, from its voltage and its pFF."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from parsers.measurements import Flag, Measurement, Quantity
+from pipeline.analyses._device import temperature_of
+from pipeline.analyses.contacts._keys import MetalKeys
+from pipeline.analyses.losses._cell import (
+    ELECTRICAL_RESULTS,
+    MeasuredCell,
+    measured_cells,
+    passed_on,
+)
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.constants import STANDARD_TEMPERATURE
+from pipeline.core.diode import TwoDiode
+from pipeline.core.losses.electrical import j01_from_voc
+from pipeline.core.silicon import intrinsic_density_couderc
+from pipeline.results import Outcome, Result
+
+_LUMINESCENCE = Flag(
+    "ideality_one",
+    "J01 is the generated current over exp(iVoc/Vt), which takes the ideality as 1 and the excess "
+    "density as uniform. A coarse metal pattern makes it too low.",
+    "note",
+)
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    scans = (
+        inputs.measurement_of(result) for result in inputs.all_results if result.status == "ok"
+    )
+    stated = next((scan for scan in scans if "metal_fraction" in scan.setup), None)
+    if stated is None:
+        return
+    if cells := measured_cells(inputs) or measured_cells(inputs, "pseudo_iv"):
+        yield from (Job(cell.uses, partial(_of_cell, cell, stated)) for cell in cells)
+    elif maps := inputs.results("ere_map"):
+        for result in maps:
+            scan = inputs.measurement_of(result)
+            own = scan if "metal_fraction" in scan.setup else stated
+            yield Job([result], partial(_of_wafer, result, scan, own))
+    else:
+        yield Job([stated], _needs_densities)
+
+
+def _needs_densities() -> Outcome:
+    raise Skipped(
+        "J01 needs a cell's Voc and Jsc at one sun, or a calibrated PL image. Give area_cm2 for "
+        "a light curve, or jsc_ma_cm2 for a Suns-Voc curve."
+    )
+
+
+def _of_cell(cell: MeasuredCell, stated: Measurement) -> Outcome:
+    found = cell.diodes()
+    flags = [*found.flags, *temperature_of(cell.conditions)[1], *passed_on(cell.doubts)]
+    if found.pff is None:
+        message = "Neither pFF nor Rs is known, so J01 includes J02. Add a Suns-Voc curve."
+        flags.append(Flag("j02_unknown", message))
+    j02 = found.j02_values(cell) if found.pff is not None else {}
+    second = next(iter(j02.values()), None)
+    return _outcome(float(found.cell.j01), second, cell.temperature, stated, flags)
+
+
+def _of_wafer(result: Result, scan: Measurement, stated: Measurement) -> Outcome:
+    values, conditions = result.values, scan.conditions
+    typed = conditions.jsc and conditions.jsc * (conditions.suns or 1.0)
+    generation = values["generation_current"].value if "generation_current" in values else typed
+    if "implied_voc" not in values or not generation:
+        raise Skipped(
+            "J01 needs the image's implied Voc and the generated current. Calibrate the image "
+            "(implied_voc_mv or diffuse_standard), and give jsc_ma_cm2 or thickness_um."
+        )
+    temperature, flags = temperature_of(conditions)
+    wafer = TwoDiode(generation, 0.0, temperature=temperature)
+    j01 = float(j01_from_voc(wafer, values["implied_voc"].value))
+    return _outcome(j01, None, temperature, stated, [_LUMINESCENCE, *flags, *passed_on([result])])
+
+
+def _outcome(
+    j01: float, j02: Quantity | None, temperature: float, stated: Measurement, flags: list[Flag]
+) -> Outcome:
+    keys = MetalKeys.of(stated)
+    assert keys.metal_fraction is not None
+    ratio = intrinsic_density_couderc(STANDARD_TEMPERATURE) / intrinsic_density_couderc(temperature)
+    values = {
+        "metal_fraction": Quantity(keys.metal_fraction, "1"),
+        "j01_at_25c": Quantity(j01 * ratio**2, "A/cm²"),
+        "temperature": Quantity(temperature, "K"),
+    }
+    if j02:
+        values["j02_at_25c"] = Quantity(
+            j02.value * ratio, "A/cm²", j02.stderr and j02.stderr * ratio
+        )
+    if keys.passivated_j0_fa_cm2 is not None:
+        values["j0_passivated_surface"] = Quantity(keys.passivated_j0_fa_cm2 * 1e-15, "A/cm²")
+    return Outcome(values=values, flags=tuple(flags))
+
+
+ANALYSIS = Analysis(
+    name="saturation_currents",
+    title="Saturation currents from Voc and pFF",
+    version=1,
+    plan=plan,
+    needs_results=(*ELECTRICAL_RESULTS, "ere_map"),
+    keys=(MetalKeys,),
+)

@@ -1,0 +1,180 @@
+"""A cell's measured I-V parameters, gathered from earlier results, and the diodes through them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from parsers.measurements import Conditions, Flag, Quantity
+from pipeline.analyses._curves import cells_of, estimate_of, one_sun_results
+from pipeline.analysis import Inputs
+from pipeline.core.constants import STANDARD_TEMPERATURE
+from pipeline.core.diode import TwoDiode
+from pipeline.core.local_fit import Estimate
+from pipeline.core.losses import electrical
+from pipeline.results import Result
+
+ELECTRICAL_RESULTS = (
+    *("light_iv", "pseudo_iv", "dark_iv"),
+    *("two_diode", "two_diode_joint", "series_resistance"),
+)
+# A slope at 0 V comes first: a fitted Rp also takes up whatever else the model lacks.
+_SHUNTS = (
+    ("dark_iv", "rp_slope"),
+    ("two_diode_joint", "rp"),
+    ("pseudo_iv", "rp"),
+    ("two_diode", "rp_slope"),
+    ("two_diode", "rp"),
+)
+# Warnings of a pseudo curve that concern its pFF rather than its diode fit.
+_ABOUT_THE_CURVE = ("transient_correction", "turns_back", "implausible", "extrapolated_voc")
+_SAME_FF = 0.003
+
+
+@dataclass(frozen=True)
+class Diodes:
+    """The model through a cell's Voc and pFF. ``pff`` is None if nothing parts Rs from J02."""
+
+    cell: TwoDiode
+    pff: float | None
+    flags: tuple[Flag, ...]
+
+    def j02_values(self, measured: "MeasuredCell") -> dict[str, Quantity]:
+        """Return J02, named for where it is from, with the error that the pFF's gives it."""
+        stderr = None
+        if measured.pff and measured.pff.stderr and self.cell.j02:
+            lower = measured.pff.value - measured.pff.stderr
+            shifted = electrical.j02_from_fill_factor(self.cell, measured.jsc, measured.voc, lower)
+            stderr = abs(shifted - float(self.cell.j02))
+        name = "j02_from_pff" if measured.pff else "j02"
+        return {name: Quantity(float(self.cell.j02), "A/cm²", stderr)}
+
+
+@dataclass(frozen=True)
+class MeasuredCell:
+    """One cell in A/cm², V and Ω·cm². ``doubts`` are the results whose warnings concern it."""
+
+    main: Result
+    conditions: Conditions
+    jsc: float
+    voc: float
+    ff: Estimate | None
+    pff: Estimate | None
+    rs: float | None
+    rp: float | None
+    uses: tuple[Result, ...]
+    doubts: tuple[Result, ...]
+
+    @property
+    def temperature(self) -> float:
+        return self.conditions.temperature or STANDARD_TEMPERATURE
+
+    def diodes(self, voc_limit: float | None = None) -> Diodes:
+        """Solve Voc and pFF together. Without a pFF, the FF and Rs stand in for it."""
+        plain = TwoDiode(self.jsc, 0.0, rp=self.rp or np.inf, temperature=self.temperature)
+        if self.voc / plain.rp >= self.jsc:  # a shunt that is not ohmic: the cell could not work
+            plain = replace(plain, rp=np.inf)
+        least_j01 = electrical.limiting_j01(plain, voc_limit) if voc_limit else 0.0
+        if self.pff:
+            j02 = electrical.j02_from_fill_factor(plain, self.jsc, self.voc, self.pff.value)
+        elif self.ff and self.rs is not None:
+            lit = replace(plain, rs=self.rs, jph=self.jsc * (1 + self.rs / plain.rp))
+            j02 = electrical.j02_from_fill_factor(lit, self.jsc, self.voc, self.ff.value)
+        else:
+            return Diodes(electrical.through_voc(plain, self.voc, 0.0, least_j01), None, ())
+        cell = electrical.through_voc(plain, self.voc, j02, least_j01)
+        if self.pff and cell.j02 == j02:
+            return Diodes(cell, self.pff.value, ())
+        modelled = electrical.pseudo_fill_factor(cell, self.voc)
+        pff = self.pff.value if self.pff else modelled
+        if cell.j02 == j02:
+            return Diodes(cell, pff, ())
+        return Diodes(cell, pff, (_beyond_the_model(j02 < 0, abs(modelled - pff) > _SAME_FF),))
+
+
+def _beyond_the_model(is_too_high: bool, is_far: bool) -> Flag:
+    if is_too_high:
+        return Flag(
+            "no_room_for_j02",
+            "The fill factor is above what J02 = 0 allows, so J02 has no solution and is set to 0. "
+            "Auger recombination does this in very good cells; otherwise check the shunt.",
+            "warning" if is_far else "note",
+        )
+    return Flag(
+        "beyond_j02",
+        "The fill factor is lower than any J02 explains at this Voc, so the split between J01 and "
+        "J02 is rough. Look for a non-linear shunt or a barrier in the curve.",
+    )
+
+
+def measured_cells(inputs: Inputs, analysis: str = "light_iv") -> list[MeasuredCell]:
+    """Return a cell for each one-sun curve of one cell whose current density is known.
+
+    With "pseudo_iv", the Suns-Voc curves stand in for light curves.
+    """
+    if analysis == "light_iv":
+        mains = [r for r in one_sun_results(inputs) if {"jsc", "voc", "ff"} <= r.values.keys()]
+    else:
+        mains = [r for r in inputs.results(analysis) if {"voc", "pff"} <= r.values.keys()]
+    cells = (_cell(inputs, main) for main in mains)
+    return [cell for cell in cells if cell]
+
+
+def _cell(inputs: Inputs, main: Result) -> MeasuredCell | None:
+    scan = inputs.measurement_of(main)
+    jsc = main.values["jsc"].value if "jsc" in main.values else scan.conditions.jsc
+    voc, ff = main.values["voc"].value, estimate_of(main, "ff")
+    if cells_of(scan) != 1 or not (jsc and jsc > 0 and voc > 0 and (not ff or 0 < ff.value < 1)):
+        return None
+    pseudo, pff = _first(inputs, main, [("pseudo_iv", "pff")], "1")
+    pseudo, pff = (
+        (main, estimate_of(main, "pff")) if main.analysis == "pseudo_iv" else (pseudo, pff)
+    )
+    series, rs = (None, None) if pff else _first(inputs, main, [("series_resistance", "rs")])
+    shunt, rp = _first(inputs, main, _SHUNTS)
+    doubts = [series] if main.analysis == "pseudo_iv" else [main, series]
+    if pseudo:
+        flags = [f for f in pseudo.flags if any(part in f.code for part in _ABOUT_THE_CURVE)]
+        doubts.append(replace(pseudo, flags=tuple(flags)))
+    conditions = scan.conditions
+    if "temperature" in main.values:  # a Suns-Voc curve may be corrected to 25 °C
+        conditions = replace(conditions, temperature=main.values["temperature"].value)
+    uses = tuple(dict.fromkeys(filter(None, (main, pseudo, series, shunt))))
+    resistances = rs.value if rs else None, rp.value if rp else None
+    return MeasuredCell(
+        main, conditions, jsc, voc, ff, pff, *resistances, uses, tuple(filter(None, doubts))
+    )
+
+
+def _first(
+    inputs: Inputs, main: Result, wanted: Sequence[tuple[str, str]], unit: str = "Ω·cm²"
+) -> tuple[Result | None, Estimate | None]:
+    """Return the first result with such a value; of repeats, the one from the same curve."""
+    curve = inputs.measurement_of(main)
+    for analysis, name in wanted:
+        found = [r for r in inputs.results(analysis) if name in r.values]
+        for result in sorted(found, key=lambda r: inputs.measurement_of(r) is not curve):
+            estimate = estimate_of(result, name)
+            if estimate and estimate.value > 0 and result.values[name].unit == unit:
+                return result, estimate
+    return None, None
+
+
+def stated(inputs: Inputs, name: str) -> Any:
+    """Return what any measurement behind these results says of the wafer, as its thickness."""
+    scans = (scan for result in inputs.all_results for scan in inputs.origins[result])
+    return next(filter(None, (getattr(scan.conditions, name) for scan in scans)), None)
+
+
+def passed_on(results: Iterable[Result], *harmless: str) -> Iterator[Flag]:
+    """Warn once that results which this one rests on carry warnings."""
+    codes = {
+        f"{r.analysis} ({f.code})": None
+        for r in results
+        for f in r.warnings
+        if f.code not in harmless
+    }
+    if codes:
+        message = f"This rests on results with warnings: {', '.join(codes)}. Settle those first."
+        yield Flag("inputs_flagged", message)

@@ -1,0 +1,212 @@
+"""The current that a cell loses, as far as its spectra resolve it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from pydantic import Field
+
+from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._spectral import spectral_chart
+from pipeline.analyses.imaging._lbic_signal import choice_flags, global_spectra
+from pipeline.analyses.losses._cell import passed_on
+from pipeline.analyses.losses._infrared import Wafer, escape_of, is_silicon
+from pipeline.analysis import Inputs, Section
+from pipeline.core.losses import current
+from pipeline.core.spectrum import available_current, current_weights
+from pipeline.glossary.contacts import CURRENT_LOSSES
+from pipeline.results import Axis, Chart, Result, Trace
+
+_LEAST_COVERED = 0.85  # of the band's current
+_USUAL_OUTSIDE = -0.02, 0.06  # I-V below the EQE's integral, of Jsc; busbars take a few per cent
+_LEAST_LOSS = -1e-4  # A/cm²; noise reaches no lower
+_METAL_ERROR = 0.2  # relative, of the metal's reflectance
+
+
+class LossSettings(Section):
+    """How the loss analysis parts the current."""
+
+    section = "loss_analysis"
+
+    blue_below_nm: float = Field(
+        700.0, ge=400, le=900, description="Collection losses below count as blue, above as base."
+    )
+    metal_reflectance: float = Field(0.7, ge=0.1, le=1, description="Of the front metal.")
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """A cell's first usable EQE and reflectance, and what is stated of its front metal."""
+
+    eqe: Result | None = None
+    reflectance: Result | None = None
+    metal_share: float | None = None
+    flags: tuple[Flag, ...] = ()
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Spectra":
+        eqes = [r for r in global_spectra(inputs, "eqe", "eqe") if _covers(r)]
+        eqes = [r for r in eqes if is_silicon(r.arrays["wavelength"], r.arrays["eqe"])]
+        attached = {
+            c.source
+            for r in inputs.all_results
+            for m in inputs.origins[r]
+            for c in m.companions.values()
+        }
+        reflectances = global_spectra(inputs, "spectrum", "reflectance")
+        reflectances = [r for r in reflectances if _covers(r) and r.sources[0] not in attached]
+        share = None
+        if reflectances:
+            setup = inputs.measurement_of(reflectances[0]).setup
+            width, pitch = setup.get("finger_width_um"), setup.get("finger_pitch_mm")
+            share = width / pitch / 1e3 if width and pitch else setup.get("metal_fraction")
+        flags = (*choice_flags(eqes, "EQE"), *choice_flags(reflectances, "reflectance"))
+        return cls(next(iter(eqes), None), next(iter(reflectances), None), share, flags)
+
+    @property
+    def uses(self) -> list[Result]:
+        return [result for result in (self.eqe, self.reflectance) if result]
+
+
+@dataclass(frozen=True)
+class CurrentLosses:
+    """Each loss [A/cm²] by its cause. They sum to the available current less Jsc."""
+
+    losses: Mapping[str, Quantity]
+    flags: tuple[Flag, ...]
+    charts: tuple[Chart, ...] = field(default=())
+
+
+def _covers(result: Result) -> bool:
+    low, high = np.clip(result.arrays["wavelength"][[0, -1]], *current.BAND)
+    return available_current(low, high) >= _LEAST_COVERED * current.AVAILABLE_CURRENT
+
+
+def current_losses(
+    jsc: float, suns: float, spectra: Spectra, wafer: Wafer, settings: LossSettings
+) -> CurrentLosses:
+    lost = suns * current.AVAILABLE_CURRENT - jsc
+    flags = [*spectra.flags, *_unlocks(spectra), *passed_on(spectra.uses, "recorded_jsc_disagrees")]
+    if not spectra.uses:
+        return CurrentLosses({"unresolved": Quantity(lost, "A/cm²")}, tuple(flags))
+    ranges = np.array([result.arrays["wavelength"][[0, -1]] for result in spectra.uses])
+    ends = max(ranges[:, 0].max(), current.BAND[0]), min(ranges[:, 1].min(), current.BAND[1])
+    # With points on both sides of the border, the blue loss does not depend on the scan's steps.
+    border = settings.blue_below_nm - np.array([1e-6, 0.0])
+    wavelength = np.concatenate([border, ends, *(r.arrays["wavelength"] for r in spectra.uses)])
+    wavelength = np.unique(np.clip(wavelength, *ends))
+    shares, metal_flags = _shares(wavelength, spectra, wafer, settings)
+    weights = suns * current_weights(wavelength)
+    losses = {name: float(weights @ shares[name]) for name in CURRENT_LOSSES if name in shares}
+    losses["outside_spot" if spectra.eqe else "unresolved"] = lost - sum(losses.values())
+    errors = {}
+    if "shading" in losses and spectra.metal_share is None:
+        errors["shading"] = _METAL_ERROR * losses["shading"]
+    traces = [
+        Trace(CURRENT_LOSSES[name], wavelength, share, "line") for name, share in shares.items()
+    ]
+    return CurrentLosses(
+        {name: Quantity(loss, "A/cm²", errors.get(name)) for name, loss in losses.items()},
+        (*flags, *metal_flags, *_balance_flags(losses, jsc, available_current(*ends) * suns, suns)),
+        (spectral_chart("Losses by wavelength", Axis("Share of photons", "1", "%"), *traces),),
+    )
+
+
+def _shares(
+    wavelength: Array, spectra: Spectra, wafer: Wafer, settings: LossSettings
+) -> tuple[dict[str, Array], tuple[Flag, ...]]:
+    def at(result: Result, name: str) -> Array:
+        return np.interp(wavelength, result.arrays["wavelength"], result.arrays[name])
+
+    eqe = at(spectra.eqe, "eqe") if spectra.eqe else None
+    if spectra.reflectance is None:
+        assert eqe is not None
+        return {"unresolved": 1 - eqe}, ()
+    reflectance = at(spectra.reflectance, "reflectance")
+    escape = escape_of(wavelength, reflectance, wafer)
+    front = np.minimum(escape.front, reflectance) if escape else reflectance
+    metal, flag = _metal(wavelength, reflectance, eqe, spectra.metal_share, settings)
+    shares = current.optical_shares(reflectance, front, metal)
+    entering = 1 - shares["shading"] - shares["reflection"]
+    if eqe is not None:
+        geometry = wafer.thickness, wafer.cosine
+        at_rear = (
+            current.rear_share(wavelength, entering, *geometry, escape.rear) if escape else None
+        )
+        uncollected = entering - shares["escape"] - eqe
+        shares |= current.collection_shares(
+            wavelength, uncollected, at_rear, settings.blue_below_nm
+        )
+    if escape is None:
+        del shares["escape"]
+        message = "The spectra end before 1100 nm, so escape counts as reflection. Scan to 1200 nm."
+        return shares, (flag, Flag("escape_unresolved", message, "note"))
+    return shares, (flag,)
+
+
+def _metal(
+    wavelength: Array,
+    reflectance: Array,
+    eqe: Array | None,
+    share: float | None,
+    settings: LossSettings,
+) -> tuple[current.Metal, Flag]:
+    """Metal reflects no more than the cell's least, and absorbs no more than goes uncollected."""
+    visible = (wavelength >= 450) & (wavelength <= 950)
+    floor = max(float(np.percentile(reflectance[visible], 5)), 0.0)
+    most = 1.0
+    if eqe is not None:
+        most = floor + max(float(np.percentile((1 - reflectance - eqe)[visible], 5)), 0.0)
+    if share is None:
+        share = min(floor / settings.metal_reflectance, most)
+        message = (
+            f"Shading of {100 * share:.1f} % is inferred from the least reflectance, all taken as "
+            f"that of metal that reflects {100 * settings.metal_reflectance:.0f} %. What the "
+            "coating reflects there counts too. Give finger_width_um and finger_pitch_mm, or "
+            "metal_fraction."
+        )
+        flag = Flag("shading_from_reflectance", message, "note")
+    else:
+        message = f"The spectra's spot is taken to hold {100 * min(share, most):.1f} % of metal"
+        message += (
+            ", the most that they allow, and less than is stated."
+            if share > most
+            else ", as stated."
+        )
+        flag, share = Flag("shading_stated", message, "note"), min(share, most)
+    return current.Metal(
+        share, min(settings.metal_reflectance, floor / share) if share else 0.0
+    ), flag
+
+
+def _unlocks(spectra: Spectra) -> Iterator[Flag]:
+    lacking = {
+        "an EQE would give blue and base collection": spectra.eqe,
+        "a reflectance would give reflection, shading and escape": spectra.reflectance,
+    }
+    if unlocks := [text for text, result in lacking.items() if result is None]:
+        both = " Collection needs both, of one spot." * (spectra.reflectance is None)
+        message = f"The current loss is not fully resolved: {', and '.join(unlocks)}.{both}"
+        yield Flag("current_unresolved", f"{message} Scan from 300 to 1200 nm.", "note")
+
+
+def _balance_flags(
+    losses: Mapping[str, float], jsc: float, covered: float, suns: float
+) -> Iterator[Flag]:
+    beyond = suns * current.AVAILABLE_CURRENT - covered
+    outside = losses.get("outside_spot", 0.0)
+    if outside < _USUAL_OUTSIDE[0] * jsc or outside > _USUAL_OUTSIDE[1] * jsc + beyond:
+        yield Flag(
+            "current_unbalanced",
+            f"The spectra leave {1e3 * outside:+.2f} mA/cm² of the I-V curve's loss unexplained, "
+            "so the collection losses may be as far off. Check the EQE's calibration and the area.",
+        )
+    negative = [
+        CURRENT_LOSSES[n] for n, v in losses.items() if v < _LEAST_LOSS and n != "outside_spot"
+    ]
+    if negative:
+        yield Flag(
+            "negative_loss",
+            f"A loss is negative ({', '.join(negative)}). Check the calibration of the spectra, "
+            "and that they are of this cell and of one spot.",
+        )

@@ -1,0 +1,143 @@
+"""The backsheet's gain kbs and its edge model, from the currents of modules with different gaps."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from parsers.contacts import GapSeries
+from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._curves import quantities
+from pipeline.analyses.contacts._readings import NO_SPARE_POINT
+from pipeline.analyses.losses._cell import passed_on
+from pipeline.analyses.losses._gaps import SIZE_KEYS, GapKeys, edge_values, lengths_of
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.local_fit import Estimate
+from pipeline.core.losses.laminate import USUAL_EDGE, edge_model, fit_edge_model
+from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
+
+_HELD = Flag(
+    "edge_decay_held",
+    f"These gaps do not give the decay length, so it is held at {10 * USUAL_EDGE[1]:g} mm. Add "
+    "modules with gaps from 2 to 40 mm.",
+    "note",
+)
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    for table in inputs.measurements(GapSeries):
+        compute = partial(_analyse, table, lengths_of(table.setup))
+        yield Job([table], compute, sample=table.conditions.sample, state=table.conditions.state)
+    groups: dict[tuple[object, ...], list[Result]] = {}
+    for module in inputs.results("mini_module"):
+        sizes = (module.values.get(key[:-3]) for key in SIZE_KEYS)
+        groups.setdefault(
+            (module.variation, module.state, "isc" in module.values, *sizes), []
+        ).append(module)
+    for modules in groups.values():
+        if len({(m.values["cell_gap"], m.values["string_gap"]) for m in modules}) > 1:
+            compute = partial(_of_modules, modules)
+            yield Job(modules, compute, modules[0].variation or "", state=modules[0].state)
+
+
+def _of_modules(modules: Sequence[Result]) -> Outcome:
+    first = modules[0].values
+    cell_gap, string_gap, current = (
+        np.array([module.values[name].value for module in modules])
+        for name in ("cell_gap", "string_gap", "isc" if "isc" in first else "jsc")
+    )
+    series = GapSeries(
+        kind="gap_series",
+        cell_gap=cell_gap,
+        string_gap=string_gap,
+        current=current,
+        is_density="isc" not in first,
+    )
+    found = _analyse(
+        series, {key[:-3]: first[key[:-3]].value for key in SIZE_KEYS if key[:-3] in first}
+    )
+    return replace(found, flags=(*found.flags, *passed_on(modules)))
+
+
+def _analyse(series: GapSeries, stated: Mapping[str, float]) -> Outcome:
+    if lacking := [key for key in SIZE_KEYS if key[:-3] not in stated]:
+        raise Skipped(
+            f"The gain belongs to the cells' edges. Give {' and '.join(lacking)} in sample.toml."
+        )
+    gaps, current = (series.cell_gap, series.string_gap), np.abs(series.current)
+    if np.min(gaps) < 0 or not current.all():
+        raise AnalysisError("A gap is negative, or a current is 0. Correct the table.")
+    layouts = len(set(zip(*gaps, strict=True)))
+    if layouts < 2:
+        raise Skipped("All modules have the same gaps. Measure three or more different ones.")
+    size = stated["cell_height"], stated["cell_width"]
+    fit = fit_edge_model(gaps, size, current, hold_decay=layouts < 3)
+    edge = edge_values(fit.parameter(1), fit.parameter(2)) if layouts > 2 else {}
+    if is_held := not (edge and edge["edge_decay"].determined):
+        fit = fit_edge_model(gaps, size, current, hold_decay=True)
+        edge = edge_values(fit.parameter(1), Estimate(USUAL_EDGE[1]))
+        edge["edge_decay"] = replace(edge["edge_decay"], determined=False)
+    narrowest = np.where(np.add(*gaps) > 0, np.add(*gaps), np.inf).argmin()
+    own = stated.get("cell_gap", gaps[0][narrowest]), stated.get("string_gap", gaps[1][narrowest])
+
+    def kbs(at: tuple, gain: float, decay: float = USUAL_EDGE[1]) -> Array:
+        return np.asarray(edge_model(at, size, gain, decay))
+
+    unit = "A/cm²" if series.is_density else "A"
+    values = quantities(
+        {
+            "kbs": (fit.estimate(lambda _, *model: float(kbs(own, *model))), "1"),
+            "cell_gap": (Estimate(float(own[0])), "cm"),
+            "string_gap": (Estimate(float(own[1])), "cm"),
+            "current_without_gaps": (fit.parameter(0), unit),
+        }
+    )
+    level, *model = fit.parameters
+    columns = {
+        "cell_gap": gaps[0],
+        "string_gap": gaps[1],
+        "measured_kbs": current / level,
+        "kbs": kbs(gaps, *model),
+    }
+    rows = [
+        dict(zip(columns, row, strict=True))
+        for row in np.transpose(list(columns.values())).tolist()
+    ]
+    mean_gap, span = (gaps[0] + gaps[1]) / 2, np.linspace(0, np.max(gaps), 60)
+    traces = (
+        Trace("Measured", mean_gap, current / level),
+        Trace("Edge model, equal gaps", span, kbs((span, span), *model), "line"),
+    )
+    residuals = (Trace("Measured", mean_gap, fit.residuals / level),)
+    axes = Axis("Mean of the two gaps", "cm", "mm"), Axis("kbs", "1")
+    units = dict(zip(columns, ("cm", "cm", "1", "1"), strict=True))
+    return Outcome(
+        values=values | edge | {key[:-3]: Quantity(stated[key[:-3]], "cm") for key in SIZE_KEYS},
+        flags=(*(_HELD,) * is_held, *_flags(fit.parameter(1))),
+        charts=(Chart("Gain against gap", *axes, traces, Axis("kbs", "1", "%"), residuals),),
+        tables={"modules": Listing("Modules", units, rows)},
+    )
+
+
+def _flags(gain: Estimate) -> Iterator[Flag]:
+    if gain.stderr is None:
+        yield NO_SPARE_POINT
+    if gain.value <= 2 * (gain.stderr or 0.0):
+        yield Flag(
+            "no_clear_rise",
+            "The current does not clearly rise with the gap. Use cells of matched current, wider "
+            "gaps, and a mask that leaves half of each outer gap open.",
+        )
+
+
+ANALYSIS = Analysis(
+    name="backsheet_gain",
+    title="Backsheet gain",
+    version=1,
+    plan=plan,
+    needs_measurements=("gap_series",),
+    needs_results=("mini_module",),
+    keys=(GapKeys,),
+    scope="batch",
+)

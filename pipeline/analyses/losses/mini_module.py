@@ -1,0 +1,43 @@
+"""The one-sun current of a module whose gaps are stated: one point of the backsheet's gain."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from parsers.measurements import Quantity
+from pipeline.analyses._curves import one_sun_results, suns_of
+from pipeline.analyses.losses._cell import passed_on
+from pipeline.analyses.losses._gaps import GapKeys, lengths_of
+from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.results import Outcome, Result
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    if any("cell_gap_mm" in inputs.measurement_of(r).setup for r in inputs.results("light_iv")):
+        for result in one_sun_results(inputs):
+            scan = inputs.measurement_of(result)
+            if "cell_gap" in (lengths := lengths_of(scan.setup)):
+                strings = scan.conditions.strings_in_parallel or 1
+                yield Job([result], partial(_analyse, result, lengths, strings))
+
+
+def _analyse(curve: Result, lengths: dict[str, float], strings: int) -> Outcome:
+    # Amperes come first: a module's stated area may include its gaps.
+    name, share = ("isc", 1 / strings) if "isc" in curve.values else ("jsc", 1.0)
+    current, scale = curve.values[name], share / suns_of(curve)
+    values = {
+        name: Quantity(
+            current.value * scale, current.unit, current.stderr and current.stderr * scale
+        )
+    }
+    values |= {name: Quantity(length, "cm") for name, length in lengths.items()}
+    return Outcome(values=values, flags=tuple(passed_on([curve])))
+
+
+ANALYSIS = Analysis(
+    name="mini_module",
+    title="String current and gaps",
+    version=1,
+    plan=plan,
+    needs_results=("light_iv",),
+    keys=(GapKeys,),
+)

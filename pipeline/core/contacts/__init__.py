@@ -1,0 +1,1 @@
+"""Contacts and metal: their resistivity, recombination, selectivity and crystallites."""

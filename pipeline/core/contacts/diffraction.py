@@ -1,0 +1,147 @@
+"""X-ray peaks of a metal, and its crystallite size and strain after Williamson and Hall.
+
+Angles are 2θ, and widths the full width at half maximum in 2θ, both in degrees.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.core.local_fit import Array
+from pipeline.core.small_fit import SmallFit, bounded_fit, straight_line
+
+COPPER_KALPHA1 = 0.15406  # nm
+_KALPHA2_OVER_KALPHA1 = 1.00248  # copper's; cobalt's is 1.0022
+# Lattice constants [nm] of the face-centred cubic metals on cells, and h² + k² + l² of their peaks.
+LATTICES = {"Ag": 0.40857, "Cu": 0.36149, "Al": 0.40495, "Ni": 0.35240}
+_REFLECTIONS = np.array([3, 4, 8, 11, 12, 16, 19, 20])
+_SAME_PEAK = 0.4  # degrees
+_SMOOTHING = 0.04  # degrees
+_SIGNIFICANCE = 8.0
+_REACH = 3.5  # widths to each side of a peak
+_FEWEST_POINTS = 10
+_MOST_PEAKS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A fitted Kα1 line. ``lorentzian`` is its Lorentzian share, ``misfit`` its χ²."""
+
+    angle: float
+    width: float
+    width_stderr: float
+    lorentzian: float
+    misfit: float
+    window: Array
+    curve: Array
+
+
+def locate_peaks(angle: Array, counts: Array) -> list[tuple[float, float]]:
+    """Return the angle and rough width of each peak that stands out from the noise."""
+    from scipy.ndimage import gaussian_filter1d
+    from scipy.signal import find_peaks
+
+    step = float(np.ptp(angle)) / (angle.size - 1)
+    sigma = max(_SMOOTHING / step, 0.5)
+    smooth = gaussian_filter1d(counts.astype(float), sigma, mode="nearest")
+    noise = _noise(counts, smooth) / np.sqrt(2 * np.sqrt(np.pi) * sigma)
+    least = _SIGNIFICANCE * noise + 1e-3 * np.ptp(smooth)
+    places, found = find_peaks(smooth, prominence=least, width=1, wlen=max(8 / step, 3))
+    peaks: list[tuple[float, float]] = []
+    for index in np.argsort(-found["prominences"])[:_MOST_PEAKS]:
+        at, width = float(angle[places[index]]), float(found["widths"][index] * step)
+        # A resolved Kα2 line belongs to the stronger peak below it.
+        if all(abs(at - own) > max(1.5 * (_kalpha2(own) - own), wide) for own, wide in peaks):
+            peaks.append((at, width))
+    return sorted(peaks)
+
+
+def fit_peaks(
+    angle: Array, counts: Array, places: list[tuple[float, float]], kalpha2_share: float
+) -> list[Peak | None]:
+    """Fit each peak as a pseudo-Voigt doublet on a straight background; None if too sparse.
+
+    ``kalpha2_share`` is the second line's height over the first's: 0.5, or 0 if it is removed.
+    """
+    middles = [(a[0] + b[0]) / 2 for a, b in pairwise(places)]
+    limits = [-np.inf, *middles, np.inf]
+    noise = _noise(counts, np.convolve(np.pad(counts, 2, "edge"), np.full(5, 0.2), "valid"))
+    peaks: list[Peak | None] = []
+    for (at, width), low, high in zip(places, limits, limits[1:], strict=False):
+        inside = angle >= max(low, at - _REACH * width)
+        inside &= angle <= min(high, _kalpha2(at) + _REACH * width)
+        data = angle[inside], counts[inside], noise[inside]
+        is_sampled = np.count_nonzero(inside) >= _FEWEST_POINTS
+        peaks.append(_fit_peak(*data, at, width, kalpha2_share) if is_sampled else None)
+    return peaks
+
+
+def match_metal(angle: Array, wavelength: float) -> tuple[str, NDArray[np.bool_]]:
+    """Return the metal whose reflections at a wavelength [nm] match most peaks, and which match."""
+    matches = []
+    for metal, constant in LATTICES.items():
+        sines = wavelength * np.sqrt(_REFLECTIONS) / (2 * constant)
+        expected = 2 * np.degrees(np.arcsin(sines[sines < 1]))
+        off = np.abs(angle[:, None] - expected).min(axis=1, initial=np.inf)
+        near = off <= _SAME_PEAK
+        matches.append((-near.sum(), off[near].sum(), metal, near))
+    return min(matches, key=lambda match: match[:2])[2:]
+
+
+def sample_width(width: Array, instrument: float, lorentzian: Array | float) -> Array:
+    """Return (βᵖ − bᵖ)^(1/p); NaN where the instrument's width b is the larger.
+
+    p is 1 for Lorentzian peaks and 2 for Gaussian ones, and is interpolated in between.
+    """
+    power = 2 - lorentzian
+    excess = np.where(width > instrument, width**power - instrument**power, np.nan)
+    return excess ** (1 / power)
+
+
+def williamson_hall(angle: Array, width: Array) -> tuple[Array, Array, SmallFit]:
+    """Return 4·sin θ, β·cos θ [rad] and their line: β·cos θ = K·λ/D + ε·4·sin θ."""
+    theta = np.radians(angle) / 2
+    x, y = 4 * np.sin(theta), np.radians(width) * np.cos(theta)
+    return x, y, straight_line(x, y)
+
+
+def crystallite_size(broadening: float, wavelength: float, shape_factor: float) -> float:
+    """Return Scherrer's D = K·λ/(β·cos θ) [nm], from β·cos θ [rad] and λ [nm]."""
+    return shape_factor * wavelength / broadening
+
+
+def _kalpha2(angle: float) -> float:
+    sine = min(_KALPHA2_OVER_KALPHA1 * np.sin(np.radians(angle) / 2), 1.0)
+    return float(2 * np.degrees(np.arcsin(sine)))
+
+
+def _noise(counts: Array, smooth: Array) -> Array:
+    """Return each point's noise, taken to grow as the root of the level, as that of counts does."""
+    level = np.sqrt(np.maximum(smooth - min(smooth.min(), 0.0), 1e-3 * np.ptp(smooth)) + 1e-30)
+    scatter = np.abs(np.diff(counts, 2)) / level[1:-1]
+    # The mean copes with sparse counts, most of whose differences are zero; the clip with peaks.
+    typical = np.minimum(scatter, np.percentile(scatter, 95)).mean() / np.sqrt(12 / np.pi)
+    return level * max(float(typical), 1e-6 * level.max())
+
+
+def _fit_peak(
+    angle: Array, counts: Array, noise: Array, at: float, width: float, kalpha2_share: float
+) -> Peak:
+    def line(centre: float, own_width: float, lorentzian: float) -> Array:
+        square = (2 * (angle - centre) / own_width) ** 2
+        return lorentzian / (1 + square) + (1 - lorentzian) * np.exp2(-square)
+
+    def curve(parameters: Array) -> Array:
+        centre, *shape = parameters
+        doublet = line(centre, *shape) + kalpha2_share * line(_kalpha2(centre), *shape)
+        design = np.column_stack((doublet, np.ones_like(angle), angle - at))
+        return design @ np.linalg.lstsq(design / noise[:, None], counts / noise, rcond=None)[0]
+
+    bounds = (at - width, at + width), (width / 10, 3 * width), (0.0, 1.0)
+    fit = bounded_fit(lambda p: (counts - curve(p)) / noise, (at, 0.8 * width, 0.5), bounds)
+    centre, found, lorentzian = map(float, fit.parameters)
+    misfit = float(fit.residuals @ fit.residuals)
+    stderr = fit.parameter(1).stderr or 0.0
+    return Peak(centre, found, stderr, lorentzian, misfit, angle, curve(fit.parameters))

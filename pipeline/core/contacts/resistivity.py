@@ -1,0 +1,141 @@
+"""Contact resistivity from the transfer length method (TLM) and after Cox and Strack.
+
+Lengths are in cm. A contact's ``length`` runs along the current, and its ``width`` across it.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pipeline.core.grid.conductors import finger_contact, transfer_length
+from pipeline.core.local_fit import Array, Estimate
+from pipeline.core.small_fit import SmallFit, straight_line
+
+Convention = Literal["one_sided", "two_sided"]
+
+_MOST_SCATTER = 0.1  # rms residual, of the readings' standard deviation
+_MOST_BOW = 0.02  # the same for a significant parabola
+_MOST_ROUNDS = 200
+
+
+@dataclass(frozen=True)
+class Contact:
+    """ρc [Ω·cm²], the sheet resistance [Ω/sq] and the transfer length [cm]."""
+
+    resistivity: Estimate
+    sheet_resistance: Estimate
+    transfer_length: Estimate
+
+
+def sweep_resistance(voltage: Array, current: Array) -> tuple[float, float]:
+    """Return |dV/dI| [Ω] of a sweep's line, and its rms residual over the rms voltage.
+
+    Raises ValueError for fewer than three different currents.
+    """
+    if np.unique(current).size < 3 or np.ptp(voltage) == 0:
+        raise ValueError("A sweep has fewer than three different points. Check the probes.")
+    line = straight_line(current / np.abs(current).max(), voltage)
+    resistance = abs(line.parameters[1]) / np.abs(current).max()
+    return float(resistance), float(line.residuals.std() / voltage.std())
+
+
+def is_straight(x: Array, y: Array, line: SmallFit) -> bool:
+    """Say whether the points neither scatter widely about their line nor plainly bow."""
+    if line.residuals.std() > _MOST_SCATTER * y.std():
+        return False
+    if np.unique(x).size < 5:
+        return True
+    reduced = (x - x.mean()) / x.std()
+    left = y - np.polyval(np.polyfit(reduced, y, 2), reduced)
+    bow = line.residuals.var() - left.var()
+    return bool(bow <= (_MOST_BOW * y.std()) ** 2 or bow <= 25 * left.var() / (x.size - 3))
+
+
+def contact_resistance(
+    resistivity: float,
+    sheet_resistance: float,
+    length: float,
+    width: float,
+    convention: Convention = "one_sided",
+) -> float:
+    """Return Rc = √(ρc·Rsh)/Z·coth(L/Lt) [Ω], from ρc [Ω·cm²] and Rsh [Ω/sq].
+
+    Current enters a TLM contact from one side, as it does each half of a finger that is twice as
+    wide. "two_sided" has coth(L/2Lt) instead, as in Witteck's equation 3.8.
+    """
+    finger_width = 2 * length if convention == "one_sided" else length
+    return float(2 * finger_contact(resistivity, sheet_resistance, finger_width) / width)
+
+
+def contact_resistivity(
+    resistance: float,
+    sheet_resistance: float,
+    length: float,
+    width: float,
+    convention: Convention = "one_sided",
+) -> float:
+    """Solve `contact_resistance` for ρc [Ω·cm²]; NaN unless both resistances are positive."""
+    from scipy.optimize import brentq
+
+    if not (resistance > 0 and sheet_resistance > 0):
+        return np.nan
+    # Crowding and a finite length each only add resistance, so either alone overstates ρc.
+    highest = min((resistance * width) ** 2 / sheet_resistance, resistance * width * length)
+
+    def excess(share: float) -> float:
+        own = contact_resistance(share * highest, sheet_resistance, length, width, convention)
+        return own - resistance
+
+    return float(highest * brentq(excess, 0.01, 1.01, xtol=1e-13))
+
+
+def contact_of(line: SmallFit, length: float, width: float, convention: Convention) -> Contact:
+    """Evaluate R(d) = 2·Rc + Rsh·d/Z, with the line's covariance carried through."""
+
+    def resistivity(intercept: float, slope: float) -> float:
+        return contact_resistivity(intercept / 2, slope * width, length, width, convention)
+
+    return Contact(
+        line.estimate(resistivity),
+        line.parameter(1).scaled(width),
+        line.estimate(lambda a, b: float(transfer_length(resistivity(a, b), b * width))),
+    )
+
+
+def line_past_fingers(
+    distance: Array, resistance: Array, between: Array, length: float, convention: Convention
+) -> tuple[Array, SmallFit]:
+    """Fit R(d) on a stripe, where ``between`` floating fingers lie in each distance.
+
+    Each shunts the emitter under it, whose resistance is then that of 2·Lt·tanh(L/2Lt) rather
+    than L. Lt does not depend on the stripe's width, and is iterated.
+
+    Returns
+    -------
+    The effective distances [cm], and the line against them.
+    """
+    effective, line = distance, straight_line(distance, resistance)
+    for _ in range(_MOST_ROUNDS):
+        intercept, slope = line.parameters
+        if not (intercept > 0 and slope > 0):
+            break
+        resistivity = contact_resistivity(intercept / 2, slope, length, 1.0, convention)
+        twice = 2 * transfer_length(resistivity, slope)
+        target = distance - between * (length - twice * np.tanh(length / twice))
+        if np.abs(target - effective).max() < 1e-6 * length:
+            break
+        # A longer Lt shunts less, which shortens it again: full steps would swing.
+        effective = (effective + target) / 2 if twice < length else target
+        line = straight_line(effective, resistance)
+    return effective, line
+
+
+def spreading_resistance(diameter: Array, resistivity: float, thickness: float) -> Array:
+    """Return ρ/(πD)·arctan(4t/D) [Ω]: from a dot through a wafer [Ω·cm] to a full rear contact."""
+    return resistivity / (np.pi * diameter) * np.arctan(4 * thickness / diameter)
+
+
+def inverse_dot_area(diameter: Array) -> Array:
+    """Return 4/(πD²) [1/cm²]: against it, R less the spreading resistance has the slope ρc."""
+    return 4 / (np.pi * diameter**2)

@@ -1,0 +1,1 @@
+"""Where a cell loses current, voltage and fill factor, and what a laminate gives back."""

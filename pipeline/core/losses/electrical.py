@@ -1,0 +1,170 @@
+"""The two-diode model through a cell's Voc, pFF and FF, and what each of its terms costs.
+
+Units are A/cm², V and Ω·cm²; the ideality factors are 1 and 2.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pipeline.core import diode
+from pipeline.core.constants import thermal_voltage
+from pipeline.core.contacts.selectivity import intrinsic_current
+from pipeline.core.diode import Array, TwoDiode, Values
+from pipeline.core.silicon import Silicon, effective_intrinsic_density
+
+_SHARES_OF_VOC = np.linspace(0.4, 0.999, 150)
+_AROUND = np.linspace(-1, 1, 41) * (_SHARES_OF_VOC[1] - _SHARES_OF_VOC[0])
+_DENSITIES = np.geomspace(1e14, 1e18, 41)  # cm⁻³
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Voc [V] and FF without losses, each loss by its cause, and the power that it costs.
+
+    The losses are taken in turn, so they sum to the measured values. ``gains`` are relative
+    rises of the power, each with that cause alone removed.
+    """
+
+    voc_limit: float
+    voltage: Mapping[str, float]
+    ideal_ff: float
+    fill_factor: Mapping[str, float]
+    gains: Mapping[str, float]
+
+
+def j01_from_voc(cell: TwoDiode, voc: Values) -> Array:
+    """Return the J01 with which the cell's other terms give this Voc."""
+    left = diode.junction_current(replace(cell, j01=0.0), voc)
+    return left / diode.diode_factor(voc, cell.diode_voltages[0])
+
+
+def j02_from_fill_factor(cell: TwoDiode, jsc: float, voc: float, fill_factor: float) -> float:
+    """Return the J02 with which the cell has this FF, J01 holding its Voc; negative if none can.
+
+    At each junction voltage one J02 puts the curve on the hyperbola J·V = FF·Jsc·Voc. With the
+    largest of them it touches the hyperbola. For a pFF, give a cell without Rs.
+    """
+    power, rs = fill_factor * jsc * voc, cell.rs
+    plain = replace(cell, j02=0.0)
+    plain = replace(plain, j01=max(float(j01_from_voc(plain, voc)), 0.0))
+    first, second = cell.diode_voltages
+    exchange = diode.diode_factor(voc, second) / diode.diode_factor(voc, first)
+
+    def needed(junction: Array) -> Array:
+        square = junction**2 - 4 * rs * power
+        wanted = 2 * power / (junction + np.sqrt(np.maximum(square, 0.0)))
+        per_j02 = diode.diode_factor(junction, second)
+        per_j02 -= exchange * diode.diode_factor(junction, first)
+        return (diode.junction_current(plain, junction) - wanted) / per_j02
+
+    return _highest(needed, voc)
+
+
+def through_voc(cell: TwoDiode, voc: float, j02: float, least_j01: float = 0.0) -> TwoDiode:
+    """Return the cell with this Voc, and the nearest J02 that leaves J01 and J02 possible."""
+    lean = replace(cell, j01=least_j01, j02=0.0)
+    most = diode.junction_current(lean, voc) / diode.diode_factor(voc, cell.diode_voltages[1])
+    cell = replace(cell, j02=max(min(j02, float(most)), 0.0))
+    return replace(cell, j01=max(float(j01_from_voc(cell, voc)), least_j01))
+
+
+def intrinsic_voc(jsc: float, thickness: float, temperature: float) -> float:
+    """Return the Voc [V] at which Auger and radiative recombination alone take the current.
+
+    The wafer [cm] is undoped and at ``temperature`` [K]; doping lowers the limit a little.
+    """
+    currents = np.log(intrinsic_current(_DENSITIES, thickness))
+    return float(np.interp(np.log(jsc), currents, _voltages(round(temperature, 1))))
+
+
+@lru_cache(maxsize=1024)
+def _voltages(temperature: float) -> Array:
+    undoped = Silicon(1e12, "n", temperature)
+    intrinsic = effective_intrinsic_density(_DENSITIES, undoped)
+    return 2 * thermal_voltage(temperature) * np.log(_DENSITIES / intrinsic)
+
+
+def limiting_j01(cell: TwoDiode, voc_limit: float) -> float:
+    """Return the J01 that alone gives this Voc."""
+    return float(j01_from_voc(replace(cell, j02=0.0, rp=np.inf), voc_limit))
+
+
+def budget(cell: TwoDiode, voc: float, pff: float, ff: float, voc_limit: float) -> Budget:
+    """Split the shortfall of a cell that `through_voc` gave; its Rs is not used.
+
+    The FF falls from that of an ideal diode of the same Voc by the shunt, then by J02 and
+    whatever else is not ideal to the pFF, and by Rs to the measured one.
+    """
+    jsc, least_j01 = float(cell.jph), limiting_j01(cell, voc_limit)
+    cell = replace(cell, rs=0.0)
+    cell = replace(cell, rs=_rs_for(cell, voc, max(pff - ff, 0.0) * jsc * voc))
+    ideal = {"j02": 0.0, "rs": 0.0, "rp": np.inf}
+    shunted = max(float(j01_from_voc(replace(cell, j02=0.0), voc)), least_j01)
+    variants: dict[str, dict[str, Any]] = {
+        "measured": {},
+        "j01": {"j01": least_j01},
+        "j02": {"j02": 0.0},
+        "shunt": {"rp": np.inf},
+        "first_diode": ideal,
+        "ideal": ideal | {"j01": limiting_j01(cell, voc)},
+        "shunted": ideal | {"j01": shunted, "rp": cell.rp},
+    }
+    columns: dict[str, Any] = {
+        name: np.array([changes.get(name, getattr(cell, name)) for changes in variants.values()])
+        for name in ("j01", "j02", "rs", "rp")
+    }
+    cells = replace(cell, **columns)
+    vocs = diode.open_circuit_voltage(cells)
+
+    def power_at(junction: Array) -> Array:
+        current = diode.junction_current(cells, junction)
+        return current * (junction - cells.rs * current)
+
+    voltage = dict(zip(variants, vocs.tolist(), strict=True))
+    power = dict(zip(variants, _highest_of_each(power_at, vocs).tolist(), strict=True))
+    ideal_ff, shunted_ff = power["ideal"] / (jsc * voc), power["shunted"] / (jsc * voc)
+    gains = {name: power[name] / power["measured"] - 1 for name in ("j01", "j02", "shunt")}
+    return Budget(
+        voc_limit,
+        {
+            "j01": voc_limit - voltage["first_diode"],
+            "j02": voltage["first_diode"] - voltage["shunt"],
+            "shunt": voltage["shunt"] - voc,
+        },
+        ideal_ff,
+        {"shunt": ideal_ff - shunted_ff, "j02": shunted_ff - pff, "rs": pff - ff},
+        gains | {"rs": pff / ff - 1},
+    )
+
+
+def pseudo_fill_factor(cell: TwoDiode, voc: float) -> float:
+    """Return the FF of the cell without its Rs."""
+    return _highest(lambda v: v * diode.junction_current(cell, v), voc) / float(cell.jph * voc)
+
+
+def _rs_for(cell: TwoDiode, voc: float, lost_power: float) -> float:
+    """Return the Rs that costs this power: the largest that still reaches the rest somewhere."""
+    left = pseudo_fill_factor(cell, voc) * cell.jph * voc - lost_power
+
+    def allowed(junction: Array) -> Array:
+        current = np.maximum(diode.junction_current(cell, junction), 1e-9 * cell.jph)
+        return (junction * current - left) / current**2
+
+    return max(_highest(allowed, voc), 0.0)
+
+
+def _highest(function: Callable[[Array], Array], voc: float) -> float:
+    return float(_highest_of_each(function, np.array([voc]))[0])
+
+
+def _highest_of_each(function: Callable[[Array], Array], voc: Array) -> Array:
+    """Return a function's maximum over the junction voltage, from a coarse and a fine sweep.
+
+    They place it to 0.1 mV, at a tenth of the cost of a bisection: every cell passes here.
+    """
+    best = _SHARES_OF_VOC[function(_SHARES_OF_VOC[:, None] * voc).argmax(axis=0)]
+    return function(np.minimum(best + _AROUND[:, None], _SHARES_OF_VOC[-1]) * voc).max(axis=0)

@@ -1,0 +1,138 @@
+"""Basore's analysis of a silicon cell's infrared IQE and reflectance.
+
+Lengths are in cm and wavelengths in nm. ``cosine`` is that of the first pass's angle in the wafer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.core.grid.areas import effective_diffusion_length
+from pipeline.core.local_fit import Array, Estimate
+from pipeline.core.optical_constants import absorption_coefficient
+from pipeline.core.small_fit import SmallFit, straight_line
+
+TEXTURED_COSINE = float(np.cos(np.radians(41.0)))  # under upright pyramids
+ESCAPE_FROM = 950.0  # nm; no shorter wave comes back out of a wafer
+_FRONT_BAND = 899.0, 951.0  # nm
+_DIFFUSE_COSINE = 0.5
+_INNER_FRONT_REFLECTANCE = 1 - 1 / 3.5**2
+_SHALLOWEST = 1e-3  # cm; light that is absorbed nearer the front feels the emitter
+_LENGTHS = np.geomspace(5e-4, 10.0, 250)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+@dataclass(frozen=True, eq=False)
+class Trapping:
+    """The fate of the light that enters, at each wavelength; the rest is lost at the rear."""
+
+    absorbed: Array
+    escaped: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BaseFit:
+    """The effective diffusion length by the full model, and the IQE that it gives.
+
+    ``spread`` is half the range of the lengths that other pairs of L and S fit about as well.
+    """
+
+    length: float
+    spread: float
+    iqe: Array
+
+
+def trapping(
+    alpha: Array,
+    thickness: float,
+    cosine: float,
+    rear: Array | float,
+    front: float = _INNER_FRONT_REFLECTANCE,
+) -> Trapping:
+    """Follow light of absorption α [1/cm] that a rear of reflectance ``rear`` makes diffuse.
+
+    With the first pass's transmission T1, each later one's T and the front's inner reflectance Rf:
+
+        escaped  = T1·Rb·T·(1 − Rf)/(1 − Rf·Rb·T²)
+        absorbed = 1 − T1 + T1·Rb·(1 − T)·(1 + Rf·T)/(1 − Rf·Rb·T²)
+    """
+    first, later = (np.exp(-alpha * thickness / own) for own in (cosine, _DIFFUSE_COSINE))
+    rising = first * rear / (1 - front * rear * later**2)
+    absorbed = 1 - first + rising * (1 - later) * (1 + front * later)
+    return Trapping(absorbed, rising * later * (1 - front))
+
+
+def front_reflectance(wavelength: Array, reflectance: Array) -> Array | None:
+    """Return the reflectance with its trend from 900 to 950 nm continued; None if it lacks them."""
+    band = (wavelength >= _FRONT_BAND[0]) & (wavelength <= _FRONT_BAND[1])
+    if np.count_nonzero(band) < 2 or wavelength[-1] <= ESCAPE_FROM:
+        return None
+    trend = np.polyval(np.polyfit(wavelength[band], reflectance[band], 1), wavelength)
+    return np.where(wavelength > ESCAPE_FROM, np.maximum(trend, 0.0), reflectance)
+
+
+def fit_rear_reflectance(
+    wavelength: Array, escaped: Array, thickness: float, cosine: float
+) -> tuple[float, Array]:
+    """Return the rear reflectance that best explains the escaping share, and that model."""
+    alpha = absorption_coefficient("silicon", wavelength)
+    candidates = np.linspace(0, 1, 1001)
+    models = trapping(alpha, thickness, cosine, candidates[:, None]).escaped
+    best = ((models - escaped) ** 2).sum(axis=1).argmin()
+    return float(candidates[best]), models[best]
+
+
+def in_the_base(wavelength: Array, thickness: float, cosine: float) -> np.ndarray:
+    """Mark the wavelengths whose light is absorbed between 10 µm and a quarter of the wafer."""
+    depth = cosine / absorption_coefficient("silicon", np.clip(wavelength, 300, 1400))
+    return (depth >= 0.999 * _SHALLOWEST * cosine) & (depth <= 1.001 * thickness / 4)
+
+
+def inverse_length_line(alpha: Array, iqe: Array, cosine: float) -> tuple[Estimate, SmallFit]:
+    """Fit 1/IQE = a·(1 + cos θ/(α·Leff)). Return 1/Leff [1/cm], free of a, and the line."""
+    line = straight_line(cosine / alpha, 1 / iqe)
+    return line.estimate(lambda intercept, slope: slope / intercept), line
+
+
+def fit_base(alpha: Array, iqe: Array, thickness: float, cosine: float, rear: float) -> BaseFit:
+    """Fit generation times collection probability, on a free scale, over the first two passes.
+
+    For one diffusion length L, the collection probability of every rear velocity S is a mixture
+    of those of S = 0 and S = ∞. So each L is a linear fit, and L is searched.
+    """
+    depth = thickness * (_NODES + 1) / 2
+    down, up = alpha[:, None] / cosine, alpha[:, None] / _DIFFUSE_COSINE
+    returning = rear * np.exp(-down * thickness) * up * np.exp(-up * (thickness - depth))
+    generation = (down * np.exp(-down * depth) + returning) * _WEIGHTS * thickness / 2
+    misfit, effective, _ = _fits(_LENGTHS, depth, generation, iqe, thickness)
+    near = _LENGTHS[misfit.argmin()] * np.geomspace(0.95, 1.05, 101)
+    fine_misfit, fine, models = _fits(near, depth, generation, iqe, thickness)
+    best = fine_misfit.argmin()
+    allowed = fine_misfit[best] * (1 + 2 / max(iqe.size - 3, 1))
+    rivals = np.concatenate((effective[misfit <= allowed], fine[fine_misfit <= allowed]))
+    return BaseFit(float(fine[best]), float(np.ptp(rivals) / 2), models[best])
+
+
+def rear_velocity(length: Array, effective: float, diffusivity: float, thickness: float) -> Array:
+    """Return the S [cm/s] that goes with each diffusion length; NaN where there is none."""
+    depth = np.tanh(thickness / length)
+    above, below = length - effective * depth, effective - length * depth
+    return diffusivity / length * above / np.where((above >= 0) & (below > 0), below, np.nan)
+
+
+def _fits(
+    lengths: Array, depth: Array, generation: Array, iqe: Array, thickness: float
+) -> tuple[Array, Array, Array]:
+    """Return, for each diffusion length, the best fit's χ², effective length and IQE."""
+    direct = np.exp(-depth / lengths[:, None])
+    mirrored = np.exp((depth - 2 * thickness) / lengths[:, None])
+    across = np.exp(-2 * thickness / lengths[:, None])
+    passive = (direct + mirrored) / (1 + across) @ generation.T
+    ohmic = (direct - mirrored) / (1 - across) @ generation.T
+    weights = np.linalg.pinv(np.stack((passive, ohmic - passive), axis=-1)) @ iqe
+    share = np.clip(weights[:, 1] / np.maximum(weights[:, 0], 1e-12), 0.0, 1 - 1e-12)
+    shape = passive + share[:, None] * (ohmic - passive)
+    models = shape * (shape @ iqe / (shape**2).sum(axis=1))[:, None]
+    velocity = share / (1 - share) / (lengths * np.tanh(thickness / lengths))  # over D
+    effective = effective_diffusion_length(lengths, velocity, 1.0, thickness)
+    return ((models - iqe) ** 2).sum(axis=1), effective, models

@@ -1,0 +1,120 @@
+"""What glass and encapsulant cost, and what the backsheet returns from the gaps. Lengths in cm."""
+
+from dataclasses import MISSING, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from pipeline.core.diode import Array, Values
+from pipeline.core.local_fit import Estimate
+from pipeline.core.module.design import ModuleDesign, backsheet_gain
+from pipeline.core.small_fit import SmallFit, bounded_fit
+
+USUAL_EDGE = 0.52, 1.095  # g∞ and d0 of a white backsheet under 3.2 mm of glass
+DECAY_RANGE = 0.05, 20.0
+_IN_THE_GAP = 0.75  # of the cell's signal; no backsheet returns so much
+_FEWEST_GAP_POINTS = 4
+_UNKNOWN: dict[str, Any] = {f.name: np.nan for f in fields(ModuleDesign) if f.default is MISSING}
+
+
+@dataclass(frozen=True, eq=False)
+class GapProfile:
+    """An LBIC line's ``relative`` signal, and the gap in it, from ``start`` to ``end``.
+
+    ``sides`` counts the cells that border the gap and collect from it; ``returned`` is g [cm].
+    """
+
+    relative: Array
+    inside: np.ndarray
+    start: float
+    end: float
+    sides: int
+    returned: Estimate
+
+
+def encapsulation_loss(ratio: Values, coverage: float, kf_cell: float, kf_module: float) -> Values:
+    """Return kred = 1 − ratio·(1 − kf,cell·c)/(1 − kf,module·c).
+
+    ``ratio`` is the laminated spot's current over the bare one's, and c its fingers' width over
+    their pitch. Without the division, the light that glass returns from them would count twice.
+    """
+    return 1 - ratio * (1 - kf_cell * coverage) / (1 - kf_module * coverage)
+
+
+def edge_model(
+    gaps: tuple[Values, Values], size: tuple[float, float], gain: float, decay: float
+) -> Values:
+    """Return the module model's kbs, which needs no other part of a design.
+
+    ``gaps`` are those between cells and between strings, ``size`` the cell's height along the
+    string and its width, and ``gain`` and ``decay`` the edge model's g∞ and d0.
+    """
+    layout = {"cell_gap": gaps[0], "string_gap": gaps[1], "wafer_height": size[0], "width": size[1]}
+    known: dict[str, Any] = _UNKNOWN | layout | {"pieces": 1.0}
+    design = ModuleDesign(**known, reflector="backsheet", edge_gain=gain, edge_decay=decay)
+    return backsheet_gain(design)
+
+
+def fit_edge_model(
+    gaps: tuple[Array, Array], size: tuple[float, float], current: Array, hold_decay: bool
+) -> SmallFit:
+    """Fit the current without gaps, g∞ and, unless it is held at its usual value, d0."""
+
+    def residuals(parameters: Array) -> Array:
+        level, gain, decay = (*parameters, USUAL_EDGE[1])[:3]
+        return current - level * edge_model(gaps, size, gain, decay)
+
+    free = 2 if hold_decay else 3
+    bounds = (0.0, np.inf), (-100.0, 100.0), DECAY_RANGE
+    return bounded_fit(residuals, (current.min(), *USUAL_EDGE)[:free], bounds[:free])
+
+
+def gap_profile(position: Array, signal: Array) -> GapProfile:
+    """Find the gap in a scan, and integrate the signal over it, relative to the cell's.
+
+    A scan off one cell sees half of what the gap gives a module, where it has a cell on each
+    side, so its integral is doubled. Raises ValueError if the scan shows no gap.
+    """
+    signal = signal * np.sign(np.median(signal) or signal.sum())
+    level = float(np.percentile(signal, 90))
+    marks = np.flatnonzero(np.diff(np.r_[0, signal < _IN_THE_GAP * level, 0])).reshape(-1, 2)
+    first, last = max(marks.tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
+    if level <= 0 or last - first < _FEWEST_GAP_POINTS:
+        raise ValueError(
+            f"The scan shows no gap: no {_FEWEST_GAP_POINTS} points in a row lie below "
+            f"{100 * _IN_THE_GAP:.0f} % of the cell's signal. Scan in finer steps, and well onto "
+            "the cell."
+        )
+    index = np.arange(signal.size)
+    inside = (index >= first) & (index < last)
+    on_cell = signal[(index < first - 1) | (index > last)]  # less the blurred edges
+    if on_cell.size < _FEWEST_GAP_POINTS:
+        raise ValueError("The scan has too few points on the cell. Start it further from the edge.")
+    relative, steps = signal / on_cell.mean(), np.gradient(position)
+    sides = int(first > 0) + int(last < signal.size)
+    integral = float(relative[inside] @ steps[inside])
+    # Each edge lies anywhere within its step.
+    edges = relative[[first, last - 1]] * steps[[first, last - 1]] / np.sqrt(12)
+    scale = integral * on_cell.std() / on_cell.mean() / np.sqrt(on_cell.size)
+    returned = Estimate(integral, float(np.linalg.norm([*edges, scale]))).scaled(2 / sides)
+    start, end = position[first] - steps[first] / 2, position[last - 1] + steps[last - 1] / 2
+    return GapProfile(relative, inside, float(start), float(end), sides, returned)
+
+
+def fit_gap_profile(position: Array, profile: GapProfile) -> tuple[SmallFit, Array, Array]:
+    """Fit g∞ and d0 to the signal in the gap: g∞/(2·d0)·exp(−x/d0) at x from each cell's edge.
+
+    Returns the fit, and the positions and values of its curve.
+    """
+    fitted = np.flatnonzero(profile.inside)[1:-1]
+    borders = ~profile.inside[[0, -1]]
+    edges = np.array([profile.start, profile.end])[borders]
+    distance = np.abs(position[fitted] - edges[:, None])
+
+    def curve(parameters: Array) -> Array:
+        gain, decay = parameters
+        return gain / (2 * decay) * np.exp(-distance / decay).sum(axis=0)
+
+    bounds = (0.0, 100.0), DECAY_RANGE
+    fit = bounded_fit(lambda p: profile.relative[fitted] - curve(p), USUAL_EDGE, bounds)
+    return fit, position[fitted], curve(fit.parameters)
