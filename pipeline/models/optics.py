@@ -60,7 +60,7 @@ def optics_outcome(design: Design) -> Outcome:
     imbalance = {"energy_imbalance": (np.abs(solution.fate.imbalance).max(), "1")}
     return Outcome(
         values=reporting.quantities(found | best | imbalance, errors),
-        flags=(*_flags(solution, found | best), *reporting.input_flags(design, errors)),
+        flags=(*_flags(design, solution, found | best), *reporting.input_flags(design, errors)),
         charts=tuple(_charts(solution)),
         tables={"spectra": _spectra(solution), "inputs": reporting.inputs_table(design, errors)},
     )
@@ -144,7 +144,14 @@ def _best_coatings(design: Design) -> dict[str, Any]:
     return found | {"current_with_best_coatings": (current(best.x, WAVELENGTH), "A/cm²")}
 
 
-def _flags(solution: _Solution, found: dict[str, Any]) -> Iterator[Flag]:
+def _flags(design: Design, solution: _Solution, found: dict[str, Any]) -> Iterator[Flag]:
+    if design.given("wafer.front_exponent"):
+        yield Flag(
+            "planar_first_reflection",
+            "The rough front scatters, but reflects as much as a planar one. Pyramids reflect "
+            "less, so a textured cell gives more current than this.",
+            "note",
+        )
     for name in ("best_coating", "best_outer_coating"):
         if name in found and np.isclose(found[name][0], _COATING_RANGE, atol=0.1).any():
             yield Flag(

@@ -123,7 +123,8 @@ def _assumptions(wafer: Wafer, shortest: float, settings: LightTrappingSettings)
     yield Flag(
         "optics_assumed",
         f"The fit takes a wafer of {1e4 * wafer.thickness:g} µm, {front} and scattering at {faces} "
-        "as exact; correct them in [light_trapping]. Free-carrier absorption and light that passes "
+        "as exact; correct them in [light_trapping]. Another choice of faces can move the rear "
+        "reflectance by several points. Free-carrier absorption and light that passes "
         "the rear count as a lower rear reflectance.",
         "note",
     )
@@ -153,7 +154,7 @@ def optical_values(data: Reflectance, fit: SpectralFit) -> dict[str, Quantity]:
     exponent = fit.estimate(fits.exponent_of)
     # An exponent near zero is well known although it is small beside its error.
     is_narrow = 2 * (exponent.stderr or 0.0) <= 1 + exponent.value
-    is_rough = is_narrow and "roughness" not in fit.on_bound
+    is_rough = is_narrow and not fit.rival and "roughness" not in fit.on_bound
     return {
         "rear_reflectance": quantity(mirror, "1", is_known),
         "phong_exponent": Quantity(exponent.value, "1", exponent.stderr, is_rough),
@@ -162,7 +163,14 @@ def optical_values(data: Reflectance, fit: SpectralFit) -> dict[str, Quantity]:
     }
 
 
-def fit_flags(values: Mapping[str, Quantity]) -> Iterator[Flag]:
+def fit_flags(fit: SpectralFit, values: Mapping[str, Quantity]) -> Iterator[Flag]:
+    if fit.rival:
+        yield Flag(
+            "two_solutions",
+            f"A rear reflectance of {100 * fit.rival['mirror']:.1f} % with a Phong exponent of "
+            f"{fits.exponent_of(fit.rival):.2g} fits about as well, and the standard errors do not "
+            "cover it. Quote both, or check light_trapping.rough_faces.",
+        )
     for name, limit in _POOR_FIT.items():
         if name in values and values[name].value > limit:
             yield Flag(
@@ -174,8 +182,8 @@ def fit_flags(values: Mapping[str, Quantity]) -> Iterator[Flag]:
     if left := [term(n, q.unit).label for n, q in values.items() if not q.determined]:
         yield Flag(
             "undetermined_by_spectra",
-            f"The spectra do not determine: {'; '.join(left)}. Each lies at a limit of its range "
-            "or is small beside its error. Do not quote them.",
+            f"The spectra do not determine: {'; '.join(left)}. Each lies at a limit of its range, "
+            "has two solutions, or is small beside its error. Do not quote them.",
             "note",
         )
 

@@ -77,7 +77,7 @@ def _outcome(response: Spectrum, scan: Spectrum, settings: LightTrappingSettings
             *efficiency_flags("EQE", wavelength, eqe),
             *_flags(cell, base, values["eqe_scale"].value),
             *_disagreement(optical.fit, fit),
-            *optics.fit_flags(values),
+            *optics.fit_flags(fit, values),
         ),
         charts=(
             optics.fit_chart("EQE", wavelength, eqe, fit.curves["eqe"], *parts),

@@ -23,7 +23,7 @@ def _outcome(scan: Spectrum, settings: LightTrappingSettings) -> Outcome:
     values = optics.optical_values(found, found.fit)
     return Outcome(
         values=values,
-        flags=(*found.flags, *optics.fit_flags(values)),
+        flags=(*found.flags, *optics.fit_flags(found.fit, values)),
         charts=(optics.reflectance_chart(found, found.fit),),
     )
 

@@ -60,7 +60,7 @@ def film_response(
         normal = np.where(normal == 0, _GRAZING, normal)
         return normal, normal if polarisation == "s" else index**2 / normal
 
-    entering = wave(index_of(incident, wavelength).real + 0j)[1].real
+    entering = wave(index_of(incident, wavelength).real.astype(complex))[1].real
     leaving = wave(index_of(beyond, wavelength))[1]
     b, c = np.ones_like(leaving), leaving
     for film in reversed(films):

@@ -23,6 +23,7 @@ Values = Mapping[str, float]
 
 _MOST_EVALUATIONS = 1500
 _HIGHEST_EXPONENT = 300.0  # narrower lobes fall between the bins
+_STARTING_EXPONENTS = 0.3, 20.0
 _NEAR_BOUND = 1e-4
 _ALMOST_ONE = 1 - 1e-6
 
@@ -51,12 +52,20 @@ class Wafer:
 
 @dataclass(frozen=True, eq=False)
 class SpectralFit:
-    """The parameters in the order of ``names``, and the fitted ``curves``."""
+    """The parameters in the order of ``names``, and the fitted ``curves``.
+
+    ``rival`` holds the parameters of another minimum that fits within two errors as well.
+    """
 
     names: tuple[str, ...]
     fit: SmallFit
     on_bound: frozenset[str]
     curves: Mapping[str, Array]
+    rival: Values | None = None
+
+    @property
+    def squares(self) -> float:
+        return float(self.fit.residuals @ self.fit.residuals)
 
     @property
     def values(self) -> dict[str, float]:
@@ -118,16 +127,11 @@ def fit_reflectance(wafer: Wafer, wavelength: Array, reflectance: Array) -> Spec
     def curves(values: Values) -> dict[str, Array]:
         return _reflected(fate(values), values)
 
-    def misfit(values: Values) -> float:
-        return float(np.sum((curves(values)["reflectance"] - reflectance) ** 2))
-
-    # The plateau is not monotonic in m, so the fit starts from the best of a coarse grid.
-    starts = [{"mirror": r, "roughness": np.log1p(m)} for r in (0.6, 0.9) for m in (1, 8, 60)]
+    start = {"mirror": 0.8, "roughness": 0.0}
     if not wafer.planar_front:
-        planar = fate(starts[0]).first_reflection[0]
-        starts = [start | {"offset": 0.0, "gain": reflectance[0] / planar} for start in starts]
-    free = _optical_parameters(min(starts, key=misfit))
-    return _fit("reflectance", curves, {"reflectance": reflectance}, free)
+        start |= {"offset": 0.0, "gain": reflectance[0] / fate(start).first_reflection[0]}
+    free = _optical_parameters(start)
+    return _best_fit("reflectance", curves, {"reflectance": reflectance}, free)
 
 
 def fit_cell(
@@ -178,7 +182,7 @@ def fit_cell(
         "front": Free(0.2, 0.0, _ALMOST_ONE),
         "depth": Free(0.4, 0.03, min(5.0, 0.5e4 * cell.thickness)),  # µm
     }
-    return _fit("EQE", curves, {"reflectance": reflectance[1], "eqe": eqe}, free)
+    return _best_fit("EQE", curves, {"reflectance": reflectance[1], "eqe": eqe}, free)
 
 
 def _optical_parameters(start: Values) -> dict[str, Free]:
@@ -206,6 +210,22 @@ def _reflected(fate: Fate, values: Values) -> dict[str, Array]:
     first = values.get("offset", 0.0) + values.get("gain", 1.0) * planar
     escaping = (fate.reflectance - planar) / (1 - planar)
     return {"first_reflection": first, "reflectance": first + (1 - first) * escaping}
+
+
+def _best_fit(
+    what: str,
+    curves: Callable[[Values], dict[str, Array]],
+    data: Mapping[str, Array],
+    free: Mapping[str, Free],
+) -> SpectralFit:
+    """Fit from a rough and from a smooth start: the misfit can have a minimum near each."""
+    starts = (free["roughness"]._replace(start=math.log1p(m)) for m in _STARTING_EXPONENTS)
+    found = [_fit(what, curves, data, {**free, "roughness": start}) for start in starts]
+    best, other = sorted(found, key=lambda each: each.squares)
+    error = best.estimate(lambda values: values["roughness"]).stderr or 0.0
+    is_apart = abs(best.values["roughness"] - other.values["roughness"]) > max(2 * error, 0.1)
+    is_as_good = other.squares - best.squares < 4 * _variance(best.fit.residuals, len(free))
+    return replace(best, rival=other.values) if is_apart and is_as_good else best
 
 
 def _fit(
@@ -250,15 +270,19 @@ def _fit(
     return SpectralFit(tuple(values), fit, on_bound, curves(values))
 
 
-def _covariance(jacobian: Array, residuals: Array) -> Array:
-    """Return s²(JᵀJ)⁻¹, widened by (1 + ρ)/(1 − ρ) for the correlation ρ of neighbouring residuals.
+def _variance(residuals: Array, parameters: int) -> float:
+    """Return s², widened by (1 + ρ)/(1 − ρ) for the correlation ρ of neighbouring residuals.
 
     A model's misfit is smooth, so a finer scan must not make the errors smaller.
     """
-    points, count = jacobian.shape
-    squares = max(float(residuals @ residuals), np.finfo(float).tiny)
+    squares = max(float(residuals @ residuals), float(np.finfo(float).tiny))
     rho = max(float(residuals[1:] @ residuals[:-1]) / squares, 0.0)
-    variance = squares / (points - count) * min((1 + rho) / (1 - rho), points)
+    return squares / (residuals.size - parameters) * min((1 + rho) / (1 - rho), residuals.size)
+
+
+def _covariance(jacobian: Array, residuals: Array) -> Array:
+    count = jacobian.shape[1]
+    variance = _variance(residuals, count)
     scale = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-30)
     unit = jacobian / scale
     # The ridge gives a direction without information a huge error, not none.

@@ -86,6 +86,17 @@ def test_a_fit_that_does_not_converge_says_where(monkeypatch):
         )
 
 
+def test_a_second_minimum_that_fits_as_well_is_reported():
+    data = {"y": 1 + np.random.default_rng(0).normal(0, 0.01, 20)}
+
+    def curves(values):
+        return {"y": np.full(20, (values["roughness"] - 1.5) ** 2)}
+
+    found = fits._best_fit("y", curves, data, {"roughness": fits.Free(0, 0, 5)})
+    both = sorted([found.values["roughness"], found.rival["roughness"]])
+    assert both == pytest.approx([0.5, 2.5], abs=0.01)
+
+
 @given(st.floats(0.01, 1.4), st.floats(-3.1, 3.1), st.sampled_from([3, 5]))
 def test_a_plane_with_a_gap_has_its_tilt_and_azimuth(tilt, azimuth, window):
     y, x = 0.2 * np.indices((12, 17))
