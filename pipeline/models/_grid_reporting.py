@@ -34,7 +34,7 @@ class Solved:
 
     @property
     def mesh_error(self) -> float:
-        """What is left to gain from refinement, at the order of 1.6 or more that tests find."""
+        """What is left to gain from refinement, if the error falls threefold with each halving."""
         return abs(self.mesh_change) / 2
 
 
@@ -81,8 +81,8 @@ def mesh_flags(found: Solved) -> Iterator[Flag]:
     if found.mesh_error > _MESH_TOLERANCE:
         yield Flag(
             "coarse_mesh",
-            f"The loss changes by {100 * found.mesh_change:.2f} points from a mesh twice as coarse, "
-            f"so it may be off by {100 * found.mesh_error:.2f}. Raise mesh.divisions.",
+            f"The loss changes by {100 * found.mesh_change:.2f} points from a mesh twice as "
+            f"coarse, so it may be off by {100 * found.mesh_error:.2f}. Raise mesh.divisions.",
         )
 
 

@@ -35,7 +35,7 @@ def _outcome(design: Design) -> Outcome:
         design.require(
             draws * mesh_for(layout, divisions).size <= _MOST_SOLVED_NODES,
             "interruptions.draws",
-            f"all draws together may have {_MOST_SOLVED_NODES} nodes. Use fewer, or a smaller cell.",
+            f"all draws together may have {_MOST_SOLVED_NODES} nodes. Use fewer draws.",
         )
     found = reporting.solved(cell, divisions)
     curve = performance.iv_curve(found.solver, found.best)

@@ -17,13 +17,13 @@ from pipeline.core.distributed.solver import NotConverged
 from pipeline.core.patterns.coverage import Coverage
 
 _MOST_PIXELS = 1_500_000
-# In local pitches. Between joining and starting, the spacing runs from 0.7 to 1.4 and so is 1.
+# In local pitches. A joint doubles the spacing, which thus stays around 1.
 _START, _NEIGHBOUR = 0.95, 1.1
-_JOIN = 0.7
-_TIP = 0.6  # from another line
+_JOIN = 0.55
+_TIP = 0.7  # from another line
 _MARGIN = 0.3  # from the cell's edge
 _STEP = 0.25
-_SLANT = 3  # steps by which a joint lies further down
+_SLANT = 2  # steps by which a joint lies further down
 _STEPS_PER_PIECE = 5
 _PIXELS_PER_PITCH = 8
 
@@ -180,7 +180,7 @@ class _Tracer:
 
 
 def traced_layout(found: Coverage, least_pitch: float) -> Layout:
-    """Return the lines of a coverage, with its taps. Below ``least_pitch`` [cm] lines widen instead.
+    """Return the lines of a coverage, with its taps. Lines keep a ``least_pitch`` [cm] and widen.
 
     Raises ValueError for too many lines or none, and NotConverged.
     """
