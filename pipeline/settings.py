@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from pipeline.analysis import Section
 from pipeline.errors import UsageError
@@ -13,6 +13,14 @@ from pipeline.runner import analyses
 from pipeline.toml_files import lower_keys, read_toml, unknown, validated
 
 Settings = Mapping[str, Section]
+
+
+@runtime_checkable
+class Dependent(Protocol):
+    """A section that is only right or wrong together with others, as a design's tables are."""
+
+    def check_against(self, sections: Settings) -> None:
+        """Raise UsageError, naming a key, if they do not go together."""
 
 
 def section_types() -> dict[str, type[Section]]:
@@ -39,10 +47,18 @@ def load_settings(
                 raise UsageError(f"{origin}: {unknown('section', name, types)}")
             merged[name] |= lower_keys(table, f"{origin}: [{name}]")
             origins[name][origin] = None
-    return {
+    settings = {
         name: validated(cls, merged[name], f"{' or '.join(origins[name])}: [{name}]")
         for name, cls in types.items()
     }
+    for section in settings.values():
+        if isinstance(section, Dependent):
+            try:
+                section.check_against(settings)
+            except UsageError as error:
+                places = dict.fromkeys(origin for origin, _ in layers)
+                raise UsageError(f"{' or '.join(places)}: {error}") from error
+    return settings
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -5,6 +5,7 @@ import typing
 from pathlib import Path
 
 from pipeline.intake.keys import attachment_kinds, file_keys, sample_keys
+from pipeline.models import DesignSection
 from pipeline.settings import section_types
 
 PAGE = Path(__file__).parents[2] / "docs" / "settings.md"
@@ -22,6 +23,9 @@ recipe = "instrument"
 [two_diode]
 n2 = "free"
 ```
+
+The tables of a [module design](designs.md#keys-of-module-and-optimise), such as `[layout]`, are
+settings too. Any of their keys turns on the [prediction of the module](methods/cell-to-module.md).
 """
 
 
@@ -40,6 +44,8 @@ def meaning(field):
 def render():
     lines = [INTRODUCTION]
     for name, section in sorted(section_types().items()):
+        if issubclass(section, DesignSection):
+            continue
         lines += [f"## `[{name}]`", "", "| Key | Default | Meaning |", "|---|---|---|"]
         for key, default in section().model_dump(mode="json").items():
             shown = "" if default is None else f"`{json.dumps(default)}`"

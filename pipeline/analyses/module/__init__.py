@@ -1,0 +1,1 @@
+"""From a batch's measurements to the module that its cells will make."""

@@ -1,0 +1,68 @@
+"""What choosing among a batch's results needs, whatever they measure."""
+
+import math
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from parsers.measurements import Array, Quantity
+from pipeline.results import Result
+
+_FEWEST_PEERS = 5
+_OUTLIER_SIGMAS = 5.0
+_SIGMA_PER_MAD = 1.4826
+
+
+def known(result: Result, name: str, unit: str) -> Quantity | None:
+    """Return a result's value if the data determine it, in this unit."""
+    found = result.values.get(name)
+    is_known = found and found.determined and found.unit == unit and math.isfinite(found.value)
+    return found if is_known else None
+
+
+def number(result: Result, name: str, unit: str) -> float | None:
+    found = known(result, name, unit)
+    return found.value if found else None
+
+
+def variation_of(result: Result) -> str:
+    """Return a result's variation, which one of the whole batch bears as its scan; "" for none."""
+    return (result.variation or "") if result.sample else result.scan
+
+
+def is_named(sample: str, patterns: Sequence[str]) -> bool:
+    name = sample.casefold()
+    return any(name == p.casefold() or fnmatchcase(name, p.casefold()) for p in patterns)
+
+
+def in_one_state(results: Sequence[Result], wanted: str | None) -> list[Result]:
+    """Return the results in the wanted state, else those without one, else all if they share one.
+
+    Stages such as before and after an anneal are never pooled.
+    """
+    states = [result.state and result.state.casefold() for result in results]
+    for state in (wanted and wanted.casefold(), None):
+        if state in states:
+            return [result for result, own in zip(results, states, strict=True) if own == state]
+    return list(results) if len(set(states)) == 1 else []
+
+
+def outliers(values: Array, least_spread: float) -> np.ndarray:
+    """Mark values over five robust standard deviations from the median of at least five.
+
+    ``least_spread``, relative to the median, keeps a few very like values from ousting the rest.
+    """
+    if values.size < _FEWEST_PEERS:
+        return np.zeros(values.size, dtype=bool)
+    median = np.median(values)
+    distance = np.abs(values - median)
+    spread = max(_SIGMA_PER_MAD * np.median(distance), least_spread * abs(median))
+    return distance > _OUTLIER_SIGMAS * spread
+
+
+def some_of(names: Iterable[str], most: int = 4) -> str:
+    """Name a few of what may be thousands."""
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - most
+    return ", ".join(distinct[:most]) + (f" and {more} more" if more > 0 else "")
