@@ -1,0 +1,1 @@
+"""Outdoor logs of weather and modules, and the indoor matrix that turns Voc into temperature."""

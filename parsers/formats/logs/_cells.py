@@ -1,0 +1,200 @@
+"""A log's rows as blocks of Arrow columns, and those as numbers."""
+
+import csv
+import io
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from parsers.errors import ReadError
+from parsers.measurements import Array
+from parsers.numbers import AmbiguousNumber, parse_number
+from parsers.source import Source
+from parsers.text import split_lines
+
+Block = dict[int, Any]
+
+_BLOCK_SIZE = 2_000_000
+_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+_NO_READING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-", "--", "---"}
+
+
+@dataclass
+class Damage:
+    """What reading had to leave out."""
+
+    lost_rows: int = 0
+    cut_last_row: bool = False
+    words: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
+class TextRows:
+    """How a text file's rows are written. ``width`` counts the cells up to the last heading."""
+
+    encoding: str
+    line_end: str
+    separator: str
+    decimal: str
+    lines_above: int
+    width: int
+
+
+def encoding_of(head: bytes, cells: Iterable[str]) -> str:
+    """Return the encoding that spells these cells as the shared decoding of the head did."""
+    wanted = [word for cell in cells for word in cell.split()]
+    # Both byte orders of ASCII text hold the same bytes, one place apart, so decode to compare.
+    return max(_ENCODINGS, key=lambda name: sum(map(head.decode(name, "replace").count, wanted)))
+
+
+def text_blocks(
+    source: Source, rows: TextRows, types: Mapping[int, str], damage: Damage
+) -> Iterator[Block]:
+    """Yield the wanted columns a few MB at a time, so that the text is never in memory whole.
+
+    A block's columns have the Arrow ``types`` if all their cells allow it, and else are text.
+    """
+    as_text = dict.fromkeys(types, "string")
+    for data in _utf8_chunks(source, rows):
+        data = data.rstrip(b"\x00\x1a")
+        if not data.endswith(b"\n") and _is_cut(data, rows, max(types)):
+            data, damage.cut_last_row = data[: data.rfind(b"\n") + 1], True
+        if data and not data.isspace():
+            yield (
+                _split_fast(data, rows, types)
+                or _split_fast(data, rows, as_text)
+                or block_of(_split_slowly(data, rows, damage), list(types))
+            )
+
+
+def _utf8_chunks(source: Source, rows: TextRows) -> Iterator[bytes]:
+    """Yield whole lines. Most logs are UTF-8 already, and need no decoding."""
+    with source.open() as file:
+        if rows.encoding == "utf-8" and rows.line_end in ("\n", "\r\n"):
+            for _ in islice(file, rows.lines_above):
+                pass
+            while data := file.read(_BLOCK_SIZE) + file.readline(_BLOCK_SIZE):
+                yield data
+            return
+        lines = io.TextIOWrapper(file, rows.encoding, errors="replace")
+        # Python counts CR CR LF as two line ends, and the shared layer as one.
+        for _ in islice(lines, rows.lines_above * (2 if rows.line_end == "\r\r\n" else 1)):
+            pass
+        while text := lines.read(_BLOCK_SIZE) + lines.readline(_BLOCK_SIZE):
+            yield text.encode()
+
+
+def _lines(data: bytes) -> list[str]:
+    return split_lines(data.decode(errors="replace"))
+
+
+def _is_cut(data: bytes, rows: TextRows, last_wanted: int) -> bool:
+    """Say whether a last line that has no line end has lost cells, or digits that are used."""
+    lines = _lines(data[-50_000:])[-9:]
+    *earlier, last = [_cells_of(line, rows.separator) for line in lines]
+    earlier = [cells for cells in earlier if cells]
+    if not earlier or not any(last):
+        return False
+    if len(last) != len(earlier[-1]):
+        return len(last) < len(earlier[-1])
+    decimals = [len(row[-1].replace(",", ".").partition(".")[2]) for row in (last, *earlier)]
+    is_shorter = decimals[0] < min(decimals[1:]) or len(last[-1]) < min(len(r[-1]) for r in earlier)
+    return last_wanted == len(last) - 1 and is_shorter
+
+
+def _split_fast(data: bytes, rows: TextRows, types: Mapping[int, str]) -> Block | None:
+    """Return None unless every line has the same cells, as Arrow's reader demands."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    first = _cells_of(_lines(data[:100_000].lstrip(b"\r\n").partition(b"\n")[0])[0], rows.separator)
+    if rows.separator == " " or len(first) <= max(types) or any(first[rows.width :]):
+        return None
+    named = {f"f{position}": pa.type_for_alias(name) for position, name in types.items()}
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(
+                use_threads=False, block_size=len(data) + 1, autogenerate_column_names=True
+            ),
+            arrow_csv.ParseOptions(delimiter=rows.separator),
+            arrow_csv.ConvertOptions(
+                column_types=named,
+                include_columns=list(named),
+                null_values=[""],
+                strings_can_be_null=True,
+                decimal_point=rows.decimal or ".",
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    # A stray quote swallows the lines after it.
+    if b'"' in data and table.num_rows < np.count_nonzero(np.frombuffer(data, np.uint8) == 10):
+        return None
+    return {position: table[f"f{position}"].chunk(0) for position in types} if len(table) else None
+
+
+def _split_slowly(data: bytes, rows: TextRows, damage: Damage) -> Iterator[list[str]]:
+    for line in _lines(data):
+        cells = _cells_of(line, rows.separator)
+        if any(cells[rows.width :]):
+            damage.lost_rows += 1
+        elif any(cells):
+            yield cells
+
+
+def _cells_of(line: str, separator: str) -> list[str]:
+    line = " ".join(line.split()) if separator == " " else line
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in line.split(separator)] if line else []
+
+
+def block_of(rows: Iterable[Sequence[str]], positions: Sequence[int]) -> Block:
+    """Return the wanted columns of rows that are already split."""
+    import pyarrow as pa
+
+    held = list(rows)
+    return {
+        p: pa.array([(row[p] or None) if p < len(row) else None for row in held], pa.string())
+        for p in positions
+    }
+
+
+def numbers_in(cells: Any, decimal: str, words: Counter[str]) -> Array:
+    """Return an Arrow column as numbers, NaN for other cells, which ``words`` counts."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    with suppress(pa.ArrowInvalid):
+        if decimal == "." or cells.type == pa.float64():
+            return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        if decimal == "," and not pc.any(pc.match_substring(cells, ".")).as_py():
+            pointed = pc.replace_substring(cells, ",", ".")
+            return np.asarray(pointed.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    coded = cells.fill_null("").dictionary_encode()
+    texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    values = np.array([_number(text.strip(), decimal) for text in texts], dtype=float)
+    counts = np.bincount(codes, minlength=values.size)
+    for index in np.flatnonzero(np.isnan(values)):
+        if texts[index].strip().lower() not in _NO_READING:
+            words[texts[index][:20]] += int(counts[index])
+    return np.asarray(values[codes])
+
+
+def _number(cell: str, decimal: str) -> float | None:
+    try:
+        return parse_number(unicodedata.normalize("NFKC", cell), decimal)
+    except AmbiguousNumber:
+        raise ReadError(
+            f"the {cell[-4]!r} in {cell!r} may be a decimal mark or a thousands separator. Save "
+            "the log with one decimal mark and without thousands separators."
+        ) from None

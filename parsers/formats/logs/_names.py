@@ -1,0 +1,202 @@
+"""What a logger's column heading says: quantity, unit, and which module."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from scipy.constants import foot, kmh, knot, mph, zero_Celsius
+
+from parsers.logs import AIR, HORIZONTAL, IMP, IRRADIANCE, ISC, MODULE, PMP, VMP, VOC, WIND, Unit
+
+
+class Meaning(NamedTuple):
+    """``rank`` orders the columns of one quantity, best first. ``rest`` is the other words."""
+
+    quantity: str
+    unit: Unit | None
+    rank: int
+    rest: str
+
+
+def _spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
+    return {spelling: unit for unit, spellings in units for spelling in spellings.split()}
+
+
+_LIGHT = _spelled(
+    (Unit("W/m²"), "wm2 wm wperm2 wattsm2 wattm2 wattsmeter2 wsqm wqm"),
+    (Unit("kW/m²", 1e3), "kwm2 kwm kwperm2 kw suns"),
+    (Unit("mW/cm²", 10.0), "mwcm2"),
+) | {"w": Unit("W/m²")}
+_HEAT = _spelled(
+    (Unit("°C", 1.0, zero_Celsius), "c degc oc celsius degreesc degreec degreescelsius gradc"),
+    (Unit("°F", 5 / 9, zero_Celsius - 160 / 9), "f degf fahrenheit degreesf degreesfahrenheit"),
+    (Unit("K"), "k degk kelvin"),
+)
+_SPEED = _spelled(
+    (Unit("m/s"), "ms ms1 mps mpers msec meterssecond metressecond meterspersecond"),
+    (Unit("km/h", kmh), "kmh kmh1 kph kmph kmhr kmperh kilometershour"),
+    (Unit("mph", mph), "mph mih mileshour milesperhour"),
+    (Unit("knots", knot), "kn kt kts knot knots"),
+    (Unit("ft/s", foot), "fts fps"),
+)
+_VOLTS = _spelled((Unit("V"), "v volt volts"), (Unit("mV", 1e-3), "mv"))
+_AMPS = _spelled((Unit("A"), "a amp amps"), (Unit("mA", 1e-3), "ma"))
+_WATTS = _spelled((Unit("W"), "w watt watts"), (Unit("mW", 1e-3), "mw"), (Unit("kW", 1e3), "kw"))
+# The first unit of each is pvlib's, which a heading without one is taken to have.
+UNITS: Mapping[str, Mapping[str, Unit]] = {
+    **dict.fromkeys((IRRADIANCE, HORIZONTAL), _LIGHT),
+    **dict.fromkeys((AIR, MODULE), _HEAT),
+    **dict.fromkeys((VOC, VMP), _VOLTS),
+    **dict.fromkeys((ISC, IMP), _AMPS),
+    WIND: _SPEED,
+    PMP: _WATTS,
+}
+
+_T = "(?:t|te?mp|temperature?)"
+_SUN = "(?:irr|irrad|irradiance|(?:solar|sol)(?:rad|radiation)|radiation|einstrahlung|pyranometer)"
+_PLANE = "(?:poa|planeofarray|inplane|tilt|tilted)"
+_MODULE = "(?:mod|module?|pv|bom|back|backsheet|backofmodule|backsurface|rear)"
+_AIR = "(?:air|amb|ambient|ambientair|outdoor|outside|out|drybulb|luft|umgebungs?)"
+_OTHER_LIGHT = "direct diffuse dni dhi beam rear back reflected albedo uv uva uvb net ir clearsky"
+_OTHER_HEAT = "panel logger cjc battery batt inverter inv internal enclosure box cabinet dew soil"
+# In order of precedence: quantity, rank, the words run together, and words that rule it out.
+_RULES = [
+    (quantity, rank, re.compile(pattern), frozenset(barred.split()))
+    for quantity, rank, pattern, barred in (
+        (MODULE, 0, f"{_T}{_MODULE}|{_MODULE}{_T}|tm", f"{_OTHER_HEAT} air amb ambient coeff"),
+        (MODULE, 1, f"{_T}cell|cell{_T}", f"{_OTHER_HEAT} ref reference irradiance"),
+        (AIR, 0, f"{_T}{_AIR}|{_AIR}{_T}|ta", _OTHER_HEAT),
+        (WIND, 0, "wind(?:speed|spd|vel|velocity|geschwindigkeit)?|ws|wspd|wspeed|vw|vwind", "t"),
+        (IRRADIANCE, 0, f"[gei]?{_PLANE}(?:global|{_SUN})?|gti|gi|gmod", f"{_OTHER_LIGHT} angle"),
+        (HORIZONTAL, 0, "ghi|gh|global|globalstrahlung|horizontal|horiz|slr", _OTHER_LIGHT),
+        (IRRADIANCE, 1, _SUN, _OTHER_LIGHT),
+        (VOC, 0, "[vu]oc|opencircuitvoltage", "stc"),
+        (ISC, 0, "isc|shortcircuitcurrent", "stc"),
+        (PMP, 0, "pmpp?|pmax", "stc"),
+        (VMP, 0, "[vu]mpp?", "stc"),
+        (IMP, 0, "impp?", "stc"),
+    )
+]
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_CAMPBELL_AIR = re.compile("airt(?=[cfk](?![a-z]))", re.IGNORECASE)  # AirTC, AirTF
+_STATISTIC = re.compile("avg|average|mean|smp|wvc|wvt|inst")
+# Columns about a quantity that do not hold it.
+_NOT_THE_VALUE = re.compile(
+    "std|stdev|stddev|sd|max|min|tot|total|sum|flag|qc|status|uncertainty|error|err|dir|direction"
+    "|gust|chill|run|raw|delta|diff|rise|coefficient|setpoint|wh|kwh|mj|kj|ohm|ohms|mv|pct|counts"
+)
+_HEAT_WORD = re.compile("te?mp|temperature?")
+_LONGEST_RUN, _MOST_WORDS = 5, 16
+
+
+def words_of(text: str) -> list[str]:
+    """Split at punctuation, digits and capitals: "ModTemp1_Avg" is mod, temp, 1, avg."""
+    return [word.lower() for word in _WORD.findall(text.replace("²", "2"))]
+
+
+def usual_unit(quantity: str) -> Unit:
+    return next(iter(UNITS[quantity].values()))
+
+
+def unit_named(quantity: str, text: str) -> Unit | None:
+    """Return the unit that a text spells, whatever became of its ° and ² in a wrong code page."""
+    plain = text.replace("²", "2").replace("℃", "c").replace("℉", "f").lower()
+    return UNITS[quantity].get(re.sub("[^a-z0-9]", "", plain))
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(heading: str, below: str = "", letters_are_units: bool = True) -> Meaning | None:
+    """Read a heading and the cell ``below`` it, which may hold the unit.
+
+    A logger's own wiring panel (Panel_Temp, PTemp) fits no rule. Neither does a column in a unit
+    that is not known.
+    """
+    notes = [text for text in (*_BRACKETS.findall(heading), below) if text.strip(" -–[]()")]
+    notes = [text for text in notes if not _STATISTIC.fullmatch(text.strip().lower())]
+    bare = _CAMPBELL_AIR.sub("air t ", _BRACKETS.sub(" ", heading))
+    words = [w for w in words_of(bare) if not _STATISTIC.fullmatch(w)]
+    words = words[:_MOST_WORDS]
+    for quantity, rank, pattern, barred in _RULES:
+        rest = next((rest for run, rest in _runs(words, "") if pattern.fullmatch(run)), None)
+        if rest is None:
+            continue
+        unit, rest = _take_unit(quantity, rest, notes, letters_are_units)
+        if _is_ruled_out(quantity, rest, barred) or (unit is None and _is_foreign(quantity, notes)):
+            return None
+        is_reference_cell = quantity == IRRADIANCE and bool({"ref", "refcell"} & set(rest))
+        return Meaning(quantity, unit, rank + 2 * is_reference_cell, " ".join(rest))
+    return _symbol(words, notes)
+
+
+def _runs(words: Sequence[str], digits: str) -> Iterator[tuple[str, list[str]]]:
+    """Yield each run of words, longest first, and the other words. Only these ``digits`` join."""
+    for length in range(min(len(words), _LONGEST_RUN), 0, -1):
+        for start in range(len(words) - length + 1):
+            run = words[start : start + length]
+            apart = [word for word in run if word.isdigit() and word not in digits]
+            joined = "".join(word for word in run if word not in apart)
+            yield joined, [*words[:start], *apart, *words[start + length :]]
+
+
+def _take_unit(
+    quantity: str, words: list[str], notes: Sequence[str], letters_are_units: bool
+) -> tuple[Unit | None, list[str]]:
+    """Return the unit, and the words of the heading and its brackets that are not the unit."""
+    units = [unit_named(quantity, note) for note in notes]
+    others = [
+        w for note, unit in zip(notes, units, strict=True) if not unit for w in words_of(note)
+    ]
+    stated = next(filter(None, units), None)
+    for run, rest in _runs(words, "2" if UNITS[quantity] is _LIGHT else ""):
+        unit = UNITS[quantity].get(run) if letters_are_units or len(run) > 1 else None
+        if unit and stated in (None, unit):
+            return unit, rest + others
+    return stated, words + others
+
+
+def _is_ruled_out(quantity: str, rest: Sequence[str], barred: frozenset[str]) -> bool:
+    # POA_Temp is the temperature of the pyranometer.
+    is_heat = quantity not in (AIR, MODULE) and any(map(_HEAT_WORD.fullmatch, rest))
+    words = [*rest, *map("".join, pairwise(rest))]  # the capital splits mV and kWh
+    return is_heat or any(word in barred or _NOT_THE_VALUE.fullmatch(word) for word in words)
+
+
+def _is_foreign(quantity: str, notes: Sequence[str]) -> bool:
+    """Say whether a bracket holds an unknown unit, rather than a module's name or a height."""
+    if quantity == MODULE:
+        return any(note.strip().lower() in ("v", "%") for note in notes)
+    return any(not re.fullmatch(r"(at )?[\d.]+ ?m|poa", note.strip().lower()) for note in notes)
+
+
+def _symbol(words: list[str], notes: Sequence[str]) -> Meaning | None:
+    """Take a bare G, E or v only with a unit that leaves no doubt."""
+    quantity = {"g": IRRADIANCE, "e": IRRADIANCE, "v": WIND}.get(words[0]) if words else None
+    if quantity is None:
+        return None
+    unit, rest = _take_unit(quantity, words[1:], notes, letters_are_units=False)
+    return Meaning(quantity, unit, 1, "") if unit and not rest else None
+
+
+_HINTS = {
+    IRRADIANCE: re.compile(r"irr|rad|sun|sol|pyr|glob|ghi|w ?m ?2|\bg\b"),
+    WIND: re.compile(r"wind|anemo|speed|vent|\bm s\b|\bkm h\b"),
+    AIR: re.compile(r"amb|air|aussen|außen|\bext|^temp\w* c\b"),
+    MODULE: re.compile(r"temp|\bt[cm]?\b|rtd|therm|\bpt\b|\bc\b"),
+}
+_NEVER_GUESSED = re.compile(rf"\b({_OTHER_HEAT.replace(' ', '|')}|p ?temp|ref|cmp|std|max|min)\b")
+
+
+def guess_headings(headings: Sequence[str]) -> dict[str, str]:
+    """Pick for each quantity a heading that may hold it. This only ever fills a proposal."""
+    free = {text: " ".join(words_of(text)) for text in headings}
+    guesses = {}
+    for quantity, hint in _HINTS.items():
+        for text, words in free.items():
+            if hint.search(words) and not _NEVER_GUESSED.search(words):
+                guesses[quantity] = text
+                del free[text]
+                break
+    return guesses

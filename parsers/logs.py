@@ -1,0 +1,119 @@
+"""Outdoor logs, whose rows are read only when an analysis asks, and indoor Voc matrices."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parsers.measurements import Array, Flag, Measurement
+
+LOG = "outdoor_log"
+VOC_MATRIX = "voc_matrix"
+# A channel's quantity has pvlib's name.
+IRRADIANCE, HORIZONTAL, AIR, WIND = "poa_global", "ghi", "temp_air", "wind_speed"
+MODULE, VOC, ISC, PMP, VMP, IMP = "temp_module", "v_oc", "i_sc", "p_mp", "v_mp", "i_mp"
+OF_A_MODULE = (MODULE, VOC, ISC, PMP, VMP, IMP)
+
+DateOrder = Literal["day_first", "month_first"]
+
+_USUAL_KEYS = {
+    IRRADIANCE: "poa_global_w_m2",
+    AIR: "temp_air_c",
+    WIND: "wind_speed_m_s",
+    MODULE: "temp_module_c",
+    VOC: "v_oc_v",
+    ISC: "i_sc_a",
+}
+
+
+class Unit(NamedTuple):
+    """A logged number times ``scale`` plus ``offset`` is in W/m², K, m/s, V, A or W."""
+
+    name: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One quantity of a log: a column, or the mean of several, counted from 0.
+
+    ``module`` tells apart the modules of a log that has a column for each.
+    """
+
+    quantity: str
+    heading: str
+    positions: tuple[int, ...]
+    unit: Unit
+    unit_is_stated: bool
+    module: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class LogTable:
+    """A log's rows in file order.
+
+    Attributes
+    ----------
+    clock
+        Seconds from 1970 on the logger's own clock.
+    utc_offset
+        Seconds by which that clock is ahead of UTC; None if the file does not say.
+    columns
+        The numbers as logged, by position; NaN where a cell holds none.
+    rows_by_module
+        The rows of each module, where a column names them.
+    """
+
+    clock: Array
+    utc_offset: Array | None
+    columns: Mapping[int, Array]
+    rows_by_module: Mapping[str, NDArray[np.intp]]
+    flags: tuple[Flag, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Log(Measurement):
+    """A time series of weather, of modules, or of both (kind "outdoor_log").
+
+    Attributes
+    ----------
+    load
+        Reads the rows, given the sidecar's order of day and month if it has one. Raises
+        ReadError, or NeedsSidecar if that order stays open.
+    logger
+        Is the same for all files of one table of one logger; empty if the file does not say.
+    guesses
+        For a quantity without a channel, the heading that is most likely to hold it.
+    """
+
+    channels: tuple[Channel, ...]
+    load: Callable[[DateOrder | None], LogTable]
+    logger: str = ""
+    guesses: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class VocMatrix(Measurement):
+    """A module's Voc and Isc at several temperatures and irradiances (kind "voc_matrix")."""
+
+    temperature: Array  # K
+    isc: Array  # A
+    voc: Array  # V
+
+
+def proposed_entry(source: str, guesses: Mapping[str, str], quantities: Iterable[str]) -> str:
+    """Return a ``[[file]]`` entry that maps these quantities, for the user to check."""
+
+    def quoted(text: str) -> str:
+        return json.dumps(text, ensure_ascii=False)
+
+    pairs = (f"{_USUAL_KEYS[name]} = {quoted(guesses.get(name, 'HEADING'))}" for name in quantities)
+    return (
+        f'[[file]]\npath = {quoted(PurePosixPath(source).name)}\nkind = "{LOG}"\n'
+        f"columns = {{ {', '.join(pairs)} }}"
+    )

@@ -1,0 +1,1 @@
+"""Modules outdoors: their temperature rise, how it differs, and the reflectance behind that."""

@@ -1,0 +1,112 @@
+"""Each logged module's temperature rise, its site's wind function, and its lead over the others."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NoReturn
+
+import numpy as np
+
+from parsers.logs import LOG, MODULE, Log
+from pipeline.analyses.outdoor._modules import Module, Sky, module_names
+from pipeline.analyses.outdoor._outcome import outcome_of
+from pipeline.analyses.outdoor._records import Record, Series, records_of, series_of
+from pipeline.analyses.outdoor._settings import LogKeys, OutdoorSettings
+from pipeline.analyses.outdoor._site import Site, sites_of, within_preset
+from pipeline.analyses.outdoor._weather import Stations, proposal
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.outdoor.reflectance import Bands
+from pipeline.results import Result
+
+_FILLER_WORDS = {"log", "outdoor", "reflectance", "refl", "r", "spectrum", "temperature", "temp"}
+
+
+def plan(inputs: Inputs) -> Iterator[Job]:
+    """Read the logs here: only their rows show which modules there are and what they share."""
+    settings = inputs.settings(OutdoorSettings)
+    records: list[Record] = []
+    unread = []
+    for series in series_of(inputs.measurements(Log)):
+        try:
+            records += records_of(series)
+        except (Skipped, AnalysisError) as error:
+            unread += [] if series.has_modules else [f"{series.name} could not be read."]
+            yield _without_result(series, series.name, error)
+    stations, modules, lenders = Stations(records), [], set()
+    for record in (record for record in records if record.series.has_modules):
+        names = module_names(record)
+        try:
+            weather = stations.weather_for(record, unread)
+            lenders |= {signal.record.series for signal in weather.signals.values()}
+            sky = Sky(record, weather, settings)
+        except Skipped as error:
+            yield from (_without_result(record.series, name, error) for name in names.values())
+            continue
+        for label, name in names.items():
+            try:
+                modules.append(within_preset(sky.module(label, name), settings))
+            except (Skipped, AnalysisError) as error:
+                yield _without_result(record.series, name, error)
+    for group in sites_of(modules):
+        yield from _jobs(Site(group, settings), inputs.results("solar_reflectance"))
+    idle = (r.series for r in records if not r.series.has_modules and r.series not in lenders)
+    yield from map(_idle, dict.fromkeys(idle))
+
+
+def _jobs(site: Site, reflectances: Sequence[Result]) -> Iterator[Job]:
+    spectra = {m: found for m in site.modules if (found := _spectra_of(m, reflectances))}
+    bands = {module: _mean_bands(found) for module, found in spectra.items()}
+    shared = [log for module in site.modules for log in module.logs]
+    for module in site.modules:
+        uses: list[Log | Result] = [
+            *dict.fromkeys([*module.logs, *shared]),
+            *(r for s in spectra.values() for r in s),
+        ]
+        compute = partial(outcome_of, site, module, bands)
+        yield Job(uses, compute, sample=module.name, state=module.record.series.state)
+
+
+def _spectra_of(module: Module, reflectances: Sequence[Result]) -> list[Result]:
+    """Find a module's spectra: of its sample, or else named like it but for words such as "log"."""
+    own = [result for result in reflectances if result.state in (None, module.record.series.state)]
+    if exact := [result for result in own if result.sample.casefold() == module.name.casefold()]:
+        return exact
+    names = {_telling(module.name), _telling(module.label), _telling(f"module {module.label}")}
+    return [result for result in own if _telling(result.sample) in names - {"", "module"}]
+
+
+def _telling(name: str) -> str:
+    words = "".join(c if c.isalnum() else " " for c in name.rpartition("/")[2].casefold()).split()
+    return "".join(word for word in words if word not in _FILLER_WORDS)
+
+
+def _mean_bands(results: Sequence[Result]) -> Bands:
+    names = ("super_bandgap_reflectance", "sub_bandgap_reflectance")
+    return Bands(*(float(np.mean([r.values[name].value for r in results])) for name in names))
+
+
+def _idle(series: Series) -> Job:
+    reason = Skipped(
+        "This log has no module temperature, and serves no module log of the batch. A logger's "
+        f"own panel temperature is not a module's. {proposal(series, [MODULE])}"
+    )
+    return _without_result(series, series.name, reason)
+
+
+def _without_result(series: Series, name: str, reason: Exception) -> Job:
+    def explain() -> NoReturn:
+        raise reason
+
+    return Job(series.logs, explain, sample=name, state=series.state)
+
+
+ANALYSIS = Analysis(
+    name="outdoor_thermal",
+    title="Outdoor module temperature",
+    version=1,
+    plan=plan,
+    needs_measurements=(LOG,),
+    needs_results=("solar_reflectance",),
+    settings=(OutdoorSettings,),
+    keys=(LogKeys,),
+    scope="batch",
+)

@@ -1,0 +1,61 @@
+"""The share of the sunlight's power that a cell or module reflects, above and below the bandgap."""
+
+from functools import partial
+
+from pydantic import Field
+
+from parsers.measurements import Flag, Spectrum
+from pipeline.analyses._spectral import corrected, is_baseline
+from pipeline.analyses.outdoor._outcome import band_values
+from pipeline.analysis import Analysis, Inputs, Job, Keys, Skipped
+from pipeline.core.outdoor.reflectance import (
+    EARLIEST_END,
+    active_area_reflectance,
+    reflectance_bands,
+)
+from pipeline.results import Outcome
+
+
+class CoverageKeys(Keys):
+    """What refers a cell's reflectance to its active area."""
+
+    metal_coverage_percent: float | None = Field(
+        None, ge=0, le=50, description="Metal in the spot of a reflectance scan up to 2500 nm."
+    )
+    metal_reflectance_percent: float | None = Field(
+        None, ge=0, le=100, description="That metal's reflectance; black if not given."
+    )
+
+
+def plan(inputs: Inputs) -> list[Job]:
+    # Most scans end near 1200 nm and are not meant for this, so they get no result.
+    scans = [s for s in inputs.measurements(Spectrum) if s.wavelength[-1] >= EARLIEST_END]
+    return [Job([scan], partial(_analyse, scan)) for scan in scans if not is_baseline(scan)]
+
+
+def _analyse(measured: Spectrum) -> Outcome:
+    scan, flags = corrected(measured)
+    keys, reflectance = CoverageKeys.of(measured), scan.values
+    if keys.metal_coverage_percent:
+        metal = keys.metal_reflectance_percent or 0.0
+        reflectance = active_area_reflectance(
+            reflectance, keys.metal_coverage_percent / 100, metal / 100
+        )
+        message = f"The values are for the active area, beside metal that reflects {metal:g} %."
+        flags += (Flag("active_area", message, "note"),)
+    try:
+        return Outcome(
+            values=band_values(reflectance_bands(scan.wavelength, reflectance)), flags=flags
+        )
+    except ValueError as error:
+        raise Skipped(str(error)) from error
+
+
+ANALYSIS = Analysis(
+    name="solar_reflectance",
+    title="Solar reflectance",
+    version=1,
+    plan=plan,
+    needs_measurements=("reflectance",),
+    keys=(CoverageKeys,),
+)

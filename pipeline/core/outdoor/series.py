@@ -1,0 +1,126 @@
+"""Time series on rising times in seconds: matching, windows, gaps and stuck sensors."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.core.outdoor.thermal import Array
+
+Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
+Chosen = Index | slice
+
+DAY = 86400.0
+STEPS_PER_GAP = 1.75  # jitter is bridged, but a lost sample makes a gap
+_STEPS_JUDGED = 20_000
+_ROWS_AT_ONCE = 16_384  # whose temporary arrays stay in the processor's cache
+_SAME_TIME = 1e-4  # s
+_FEWEST_STUCK_SAMPLES = 6
+SNOW_LIMITS = (0.85, 1.15)
+
+
+def usual_step(time: Array) -> float:
+    """Return the median time between samples [s]; infinite for a single one."""
+    stride = time.size // _STEPS_JUDGED + 1
+    steps = time[1::stride] - time[:-1:stride]
+    return float(np.median(steps)) if steps.size else np.inf
+
+
+def values_at(wanted: Array, time: Array, values: Array, step: float) -> Array:
+    """Interpolate linearly between samples ``step`` [s] apart; NaN in gaps and past the ends."""
+    if not time.size:
+        return np.full(wanted.size, np.nan)
+    after = np.minimum(np.searchsorted(time, wanted), time.size - 1)
+    is_exact = time[after] == wanted
+    if is_exact.all():
+        return values[after]
+    before = np.maximum(after - 1, 0)
+    span = time[after] - time[before]
+    is_bridged = (time[before] < wanted) & (wanted < time[after]) & (span <= STEPS_PER_GAP * step)
+    share = (wanted - time[before]) / np.where(is_bridged, span, np.nan)
+    between = values[before] + share * (values[after] - values[before])
+    return np.where(is_exact, values[after], between)
+
+
+def simultaneous(first: Array, second: Array, tolerance: float) -> tuple[Chosen, Chosen]:
+    """Pair samples of two series that are at most ``tolerance`` [s] apart, each at most once."""
+    if not second.size or np.array_equal(first, second):
+        return slice(second.size), slice(second.size)
+    nearest = np.searchsorted((second[1:] + second[:-1]) / 2, first)
+    distance = np.abs(second[nearest] - first)
+    close = np.flatnonzero(distance <= tolerance)
+    ranked = close[np.lexsort((distance[close], nearest[close]))]
+    chosen = ranked[np.diff(nearest[ranked], prepend=-1) > 0]
+    return chosen, nearest[chosen]
+
+
+def window_range(wanted: Array, time: Array, values: Array, before: float, after: float) -> Array:
+    """Return max − min of the samples from ``before`` to ``after`` [s] around each wanted time.
+
+    The ends count. NaN where the window holds a single sample, whose range of zero would pass any
+    filter.
+    """
+    found = np.empty(wanted.size)
+    for start in range(0, wanted.size, _ROWS_AT_ONCE):
+        own = wanted[start : start + _ROWS_AT_ONCE]
+        first, last = np.searchsorted(time, (own.min() - before - 1, own.max() + after + 1))
+        near, samples = time[first:last], np.append(values[first:last], np.nan)
+        # Every second stretch that reduceat sees is a window; those between are not used.
+        edges = np.empty(2 * own.size, dtype=np.intp)
+        edges[0::2] = np.searchsorted(near, own - (before + _SAME_TIME))
+        edges[1::2] = np.searchsorted(near, own + (after + _SAME_TIME))
+        high, low = (extreme.reduceat(samples, edges)[::2] for extreme in (np.maximum, np.minimum))
+        found[start : start + own.size] = np.where(edges[1::2] - edges[::2] > 1, high - low, np.nan)
+    return found
+
+
+def stuck(values: Array, step: float, shortest: float) -> Mask | None:
+    """Mark runs of one value that last ``shortest`` [s] and six samples; None if there is none."""
+    fewest = max(_FEWEST_STUCK_SAMPLES, math.ceil(shortest / step) + 1)
+    same = values[1:] == values[:-1]
+    # Any such run covers a whole block of half its length, which is quick to rule out.
+    block = (fewest - 1) // 2
+    if not same[: same.size // block * block].reshape(-1, block).all(axis=1).any():
+        return None
+    lengths = np.diff(np.flatnonzero(np.concatenate(([True], ~same, [True]))))
+    return np.repeat(lengths >= fewest, lengths) if lengths.max() >= fewest else None
+
+
+def solar_midnights(first: float, last: float, noon: float) -> Array:
+    """Return the times [s] half a day from ``noon`` that enclose a span, whatever its time zone."""
+    start, end = (math.floor((time - noon) / DAY + 0.5) for time in (first, last))
+    return noon + (np.arange(start, end + 2) - 0.5) * DAY
+
+
+def mean_time_of_day(time: Array) -> float:
+    """Return the circular mean [s from midnight], which for sunny rows is near solar noon."""
+    angle = time[:: time.size // _STEPS_JUDGED + 1] * (2 * np.pi / DAY)
+    return float(np.arctan2(np.sin(angle).sum(), np.cos(angle).sum()) * DAY / (2 * np.pi))
+
+
+def some_of(size: int, most: int) -> Chosen:
+    """Pick at most ``most`` rows, at random: a stride could meet the same hour on each day."""
+    if size <= most:
+        return slice(size)
+    return np.sort(np.random.default_rng(0).integers(0, size, most))
+
+
+def correlation(first: Array, second: Array) -> float:
+    """Return Pearson's r where both are known; NaN with fewer than ten pairs or no spread."""
+    known = np.isfinite(first) & np.isfinite(second)
+    if known.sum() < 10 or np.ptp(first[known]) == 0 or np.ptp(second[known]) == 0:
+        return np.nan
+    return float(np.corrcoef(first[known], second[known])[0, 1])
+
+
+def one_sun_isc(irradiance: Array, isc: Array) -> float | None:
+    """Return the median Isc [A] between 950 and 1050 W/m², or None if there is no such row."""
+    near = isc[(irradiance >= 950) & (irradiance <= 1050) & np.isfinite(isc)]
+    return float(np.median(near)) if near.size else None
+
+
+def is_covered(irradiance: Array, isc: Array, one_sun: float) -> Mask:
+    """Mark rows whose Isc is not within 15 % of ``one_sun`` × E/1000: snow, shade or low sun."""
+    expected = one_sun * irradiance / 1000
+    return (isc < SNOW_LIMITS[0] * expected) | (isc > SNOW_LIMITS[1] * expected)

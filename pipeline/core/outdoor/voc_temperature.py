@@ -1,0 +1,62 @@
+"""A module's temperature from its Voc and Isc, by interpolation in an indoor matrix."""
+
+import numpy as np
+
+from pipeline.core.outdoor.thermal import Array
+
+_SAME_ISOTHERM = 1.5  # K; a chuck does not hold its set point exactly
+_ROUNDING = 1e-9
+
+
+def temperature_from_voc(
+    voc: Array, isc: Array, node_temperature: Array, node_isc: Array, node_voc: Array
+) -> Array:
+    """Return the temperature [K] at each Voc [V] and Isc [A]; NaN outside the matrix.
+
+    Along each isotherm Voc is linear in ln Isc between the nodes. The temperature is then linear
+    in Voc between the two isotherms around it. Isc rises a little with temperature, so an
+    isotherm is extended as far as the currents of the others reach.
+
+    Raises
+    ------
+    ValueError
+        The matrix has fewer than two isotherms of two currents, or its Voc does not fall with
+        temperature.
+    """
+    from scipy.interpolate import make_interp_spline
+
+    isotherms = _isotherms(node_temperature, node_isc, node_voc)
+    low, high = node_isc.min() * (1 - _ROUNDING), node_isc.max() * (1 + _ROUNDING)
+    inside = np.flatnonzero((isc >= low) & (isc <= high) & np.isfinite(voc))
+    lines = [make_interp_spline(log_isc, values, k=1) for log_isc, values in isotherms]
+    if np.any(np.diff([line(np.log([low, high]))[:, 0] for line in lines], axis=0) >= 0):
+        raise ValueError("The matrix's Voc does not fall with temperature. Check its columns.")
+    found = np.full(voc.size, np.nan)
+    log_isc, measured = np.log(isc[inside]), voc[inside]
+    colder = lines[0](log_isc)
+    for line in lines[1:]:
+        warmer = line(log_isc)
+        share = (colder[:, 0] - measured) / (colder[:, 0] - warmer[:, 0])
+        between = (share >= -_ROUNDING) & (share <= 1 + _ROUNDING)
+        found[inside[between]] = (colder[:, 1] + share * (warmer[:, 1] - colder[:, 1]))[between]
+        colder = warmer
+    return found
+
+
+def _isotherms(temperature: Array, isc: Array, voc: Array) -> list[tuple[Array, Array]]:
+    """Return, from cold to warm, each isotherm's ln Isc and its pairs of Voc and temperature."""
+    if np.any(isc <= 0):
+        raise ValueError("The matrix has a row without current. Remove it.")
+    order = np.argsort(temperature)
+    isotherms = []
+    for rows in np.split(order, np.flatnonzero(np.diff(temperature[order]) > _SAME_ISOTHERM) + 1):
+        # Repeated flashes at one irradiance are averaged.
+        rows = rows[np.argsort(isc[rows])]
+        nodes = np.column_stack((np.log(isc[rows]), voc[rows], temperature[rows]))
+        levels = np.split(nodes, np.flatnonzero(np.diff(nodes[:, 0]) > 0.02) + 1)
+        if len(levels) > 1:
+            means = np.array([level.mean(axis=0) for level in levels])
+            isotherms.append((means[:, 0], means[:, 1:]))
+    if len(isotherms) < 2:
+        raise ValueError("The matrix needs at least two temperatures, each at two irradiances.")
+    return isotherms
