@@ -1,65 +1,84 @@
 """One batch as a Prefect flow run, with a task run for each chunk of files or samples."""
 
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
-from flows.server import prefect_server  # isort: skip  (sets the environment for Prefect)
-
 from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from pipeline.batch import Batch, Progress
-from pipeline.execution import Workers, in_order
-from pipeline.processing import BatchSummary, process_batch
-
-__all__ = ["prefect_server", "run_as_flow"]
+from pipeline.processing import BatchSummary, Processing
+from pipeline.run.execution import Executor, Progress, Workers, in_order
 
 
 def run_as_flow(
-    batch: Batch, out: Path, workers: Workers, progress: Progress | None
+    processing: Processing, workers: Workers, dask: str | None, progress: Progress | None
 ) -> BatchSummary:
-    """Process a batch within `prefect_server`."""
+    """Process a batch within `prefect_server`. Only this process writes to the store."""
+    runner: Any
+    if dask:
+        from flows.cluster import on_cluster
 
-    # The flow's parameters are what the server shows. The pool and the bar cannot be sent there.
+        runner, execute = on_cluster(dask, workers.timeout)
+    else:
+        runner, execute = ThreadPoolTaskRunner(max(workers.count, 1)), _on_workers(workers)
+
+    # The flow's parameters are what the server shows. The store and the bar cannot be sent there.
     @flow(
         name="pvchar-process",
         # Prefect would fill a text's {braces} from the parameters.
-        flow_run_name=lambda: batch.name,
-        task_runner=ThreadPoolTaskRunner(max_workers=workers.count),
+        flow_run_name=lambda: re.sub(r"[/%&<>]", "_", processing.batch.name),
+        task_runner=runner,
         persist_result=False,
     )
-    def process(folder: str, out: str) -> BatchSummary:
-        summary = process_batch(batch, Path(out), _as_tasks(workers), progress)
-        logger = get_run_logger()
+    def process(folder: str) -> BatchSummary:
+        summary = processing.run(execute, progress, write_pages=workers)
         for problem in summary.problems:
-            logger.warning("%s", problem)
-        logger.info("%s: %d samples, results %s", folder, summary.samples, dict(summary.statuses))
+            get_run_logger().warning("%s", problem)
+        create_markdown_artifact(_markdown(summary), description="Summary of the batch")
         return summary
 
-    return process(str(batch.folder), str(out))
+    return process(str(processing.batch.folder))
 
 
-def _as_tasks(workers: Workers) -> Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]:
-    def execute(function: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
-        pool = workers.pool_for(chunks)
+def task_name(function: Callable[[Any], Any]) -> str:
+    return str(getattr(function, "func", function).__name__)
+
+
+def _on_workers(workers: Workers) -> Executor:
+    def execute(function: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
         # Prefect would search arguments and results for futures, and keep results until the flow
         # ends. So a task gets a chunk's number, and leaves its outcome here.
-        outcomes = {}
+        waiting, outcomes = dict(enumerate(chunks)), {}
 
-        @task(
-            name=getattr(function, "func", function).__name__,
-            cache_policy=NO_CACHE,
-            persist_result=False,
+        @task(name=task_name(function), cache_policy=NO_CACHE, persist_result=False)
+        def run_chunk(number: int) -> None:
+            outcomes[number] = workers.run(function, waiting[number])
+
+        def outcome(number: int, future: Any) -> Any:
+            future.result()
+            return outcomes.pop(number)
+
+        return in_order(
+            lambda number: partial(outcome, number, run_chunk.submit(number)),
+            waiting,
+            2 * workers.count,
         )
-        def run_chunk(number: int) -> int:
-            chunk = chunks[number]
-            outcomes[number] = pool.submit(function, chunk).result() if pool else function(chunk)
-            return number
-
-        ahead = 2 * workers.count if pool else 0
-        for number in in_order(run_chunk.submit, range(len(chunks)), ahead):
-            yield outcomes.pop(number)
 
     return execute
+
+
+def _markdown(summary: BatchSummary) -> str:
+    counts = summary.samples, summary.ok, summary.warnings, summary.failed, summary.skipped
+    lines = [f"Batch {summary.batch}", f"Report: {summary.report.absolute()}", *summary.problems]
+    return "\n".join(
+        [
+            "| Samples | Results ok | With warnings | Failed | Skipped |\n|---|---|---|---|---|",
+            f"| {' | '.join(map(str, counts))} |\n",
+            # As a block of code, so that users' names are not taken for markup.
+            *(f"    {line}" for line in "\n".join(lines).splitlines()),
+        ]
+    )

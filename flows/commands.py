@@ -1,24 +1,29 @@
 """What each command does. Each function is named after its command and returns the exit status."""
 
 import io
+import json
 import logging
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from flows import terminal
 from flows.modelling import run_design
-from flows.process import process_folders
+from flows.process import How, process_folders, reprocess_batches
 from parsers.registry import formats as known_formats
 from pipeline.errors import UsageError
-from pipeline.processing import batches_to_analyze, problems_in, quick_look
-from pipeline.report.page import write_report
+from pipeline.processing import quick_look
+from pipeline.report.index import write_index
+from pipeline.report.page import report_path, write_report
 from pipeline.results import Result
-from pipeline.settings import parse_assignment
-from pipeline.store.catalogue import STORE_NAME, open_for_reading
+from pipeline.run.batch import batches_to_analyze, require_outside
+from pipeline.run.execution import Workers
+from pipeline.run.selection import chosen_runs, stored_batches
+from pipeline.settings import load_settings, parse_assignment
+from pipeline.store.access import STORE_NAME, existing_store, open_for_reading, open_for_writing
 from pipeline.store.export import to_table, write_csv, write_json, write_workbook
 from pipeline.store.writing import replacing
 
@@ -27,22 +32,71 @@ _TEXT_WRITERS = {"json": write_json, "csv": write_csv}
 
 
 def process(options: Namespace) -> int:
-    failed = False
+    failed = 0
+    with (
+        closing(terminal.ProgressBar()) as bar,
+        closing(process_folders(options.folders, options.out, _how(options, bar))) as summaries,
+    ):
+        for summary in summaries:
+            bar.close()
+            terminal.print_summary(summary)
+            failed += summary.failed
+    return int(failed > 0)
+
+
+def schedule(options: Namespace) -> int:
+    if not options.inbox.is_dir():
+        raise UsageError(f"{options.inbox} is not a folder. Check the path and the share.")
+    require_outside(options.out, options.inbox)
+    how = How(options.config, _overrides(options), workers=options.workers)
+    load_settings(None, how.config, how.overrides)
+    with open_for_writing(options.out):
+        pass  # an unusable output folder shows now, and not at the first run
+    from flows.schedule import serve
+
+    parameters = {
+        "inbox": str(options.inbox.absolute()),
+        "out": str(options.out.absolute()),
+        "config": how.config and str(how.config.absolute()),
+        "settings": dict(how.overrides),
+        "settle_s": options.settle,
+        "workers": options.workers,
+        "dask": options.dask,
+        "timeout_s": options.timeout,
+        "verbose": options.verbose,
+    }
+    with suppress(KeyboardInterrupt):
+        serve(parameters, options.every, options.cron, options.timezone)
+    return 0
+
+
+def reprocess(options: Namespace) -> int:
+    choice = {key: getattr(options, key) for key in ("since", "until", "force", "dry_run")}
+    failed, listed = False, []
     with closing(terminal.ProgressBar()) as bar:
-        summaries = process_folders(
-            options.folders,
+        outcomes = reprocess_batches(
             options.out,
-            config=options.config,
-            overrides=_overrides(options),
-            direct=options.direct,
-            workers=options.workers,
-            progress_for=bar.for_batch,
+            _how(options, bar),
+            names=options.batch,
+            analyses=options.analysis,
+            **choice,
         )
-        with closing(summaries):
-            for summary in summaries:
+        with closing(outcomes):
+            for outcome in outcomes:
                 bar.close()
-                terminal.print_summary(summary)
-                failed |= summary.failed
+                if not outcome.is_reachable:
+                    log.warning(
+                        "%s cannot be reached. Its results are kept as they are.", outcome.folder
+                    )
+                elif options.json:
+                    listed += outcome.rows()
+                else:
+                    terminal.print_reprocessed(outcome)
+                failed |= not outcome.is_reachable or bool(
+                    outcome.summary and outcome.summary.failed
+                )
+    if options.json:
+        print(json.dumps(listed, indent=1))
     return int(failed)
 
 
@@ -55,7 +109,7 @@ def analyze(options: Namespace) -> int:
             if file.status == "ignored":
                 log.info("ignored: %s: %s", file.path, file.message)
     if options.json:
-        for problem in problems_in(results):
+        for problem in filter(None, (result.problem for result in results)):
             log.warning("%s", problem)
         write_json(results, sys.stdout)
     else:
@@ -66,15 +120,26 @@ def analyze(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
+    existing_store(options.out)
+    with open_for_writing(options.out) as store, Workers() as workers:
+        for run in stored_batches(store, options.batch):
+            write_report(store, run, workers, afresh=True)
+            terminal.print_line(f"Report: {report_path(options.out, run.batch)}")
+        write_index(store)
+    return 0
+
+
+def history(options: Namespace) -> int:
     with open_for_reading(options.out) as store:
-        for run in store.current_runs().values():
-            terminal.print_line(f"Report: {write_report(store, run)}")
+        names = {run.batch for run in stored_batches(store, options.batch)}
+        terminal.print_runs([run for run in store.runs() if run.batch in names])
     return 0
 
 
 def export(options: Namespace) -> int:
     with open_for_reading(options.out) as store:
-        results = (r for run in store.current_runs().values() for r in store.results(run))
+        runs = chosen_runs(store, options.batch, options.run)
+        results = (result for run in runs for result in store.results(run))
         if options.to is None and options.format in _TEXT_WRITERS:
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8")
@@ -87,7 +152,9 @@ def export(options: Namespace) -> int:
 
 
 def model(options: Namespace) -> int:
-    results = run_design(options.name, options.design, _overrides(options), options.report)
+    results = run_design(
+        options.name, options.design, _overrides(options), options.report, options.out
+    )
     if options.json:
         write_json(results, sys.stdout)
     else:
@@ -100,6 +167,12 @@ def model(options: Namespace) -> int:
 def formats(options: Namespace) -> int:
     terminal.print_formats(known_formats())
     return 0
+
+
+def _how(options: Namespace, bar: terminal.ProgressBar) -> How:
+    keys = ("config", "direct", "workers", "dask", "timeout", "forget_missing")
+    given = {key: getattr(options, key) for key in keys}
+    return How(overrides=_overrides(options), progress_for=bar.for_batch, **given)
 
 
 def _overrides(options: Namespace) -> dict[str, Any]:

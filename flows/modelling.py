@@ -10,11 +10,17 @@ from pipeline.errors import UsageError
 from pipeline.models import find_model, run_model
 from pipeline.report.page import write_standalone
 from pipeline.results import Result
+from pipeline.store.encoding import pack, unpack
+from pipeline.store.writing import write_new
 from pipeline.toml_files import read_toml
 
 
 def run_design(
-    name: str, path: Path, overrides: Mapping[str, Any], report: Path | None = None
+    name: str,
+    path: Path,
+    overrides: Mapping[str, Any],
+    report: Path | None = None,
+    out: Path | None = None,
 ) -> list[Result]:
     """Return a model's results, in a batch named after the design. Raises UsageError."""
     model = find_model(name)
@@ -33,4 +39,11 @@ def run_design(
             raise UsageError(
                 f"{report} cannot be written ({error.strerror}). Close it, or choose another."
             ) from error
+    if out:
+        packed = pack(results[0])
+        try:
+            write_new(packed.files, out)
+        except OSError as error:
+            raise UsageError(f"--out {out} cannot be written ({error.strerror}).") from error
+        return [unpack(packed)]
     return results

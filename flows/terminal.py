@@ -14,13 +14,15 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 
 if TYPE_CHECKING:
+    from flows.process import Reprocessed
     from parsers.source import Format
-    from pipeline import batch
     from pipeline.processing import BatchSummary
     from pipeline.results import Listing, Result
+    from pipeline.run import execution
+    from pipeline.run.changes import Change
+    from pipeline.store.catalogue import Run
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_MOST_PROBLEMS_SHOWN = 20
 _WIDTH_IN_A_PIPE = 120
 
 
@@ -41,7 +43,7 @@ class ProgressBar:
     def __init__(self) -> None:
         self._bar: Progress | None = None
 
-    def for_batch(self, name: str) -> "batch.Progress":
+    def for_batch(self, name: str) -> "execution.Progress":
         steps = {}
 
         def report(step: str, done: int, total: int) -> None:
@@ -73,20 +75,58 @@ def print_line(text: str) -> None:
 
 def print_summary(summary: "BatchSummary") -> None:
     log = logging.getLogger("pvchar")
-    for problem in summary.problems[:_MOST_PROBLEMS_SHOWN]:
+    for problem in summary.problems:
         log.warning("%s", problem)
-    if len(summary.problems) > _MOST_PROBLEMS_SHOWN:
-        log.warning("The report lists all %d problems.", len(summary.problems))
+    if summary.failed > len(summary.problems):
+        log.warning("The report lists all %d failures.", summary.failed)
     if not summary.samples:
         log.warning("No measurement was read. `pvchar formats` lists what can be.")
-    counts = summary.statuses
+    waiting = f", {summary.waiting_files} still being written" if summary.waiting_files else ""
     print_line(
-        f"{summary.batch}: {_counted(summary.samples, 'sample')}; "
-        f"{_counted(counts['ok'], 'result')} ok ({summary.warnings} with warnings), "
-        f"{counts['failed']} failed, {counts['skipped']} skipped; "
-        f"{_counted(summary.ignored_files, 'file')} ignored."
+        f"{summary.batch}: {'up to date; ' if summary.was_current else ''}"
+        f"{_counted(summary.samples, 'sample')}; {_counted(summary.ok, 'result')} ok "
+        f"({summary.warnings} with warnings), {summary.failed} failed, {summary.skipped} skipped; "
+        f"{_counted(summary.ignored_files, 'file')} ignored{waiting}."
     )
     print_line(f"Report: {summary.report.absolute()}")
+
+
+def print_reprocessed(outcome: "Reprocessed") -> None:
+    if outcome.summary is None:
+        print_line(f"{outcome.batch}: {'would run' if outcome.stale else 'nothing would run.'}")
+        for analysis, samples in outcome.stale.items():
+            print_line(f"  {analysis}: {_counted(samples, 'sample') if samples else 'whole batch'}")
+        return
+    print_summary(outcome.summary)
+    print_line(f"{_counted(len(outcome.changes), 'value')} moved.")
+    for heading, group in groupby(outcome.changes, _heading_of):
+        print_line(heading)
+        for change in group:
+            print_line(f"    {_moved(change)}")
+
+
+def print_runs(runs: Sequence["Run"]) -> None:
+    table = Table("Run", "Batch", "Date", "Processed (UTC)", "pvchar", "", box=box.SIMPLE_HEAD)
+    for run in runs:
+        cells = str(run.id), run.batch, run.date or "", run.finished[:19], run.pvchar_version
+        table.add_row(*map(_plain, cells), "current" if run.is_current else "")
+    _console().print(table)
+
+
+def _heading_of(change: "Change") -> str:
+    place = filter(
+        None, (change.sample or "whole batch", change.state, change.analysis, change.scan)
+    )
+    return f"  {', '.join(place)} ({change.reason})"
+
+
+def _moved(change: "Change") -> str:
+    from pipeline.glossary import term
+
+    shown, was, now = term(change.quantity, change.unit), change.before, change.after
+    before, after = ("none" if v is None else f"{shown.convert(v):.6g}" for v in (was, now))
+    by = f" ({100 * (now - was) / abs(was):+.3g} %)" if was and now is not None else ""
+    return f"{change.quantity}: {before} to {after} {shown.unit}".rstrip() + by
 
 
 def print_results(results: Iterable["Result"]) -> None:
@@ -109,6 +149,11 @@ def print_results(results: Iterable["Result"]) -> None:
                 console.print(table)
             for listing in result.tables.values():
                 console.print(_listing(listing))
+            for path in (
+                *result.document_paths.values(),
+                *(f.path for f in result.map_files.values()),
+            ):
+                console.print(_plain(f"  written: {path}"), soft_wrap=True)
             for flag in result.flags:
                 style = "yellow" if flag.level == "warning" else "dim"
                 console.print(
@@ -140,6 +185,8 @@ def _listing(listing: "Listing") -> Table:
     terms, rows = listing_cells(listing)
     headings = (_plain(f"{shown.label}\n{shown.unit}") for shown in terms)
     table = Table(*headings, title=_plain(listing.title), title_justify="left", box=box.SIMPLE_HEAD)
+    for column in table.columns:
+        column.overflow = "fold"
     for row in rows:
         table.add_row(*map(_plain, row))
     return table

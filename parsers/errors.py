@@ -14,3 +14,14 @@ class NeedsSidecar(ReadError):
 
 class NotAMeasurement(ReadError):
     """The file holds something else, and is listed as ignored."""
+
+
+class Unreachable(ReadError):
+    """The file cannot be opened, or is changing. The next run tries again."""
+
+
+def is_unreachable(error: BaseException | None) -> bool:
+    """Say whether an error, or one that led to it, may pass without the file changing."""
+    return error is not None and (
+        isinstance(error, Unreachable | OSError | MemoryError) or is_unreachable(error.__cause__)
+    )

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
-from parsers.errors import ReadError
+from parsers.errors import ReadError, Unreachable
 from parsers.measurements import Measurement
 from parsers.tables import Row, Table, split_table
 from parsers.text import decode, split_lines
@@ -17,8 +17,8 @@ from parsers.workbooks import Workbook
 CHANGED = "the file changed while it was being processed. Run again when it is complete."
 
 
-def cannot_open(error: OSError) -> ReadError:
-    return ReadError(
+def cannot_open(error: OSError) -> Unreachable:
+    return Unreachable(
         f"the file cannot be opened ({error.strerror}). Check its permissions and the share."
     )
 
@@ -60,7 +60,7 @@ class OnDisk:
             raise cannot_open(error) from error
         if OnDisk.of(self.path, file) != self:
             file.close()
-            raise ReadError(CHANGED)
+            raise Unreachable(CHANGED)
         return file
 
 
@@ -151,6 +151,8 @@ class Format:
         file is never in memory whole.
     at_a_glance
         A sure and cheap sign, asked before any other format splits a large file into cells.
+    version
+        Raise it with any change that moves a number: results are keyed by it.
     """
 
     name: str
@@ -161,4 +163,5 @@ class Format:
     suffixes: tuple[str, ...] = ()
     is_fallback: bool = False
     streams: bool = False
+    version: int = 1
     at_a_glance: Callable[[Source], bool] | None = None

@@ -133,7 +133,8 @@ class Result(Outcome):
 
     ``scan`` tells apart the results that one analysis draws from one file. ``hashes`` holds the
     SHA-256 of each source. ``sample`` is empty for a result of the whole batch. A result from the
-    store has ``map_files`` in place of ``maps``, and the paths of its documents.
+    store has ``map_files`` in place of ``maps``, the paths of its documents, and its ``id``.
+    ``may_pass`` marks a failure, such as an I/O error, that the next run should try again.
     """
 
     batch: str
@@ -148,12 +149,31 @@ class Result(Outcome):
     hashes: Mapping[str, str] = field(default_factory=dict)
     map_files: Mapping[str, MapFile] = field(default_factory=dict)
     document_paths: Mapping[str, str] = field(default_factory=dict)
+    id: int | None = None
+    may_pass: bool = False
     method_version: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def is_unread_file(self) -> bool:
         return self.analysis == READ
+
+    @property
+    def identity(self) -> tuple[str | None, ...]:
+        """What this result is of, by which its counterpart in another run is found."""
+        return self.sample, self.state, self.analysis, self.scan, *self.sources[: bool(self.sample)]
+
+    @property
+    def problem(self) -> str | None:
+        """A line for the terminal, if this failed or is a file that waits for a sidecar."""
+        if self.is_unread_file:
+            return f"{self.status}: {self.message}"
+        is_failed = self.status == "failed"
+        return (
+            f"failed: {self.analysis} of {self.listed_sources()}: {self.message}"
+            if is_failed
+            else None
+        )
 
     def listed_sources(self, most: int = 6) -> str:
         """Name the sources in a line: a series of frames or a batch has thousands."""

@@ -2,11 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from parsers.errors import ReadError
+from parsers.errors import ReadError, is_unreachable
 from parsers.measurements import Flag, Measurement, Summary
 from parsers.plugins import collect
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
@@ -16,7 +16,7 @@ log = logging.getLogger("pvchar")
 
 # Results are listed as they are computed. Within what the needs allow, this is the reading order.
 _FIRST = ("light_iv", "pseudo_iv", "dark_iv", "two_diode", "two_diode_joint", "series_resistance")
-_LAST = ("cross_check", "instrument_summary")
+_LAST = ("fault_features", "cross_check", "instrument_summary")
 
 
 @cache
@@ -42,15 +42,21 @@ def analyse_sample(
     *,
     batch: str = "",
     sample: str = "",
+    only: Collection[str] | None = None,
 ) -> list[Result]:
-    """Return all results of one sample: those of each state, then those across its states."""
+    """Return all results of one sample: those of each state, then those across its states.
+
+    ``only`` limits the work to these analyses and the ones that feed them.
+    """
     variation = next((m.conditions.variation for m in measurements if m.conditions.variation), None)
     identity = Result(batch=batch, sample=sample, analysis="", variation=variation)
     whole = _Scope("sample", identity, measurements, sections or {})
     for state in dict.fromkeys(measurement.conditions.state for measurement in measurements):
         own = [measurement for measurement in measurements if measurement.conditions.state == state]
-        whole.origins |= _Scope("state", replace(identity, state=state), own, whole.sections).run()
-    return list(whole.run())
+        whole.origins |= _Scope("state", replace(identity, state=state), own, whole.sections).run(
+            only
+        )
+    return list(whole.run(only))
 
 
 def analyse_across_samples(
@@ -59,13 +65,14 @@ def analyse_across_samples(
     sections: Mapping[str, Section] | None = None,
     *,
     batch: str = "",
+    only: Collection[str] | None = None,
 ) -> list[Result]:
     """Return the results of the analyses whose scope is the batch."""
     identity = Result(batch=batch, sample="", analysis="")
     scope = _Scope("batch", identity, measurements, sections or {}, dict.fromkeys(results, ()))
     variations = {m.conditions.sample: m.conditions.variation for m in measurements}
     variations |= {result.sample: result.variation for result in results}
-    added = list(scope.run())[len(results) :]
+    added = list(scope.run(only))[len(results) :]
     return [replace(result, variation=variations.get(result.sample)) for result in added]
 
 
@@ -76,6 +83,25 @@ def needed_across_samples() -> tuple[set[str], set[str]]:
         {kind for analysis in wide for kind in analysis.needs_measurements},
         {name for analysis in wide for name in analysis.needs_results},
     )
+
+
+@cache
+def with_upstream(names: frozenset[str]) -> frozenset[str]:
+    """Add the analyses whose results these need, however indirectly."""
+    found = set(names)
+    for analysis in reversed(analyses()):
+        if analysis.name in found:
+            found.update(analysis.needs_results)
+    return frozenset(found)
+
+
+def with_downstream(names: Iterable[str]) -> frozenset[str]:
+    """Add the analyses that need these ones' results, however indirectly."""
+    found = set(names)
+    for analysis in analyses():
+        if found.intersection(analysis.needs_results):
+            found.add(analysis.name)
+    return frozenset(found)
 
 
 def describe_fault(error: Exception) -> str:
@@ -97,9 +123,10 @@ class _Scope:
     sections: Mapping[str, Section]
     origins: dict[Result, tuple[Measurement, ...]] = field(default_factory=dict)
 
-    def run(self) -> dict[Result, tuple[Measurement, ...]]:
+    def run(self, only: Collection[str] | None) -> dict[Result, tuple[Measurement, ...]]:
+        wanted = None if only is None else with_upstream(frozenset(only))
         for analysis in analyses():
-            if analysis.scope == self.name:
+            if analysis.scope == self.name and (wanted is None or analysis.name in wanted):
                 self._run(analysis)
         return self.origins
 
@@ -145,20 +172,21 @@ def _planned(analysis: Analysis, inputs: Inputs) -> list[Job]:
 
 def _computed(job: Job, used: Sequence[Measurement], blank: Result) -> Result:
     status: Status = "ok"
-    message, outcome = None, Outcome()
+    message, outcome, may_pass = None, Outcome(), False
     try:
         outcome = job.compute()
     except Skipped as reason:
         status, message = "skipped", str(reason)
     except (AnalysisError, ReadError) as error:  # large files are read only now
-        status, message = "failed", str(error)
+        status, message, may_pass = "failed", str(error), is_unreachable(error)
     except Exception as error:  # one bad scan never stops the batch
-        status, message = "failed", describe_fault(error)
+        status, message, may_pass = "failed", describe_fault(error), is_unreachable(error)
     inherited = [flag for m in used if not isinstance(m, Summary) for flag in m.flags]
     return replace(
         blank,
         status=status,
         message=message,
+        may_pass=may_pass,
         sample=job.sample or blank.sample,
         state=job.state or blank.state,
         sources=tuple(dict.fromkeys(_sources(job.uses))),

@@ -4,7 +4,8 @@ The names in ``__all__`` are the public API. The packages ``parsers``, ``pipelin
 are internal. Tables hold one row per quantity, in cm, s, V, A, W, K and fractions.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,16 @@ from pipeline.errors import PvcharError, UsageError
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["PvcharError", "UsageError", "analyze", "load_results", "model", "process"]
+__all__ = [
+    "PvcharError",
+    "UsageError",
+    "analyze",
+    "history",
+    "load_results",
+    "model",
+    "process",
+    "reprocess",
+]
 
 _Path = str | PathLike[str]
 
@@ -38,7 +48,8 @@ def analyze(
     UsageError
         For a missing path or a wrong setting. A bad file is a row with status "failed".
     """
-    from pipeline.processing import batches_to_analyze, quick_look
+    from pipeline.processing import quick_look
+    from pipeline.run.batch import batches_to_analyze
     from pipeline.store.export import to_table
 
     batches = batches_to_analyze(list(map(Path, paths)), _optional(config), settings or {})
@@ -51,41 +62,96 @@ def process(
     config: _Path | None = None,
     settings: Mapping[str, Any] | None = None,
     direct: bool = False,
-    workers: int = 1,
+    workers: int = 0,
+    dask: str | None = None,
 ) -> "pd.DataFrame":
     """Analyse each folder as a batch, store and report it in ``out``, and return its results.
 
-    ``config`` and ``settings`` are as in `analyze`. ``direct`` runs without Prefect. With more
-    than one worker, a script must call this under ``if __name__ == "__main__":``.
+    ``config`` and ``settings`` are as in `analyze`. ``direct`` runs without Prefect. With worker
+    processes, a script must call this under ``if __name__ == "__main__":``.
     """
-    from flows.process import process_folders
+    from flows.process import How, process_folders
 
-    summaries = process_folders(
-        list(map(Path, folders)),
-        Path(out),
-        config=_optional(config),
-        overrides=settings or {},
-        direct=direct,
-        workers=workers,
-    )
-    names = [summary.batch for summary in summaries]
-    if not names:
+    if not folders:
         raise UsageError("Name at least one folder.")
-    return load_results(out, *names)
+    how = How(_optional(config), settings or {}, direct, workers, dask)
+    summaries = list(process_folders(list(map(Path, folders)), Path(out), how))
+    return load_results(out, *(summary.batch for summary in summaries))
 
 
-def load_results(out: _Path, *batches: str) -> "pd.DataFrame":
-    """Return the current results in an output folder: of the named batches, or else of all."""
-    from pipeline.store.catalogue import open_for_reading
+def reprocess(
+    out: _Path,
+    *batches: str,
+    since: date | None = None,
+    until: date | None = None,
+    analyses: Sequence[str] = (),
+    config: _Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+    dry_run: bool = False,
+    direct: bool = False,
+    workers: int = 0,
+    dask: str | None = None,
+) -> "pd.DataFrame":
+    """Bring stored batches up to date, and return each value that moved with its reason.
+
+    A dry run returns the analyses that would run instead. Raises PvcharError, after the other
+    batches are done, if a folder cannot be reached.
+    """
+    import pandas as pd
+
+    from flows.process import How, reprocess_batches
+
+    how = How(_optional(config), settings or {}, direct, workers, dask)
+    outcomes = list(
+        reprocess_batches(
+            Path(out),
+            how,
+            names=batches,
+            since=since,
+            until=until,
+            analyses=analyses,
+            force=force,
+            dry_run=dry_run,
+        )
+    )
+    if unreachable := [str(outcome.folder) for outcome in outcomes if not outcome.is_reachable]:
+        raise PvcharError(f"{', '.join(unreachable)} cannot be reached; their results are kept.")
+    return pd.DataFrame([row for outcome in outcomes for row in outcome.rows()])
+
+
+def load_results(
+    out: _Path, *batches: str, analyses: Sequence[str] = (), run: int | None = None
+) -> "pd.DataFrame":
+    """Return the current results in an output folder: of the named batches, or else of all.
+
+    A name may be a glob. ``analyses`` narrows the rows. ``run`` picks one that `history` lists.
+    """
+    from pipeline.run.selection import chosen_runs
+    from pipeline.store.access import open_for_reading
     from pipeline.store.export import to_table
-    from pipeline.toml_files import unknown
 
+    wanted = [analyses] if isinstance(analyses, str) else analyses
     with open_for_reading(Path(out)) as store:
-        runs = store.current_runs()
-        for name in batches:
-            if name not in runs:
-                raise UsageError(f"{out}: {unknown('batch', name, runs)}")
-        return to_table(result for name in batches or runs for result in store.results(runs[name]))
+        return to_table(
+            result
+            for each in chosen_runs(store, batches, run)
+            for result in store.results(
+                each, [e.id for e in store.entries(each) if not wanted or e.analysis in wanted]
+            )
+        )
+
+
+def history(out: _Path) -> "pd.DataFrame":
+    """Return every run in an output folder, with its batch, the batch's date and its settings."""
+    import pandas as pd
+
+    from pipeline.store.access import open_for_reading
+
+    columns = ["batch", "date", "finished", "is_current", "folder", "pvchar_version", "settings"]
+    with open_for_reading(Path(out)) as store:
+        rows = [[run.id, *(getattr(run, column) for column in columns)] for run in store.runs()]
+    return pd.DataFrame(rows, columns=["run", *columns])
 
 
 def model(

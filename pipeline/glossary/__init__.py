@@ -22,6 +22,7 @@ LAB_UNITS: Mapping[str, tuple[str, float]] = {
     "mA": ("A", 1e3),
     "nA": ("A", 1e9),
     "pA": ("A", 1e12),
+    "W": ("W", 1.0),
     "mW": ("W", 1e3),
     "mA/cm²": ("A/cm²", 1e3),
     "µA/cm²": ("A/cm²", 1e6),
@@ -37,6 +38,8 @@ LAB_UNITS: Mapping[str, tuple[str, float]] = {
     "mΩ": ("Ω", 1e3),
     "%": ("1", 100.0),
 }
+# From here on, volts, amperes and watts read better than thousandths of them.
+_MODULE_SIZED = 2.0
 _USUAL_LAB_UNITS = ("mV", "mA", "mW", "mA/cm²", "mW/cm²", "µs")
 
 
@@ -97,6 +100,8 @@ def value_rows(result: Result) -> list[ValueRow]:
     rows = []
     for key in {**ours, **recorded}:
         shown = term(*key)
+        if shown.unit in ("mV", "mA", "mW") and abs((ours | recorded)[key].value) >= _MODULE_SIZED:
+            shown = Term(shown.label, key[1], 1.0)
         own = as_text(ours[key], shown) if key in ours else ""
         # Without trailing zeros, which the instrument may never have written.
         theirs = f"{shown.convert(recorded[key].value):.6g}" if key in recorded else ""

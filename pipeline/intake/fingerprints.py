@@ -1,16 +1,23 @@
 """Hash a large file once, and know it again by its size and time of last change."""
 
 import hashlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from parsers.errors import ReadError
 from parsers.source import OnDisk, cannot_open
+from pipeline.intake.retries import with_retries
 
 
 class Fingerprint(NamedTuple):
     sha256: str
     size: int
     changed_ns: int
+
+
+Hasher = Callable[[Path], Fingerprint | None]
 
 
 def fingerprint(path: Path, known: Fingerprint | None = None) -> Fingerprint:
@@ -24,3 +31,10 @@ def fingerprint(path: Path, known: Fingerprint | None = None) -> Fingerprint:
     except OSError as error:
         raise cannot_open(error) from error
     return Fingerprint(sha256, now.size, now.changed_ns)
+
+
+def fingerprint_if_readable(path: Path) -> Fingerprint | None:
+    try:
+        return with_retries(partial(fingerprint, path))
+    except ReadError:
+        return None

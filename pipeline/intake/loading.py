@@ -4,19 +4,21 @@ import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from parsers.errors import NeedsSidecar, NotAMeasurement, ReadError
+from parsers.errors import NeedsSidecar, NotAMeasurement, ReadError, Unreachable, is_unreachable
 from parsers.exposure import state_from_keys
 from parsers.images import Image
 from parsers.measurements import Conditions, Flag, Measurement
 from parsers.registry import open_source, read_source
-from parsers.source import Source
+from parsers.source import CHANGED, Source
 from pipeline.intake.files import FileRecord, FileStatus
 from pipeline.intake.fingerprints import Fingerprint, fingerprint
 from pipeline.intake.frames import series_image
 from pipeline.intake.keys import CONDITION_FIELDS, setup_keys
+from pipeline.intake.retries import with_retries
 from pipeline.intake.tasks import FileTask, Instruction
 from pipeline.runner import describe_fault
 
@@ -31,13 +33,13 @@ _SAME_TEMPERATURE_WITHIN = 1.0  # K
 class LoadedFile:
     """A file's scans, each with its instruction, and the hash of each file that was opened.
 
-    ``known`` spares a second reading the hashing of the files that are not held in memory.
+    ``may_pass`` marks a failure that is not the file's own, such as an I/O error.
     """
 
     record: FileRecord
     scans: tuple[tuple[Instruction, Measurement], ...] = ()
     hashes: Mapping[str, str] = field(default_factory=dict)
-    known: Mapping[str, Fingerprint] = field(default_factory=dict)
+    may_pass: bool = False
 
 
 class _Hashes:
@@ -61,20 +63,26 @@ def load(task: FileTask) -> LoadedFile:
     """Read a file. Never raises: the record says what went wrong."""
     hashes = _Hashes(task.known)
     status: FileStatus
+    may_pass = False
     try:
-        format, scans = _read(task, hashes)
+        format, scans = with_retries(partial(_read, task, hashes))
+        if any(
+            known.sha256 != hashes.by_name.get(name, known.sha256)
+            for name, known in task.known.items()
+        ):
+            raise Unreachable(CHANGED)
         record = FileRecord(task.name, "read", format=format, sha256=hashes.by_name[task.name])
-        return LoadedFile(record, scans, hashes.by_name, hashes.known)
+        return LoadedFile(record, scans, hashes.by_name)
     except NotAMeasurement as reason:
         status, message = "ignored", str(reason)
     except NeedsSidecar as reason:
         status, message = "skipped", str(reason)
     except ReadError as error:
-        status, message = "failed", str(error)
+        status, message, may_pass = "failed", str(error), is_unreachable(error)
     except Exception as error:  # one bad file never stops the batch
-        status, message = "failed", describe_fault(error)
+        status, message, may_pass = "failed", describe_fault(error), is_unreachable(error)
     record = FileRecord(task.name, status, message, sha256=hashes.by_name.get(task.name))
-    return LoadedFile(record, hashes=hashes.by_name)
+    return LoadedFile(record, hashes=hashes.by_name, may_pass=may_pass)
 
 
 def _read(

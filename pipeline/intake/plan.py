@@ -6,7 +6,6 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from parsers.errors import ReadError
 from parsers.source import Hints
 from pipeline.errors import UsageError
 from pipeline.intake.batch_tables import is_table, with_table_rows
@@ -19,7 +18,7 @@ from pipeline.intake.discovery import (
     walk,
 )
 from pipeline.intake.files import FileRecord
-from pipeline.intake.fingerprints import Fingerprint, fingerprint
+from pipeline.intake.fingerprints import Fingerprint, Hasher, fingerprint_if_readable
 from pipeline.intake.keys import attachment_kinds
 from pipeline.intake.pattern import keys_from_name
 from pipeline.intake.series import joined
@@ -38,9 +37,14 @@ class Plan:
     others: Sequence[FileRecord]
 
 
-def plan_batch(root: Path, pattern: str | None, only: Sequence[Path] | None = None) -> Plan:
+def plan_batch(
+    root: Path,
+    pattern: str | None,
+    only: Sequence[Path] | None = None,
+    hash_file: Hasher = fingerprint_if_readable,
+) -> Plan:
     """Plan all the files below ``root``, or ``only`` some of them."""
-    planner = _Planner(root, pattern)
+    planner = _Planner(root, pattern, hash_file)
     found: Iterable[Path | FileRecord] = walk(root) if only is None else only
     planned = [item if isinstance(item, FileRecord) else planner.plan(item) for item in found]
     tasks = [item for item in planned if isinstance(item, FileTask)]
@@ -52,7 +56,7 @@ def plan_batch(root: Path, pattern: str | None, only: Sequence[Path] | None = No
     attached = {name for task in tasks for name in _attached_to(task)}
     attached -= {task.name for task in tasks if _has_pages_of_several_kinds(task)}
     known = {
-        t.name: own for t in [*tasks, *tables] if t.name in attached and (own := _hash(t.path))
+        t.name: own for t in [*tasks, *tables] if t.name in attached and (own := hash_file(t.path))
     }
     others += [
         FileRecord(t.name, "attached", sha256=known[t.name].sha256 if t.name in known else None)
@@ -84,7 +88,8 @@ def _knowing(task: FileTask, known: Mapping[str, Fingerprint]) -> FileTask:
 
 
 class _Planner:
-    def __init__(self, root: Path, pattern: str | None) -> None:
+    def __init__(self, root: Path, pattern: str | None, hash_file: Hasher) -> None:
+        self._hash_file = hash_file
         self._root = root
         self._pattern = pattern
         self._chains: dict[Path, list[Sidecar] | UsageError] = {}
@@ -132,7 +137,7 @@ class _Planner:
         if path.name.casefold() == SETTINGS_NAME and path.parent != self._root:
             message = f"{SETTINGS_NAME} counts only at the top of the batch folder. Move it there."
             return FileRecord(name, "skipped", message)
-        own = _hash(path)
+        own = self._hash_file(path)
         return FileRecord(name, "settings", sha256=own.sha256 if own else None)
 
     def _chain(self, folder: Path) -> list[Sidecar] | UsageError:
@@ -256,10 +261,3 @@ def _serving(
     raise UsageError(
         f"several pages of {task.name} could be the {key}. Give each page its exposure_s."
     )
-
-
-def _hash(path: Path) -> Fingerprint | None:
-    try:
-        return fingerprint(path)
-    except ReadError:
-        return None

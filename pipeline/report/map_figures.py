@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -38,19 +38,27 @@ class MapFigure:
     marks: tuple[tuple[float, float, str], ...]
 
 
+class ColourScales:
+    """One span of values for all maps of one analysis, name and unit."""
+
+    def __init__(self) -> None:
+        self.spans: dict[tuple[str, str, str], _Span] = {}
+
+    def add(self, result: Result) -> None:
+        for name, file in result.map_files.items():
+            if file.span and not file.relative:
+                low, high = self.spans.get((result.analysis, name, file.unit), file.span)
+                widened = min(low, file.span[0]), max(high, file.span[1])
+                self.spans[result.analysis, name, file.unit] = widened
+
+
 class MapFigures:
     """Draws the maps of one batch. ``link_root`` leads from the page to the output folder."""
 
-    def __init__(self, folder: Path, results: Iterable[Result], link_root: str = "") -> None:
+    def __init__(self, folder: Path, scales: ColourScales, link_root: str = "") -> None:
         self.link_root = link_root
         self._folder = folder
-        self._spans: dict[tuple[str, str, str], _Span] = {}
-        for result in results:
-            for name, file in result.map_files.items():
-                if file.span and not file.relative:
-                    key = result.analysis, name, file.unit
-                    low, high = self._spans.get(key, file.span)
-                    self._spans[key] = min(low, file.span[0]), max(high, file.span[1])
+        self._spans = scales.spans
 
     def of(self, result: Result) -> Iterator[MapFigure | MapFile]:
         """Yield each map's figure, or its entry if the file is gone or damaged."""

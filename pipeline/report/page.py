@@ -1,88 +1,149 @@
-"""One batch's report: a single HTML file that works offline."""
+"""One batch's report: a single HTML file that works offline, or for a large batch, linked pages."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import quote
 
-import jinja2
+from pipeline.errors import PvcharError
+from pipeline.report.index import headline_quartiles
+from pipeline.report.map_figures import ColourScales, MapFigures
+from pipeline.report.overview import HEADLINES, Overview
+from pipeline.report.rendering import render, shared_plotly
+from pipeline.results import Result
+from pipeline.store.access import open_for_reading
+from pipeline.store.cache import Entry
+from pipeline.store.catalogue import Run, Store, installed_version
+from pipeline.store.encoding import digest, pack, unpack
+from pipeline.store.writing import safe_name, write_new
 
-from pipeline.glossary import listing_cells, value_rows
-from pipeline.report.figures import figure
-from pipeline.report.map_figures import MapFigures, gradient
-from pipeline.report.overview import batch_table, concerns
-from pipeline.results import READ, Result
-from pipeline.runner import analyses
-from pipeline.store.catalogue import Run, Store
-from pipeline.store.maps import with_maps_written
-from pipeline.store.writing import replacing, safe_name
-
-_Placed = tuple[int, Result]
+# Results; about 10 MB of HTML.
+_MOST_IN_ONE_FILE = 1000
+_PER_LINKED_PAGE = 500
+_MOST_PROBLEMS_KEPT = 20
 
 
-def write_report(store: Store, run: Run) -> Path:
-    """Write a run's report into the store's folder, and return its path."""
-    results = list(store.results(run))
-    columns, rows = batch_table(results)
-    path = store.folder / "reports" / f"{safe_name(run.batch)}.html"
-    path.parent.mkdir(exist_ok=True)
-    _render(
+@dataclass(frozen=True)
+class _LinkedPage:
+    folder: Path
+    path: Path
+    run: Run
+    ids: Sequence[int]
+    scales: ColourScales
+
+
+def report_path(folder: Path, batch: str) -> Path:
+    return folder / "reports" / f"{safe_name(batch)}.html"
+
+
+def write_report(
+    store: Store,
+    run: Run,
+    execute: Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]] = map,
+    afresh: bool = False,
+) -> Run:
+    """Write a run's report, and return the run with its summary.
+
+    Linked pages are written through ``execute``; unless ``afresh``, only those that changed.
+    """
+    entries, files = store.entries(run), store.files(run)
+    overview = Overview(store.results(run, store.notable_ids(run, HEADLINES)))
+    counts = overview.counts
+    summary = {
+        "samples": len(
+            {file.sample for file in files if file.status in ("read", "missing")} - {None}
+        ),
+        "ignored_files": sum(file.status == "ignored" for file in files),
+        "waiting_files": sum(file.status == "waiting" for file in files),
+        "ok": len(entries) - counts["failed"] - counts["skipped"],
+        **{key: counts[key] for key in ("failed", "skipped", "warnings")},
+        "problems": overview.problems[:_MOST_PROBLEMS_KEPT],
+        "quartiles": headline_quartiles(overview),
+    }
+    path = report_path(store.folder, run.batch)
+    pages = list(_linked_pages(store, run, entries, overview.scales))
+    unwritten = [page for page, _ in pages if afresh or not page.path.is_file()]
+    if unwritten:
+        shared_plotly(store.folder)
+    if any(lost is not None for lost in execute(write_linked_page, unwritten)):
+        raise PvcharError(
+            "A worker died while writing the report. The results are kept: run again."
+        )
+    urls = [(quote(page.path.relative_to(path.parent).as_posix()), own) for page, own in pages]
+    page_of = {sample: url for url, samples in urls for sample in samples}
+    render(
         "report.html",
         path,
         title=run.batch,
         run=run,
-        files=store.files(run),
-        statuses=Counter(result.status for result in results),
-        concerns=concerns(results),
-        columns=columns,
-        rows=rows,
+        summary=summary,
+        files=files,
+        overview=overview,
+        link=lambda sample, id: f"{page_of.get(sample, '')}#result-{id}",
+        pages=urls,
         # Charts are most of the store, so they pass through one sample at a time.
-        samples=_by_sample(store.results(run, with_charts=True)),
-        maps=MapFigures(store.folder, results, link_root=".."),
+        samples=() if pages else _by_sample(store.results(run, with_charts=True)),
+        maps=MapFigures(store.folder, overview.scales, link_root=".."),
     )
-    return path
+    for outdated in set(_pages_folder(path).glob("*.html")) - {page.path for page, _ in pages}:
+        outdated.unlink()
+    return store.amend(run, folder=run.folder, summary=summary)
+
+
+def write_linked_page(page: _LinkedPage) -> None:
+    with open_for_reading(page.folder) as store:
+        render(
+            "samples.html",
+            page.path,
+            plotly_url=f"../../{shared_plotly(page.folder)}",
+            title=page.run.batch,
+            back=f"../{quote(report_path(page.folder, page.run.batch).name)}",
+            samples=_by_sample(store.results(page.run, page.ids, with_charts=True)),
+            maps=MapFigures(page.folder, page.scales, link_root="../.."),
+        )
 
 
 def write_standalone(results: Sequence[Result], title: str, path: Path) -> None:
     """Write a page of results that belong to no store, such as a model's."""
     with TemporaryDirectory() as scratch:
-        stored = [with_maps_written(result, Path(scratch)) for result in results]
-        maps = MapFigures(Path(scratch), stored)
-        _render("standalone.html", path, title=title, results=stored, maps=maps)
+        stored, scales = [], ColourScales()
+        for packed in map(pack, results):
+            write_new(packed.files, Path(scratch))
+            stored.append(unpack(packed))
+            scales.add(stored[-1])
+        maps = MapFigures(Path(scratch), scales)
+        render("standalone.html", path, title=title, results=stored, maps=maps)
 
 
-def _render(template: str, path: Path, **context: Any) -> None:
-    from plotly.offline import get_plotlyjs
+def _linked_pages(
+    store: Store, run: Run, entries: Sequence[Entry], scales: ColourScales
+) -> Iterator[tuple[_LinkedPage, list[str]]]:
+    """Yield each page with its samples. It is named after what it shows, so can be reused."""
+    if len(entries) <= _MOST_IN_ONE_FILE:
+        return
+    groups: list[list[Entry]] = [[]]
+    for _, own in groupby(entries, lambda entry: entry.sample):
+        if len(groups[-1]) >= _PER_LINKED_PAGE:
+            groups.append([])
+        groups[-1] += own
+    shared = installed_version(), sorted(store.absent_files(run)), list(scales.spans.items())
+    folder = _pages_folder(report_path(store.folder, run.batch))
+    for group in groups:
+        ids = [entry.id for entry in group]
+        page = _LinkedPage(
+            store.folder, folder / f"{digest(ids, shared)[:12]}.html", run, ids, scales
+        )
+        yield page, list(dict.fromkeys(entry.sample for entry in group))
 
-    page = _templates().get_template(template)
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
-        file.writelines(page.generate(context, plotly=get_plotlyjs(), gradient=gradient()))
+
+def _pages_folder(report: Path) -> Path:
+    return report.with_suffix(".samples")
 
 
-def _by_sample(results: Iterable[Result]) -> Iterator[tuple[str, list[list[_Placed]]]]:
-    """Yield each sample's results with their places in the run, grouped by analysis."""
-    for sample, placed in groupby(enumerate(results), lambda item: item[1].sample):
-        groups = groupby(placed, lambda item: (item[1].state, item[1].analysis))
-        yield sample, [list(group) for _, group in groups]
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates"), encoding="utf-8"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    titles = {READ: "Unread file"} | {analysis.name: analysis.title for analysis in analyses()}
-    environment.filters.update(
-        figure=figure,
-        listing_cells=listing_cells,
-        value_rows=value_rows,
-        title_of=lambda name: titles.get(name) or name.replace("_", " ").capitalize(),
-    )
-    return environment
+def _by_sample(results: Iterable[Result]) -> Iterator[tuple[str, list[list[Result]]]]:
+    """Yield each sample's results, grouped by state and analysis."""
+    for sample, own in groupby(results, lambda result: result.sample):
+        yield sample, [list(group) for _, group in groupby(own, lambda r: (r.state, r.analysis))]

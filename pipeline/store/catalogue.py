@@ -1,59 +1,83 @@
-"""The SQLite catalogue of runs, files and results in an output folder."""
+"""The SQLite catalogue of runs, files and results."""
 
 import json
-import logging
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import astuple, dataclass
-from datetime import UTC, datetime
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
-from pipeline.errors import PvcharError, UsageError
+from parsers.measurements import Flag
 from pipeline.intake.files import FileRecord
 from pipeline.results import Result
-from pipeline.store.documents import with_files_written
-from pipeline.store.encoding import decode, encode, to_json
-from pipeline.store.schema import MIGRATIONS, checked_version, migrate
+from pipeline.store.cache import Cache, Entry
+from pipeline.store.encoding import Packed, to_json, unpack
+from pipeline.store.writing import write_new
 
-STORE_NAME = "pvchar.sqlite"
-_LOCK_NAME = ".pvchar.lock"
-_BUSY_SECONDS = 60
+_RUNS = "SELECT runs.*, date, run_id = id AS is_current FROM runs JOIN batches ON name = batch"
+_OF_RUN = "FROM run_results JOIN results ON id = result_id WHERE run_id = ?"
 
 
 @dataclass(frozen=True)
 class Run:
-    """One processing of a batch. Times are UTC, in ISO 8601."""
+    """One whole processing of a batch.
+
+    Attributes
+    ----------
+    finished
+        UTC, in ISO 8601.
+    date
+        The batch's: that of its oldest file when it was first processed.
+    signature
+        Of the files, settings and methods; None if something remains to be done with them.
+    summary
+        What the index page shows. None until the run's report is written.
+    """
 
     id: int
     batch: str
     folder: str
     finished: str
+    date: str | None
+    is_current: bool
     pvchar_version: str
     settings: Mapping[str, Any]
+    methods: Mapping[str, int]
+    signature: str | None
+    summary: Mapping[str, Any] | None
 
 
 class Store:
-    """An open catalogue. Nothing is ever deleted: a batch points to its latest finished run."""
+    """An open catalogue. No result is ever deleted: a batch points to its latest run.
 
-    def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
-        self.folder = folder
+    Without a folder, maps and documents are not written. A reader holds no lock between results.
+    """
+
+    def __init__(self, folder: Path | None, connection: sqlite3.Connection) -> None:
+        self._folder = folder
         self._db = connection
+        self.cache = Cache(connection)
+
+    @property
+    def folder(self) -> Path:
+        assert self._folder is not None
+        return self._folder
+
+    def transaction(self) -> sqlite3.Connection:
+        """Return a context in which what is added is kept whole or not at all."""
+        return self._db
+
+    def runs(self) -> list[Run]:
+        return self._runs("ORDER BY id")
 
     def current_runs(self) -> dict[str, Run]:
-        """Return the latest finished run of each batch, by the batch's name."""
-        rows = self._db.execute(
-            "SELECT id, batch, folder, finished, pvchar_version, settings "
-            "FROM batches JOIN runs ON runs.id = run_id ORDER BY name"
-        ).fetchall()
-        return {
-            row["batch"]: Run(**{**dict(row), "settings": json.loads(row["settings"])})
-            for row in rows
-        }
+        return {run.batch: run for run in self._runs("WHERE is_current ORDER BY batch")}
+
+    def current_run(self, batch: str) -> Run | None:
+        return next(iter(self._runs("WHERE name = ? AND id = run_id", batch)), None)
 
     def files(self, run: Run) -> list[FileRecord]:
         rows = self._db.execute(
@@ -63,99 +87,116 @@ class Store:
         )
         return [FileRecord(*row) for row in rows]
 
-    def results(self, run: Run, with_charts: bool = False) -> Iterator[Result]:
-        """Yield a run's results by sample. No lock is held between them, to let a writer in."""
-        ids = self._db.execute(
-            "SELECT result_id FROM run_results JOIN results ON id = result_id WHERE run_id = ? "
-            "ORDER BY sample != '', min(position) OVER (PARTITION BY sample), position",
+    def entries(self, run: Run) -> list[Entry]:
+        query = f"SELECT id, sample, state, analysis {_OF_RUN} ORDER BY position"
+        return [Entry(*row) for row in self._db.execute(query, (run.id,))]
+
+    def notable_ids(self, run: Run, analyses: Collection[str]) -> list[int]:
+        """Return the results of these analyses, and all that have maps or need attention."""
+        rows = self._db.execute(
+            "SELECT id, analysis, status != 'ok' OR warnings OR maps != '{}' "
+            f"{_OF_RUN} ORDER BY position",
             (run.id,),
-        ).fetchall()
-        for key in map(tuple, ids):
-            [row] = self._db.execute("SELECT * FROM results WHERE id = ?", key).fetchall()
-            quantities = self._db.execute(
-                "SELECT * FROM quantities WHERE result_id = ? ORDER BY position", key
-            ).fetchall()
-            query = "SELECT content FROM charts WHERE result_id = ?"
-            charts = self._db.execute(query, key).fetchall() if with_charts else []
-            yield decode(row, quantities, charts[0][0] if charts else None)
+        )
+        keeps_all = bool(self.absent_files(run))
+        return [
+            id for id, analysis, notable in rows if keeps_all or notable or analysis in analyses
+        ]
+
+    def absent_files(self, run: Run) -> set[str]:
+        query = (
+            "SELECT path FROM files WHERE run_id = ? AND status IN ('missing', 'waiting', 'failed')"
+        )
+        return {path for (path,) in self._db.execute(query, (run.id,))}
+
+    def results(
+        self, run: Run, ids: Iterable[int] | None = None, with_charts: bool = False
+    ) -> Iterator[Result]:
+        """Yield a run's results, or some of them, marking those whose files are absent."""
+        absent = self.absent_files(run)
+        chosen = [entry.id for entry in self.entries(run)] if ids is None else ids
+        return (_marked(unpack(each), absent) for each in self.packed(chosen, charts=with_charts))
+
+    def by_ids(self, ids: Iterable[int]) -> Iterator[Result]:
+        return map(unpack, self.packed(ids))
+
+    def packed(
+        self, ids: Iterable[int], arrays: bool = False, charts: bool = False
+    ) -> Iterator[Packed]:
+        blobs = f"{'' if arrays else 'NULL AS'} arrays, {'' if charts else 'NULL AS'} charts"
+        curves = "LEFT JOIN curves ON id = result_id" if arrays or charts else ""
+        query = f"SELECT results.*, {blobs} FROM results {curves} WHERE id = ?"
+        for id in ids:
+            [row] = map(dict, self._db.execute(query, (id,)).fetchall())
+            yield Packed(row, row.pop("arrays"), row.pop("charts"))
+
+    def add(self, packed: Packed) -> Entry:
+        """Store a result, unless an earlier run stored the very same."""
+        row = packed.row
+        if self._folder:
+            write_new(packed.files, self._folder)
+        columns, slots = ", ".join(row), ", ".join(f":{name}" for name in row)
+        inserted = self._db.execute(
+            f"INSERT INTO results ({columns}) VALUES ({slots}) ON CONFLICT (digest) DO NOTHING", row
+        )
+        [(id,)] = self._db.execute("SELECT id FROM results WHERE digest = :digest", row).fetchall()
+        charts = packed.charts if self._folder else None
+        if inserted.rowcount and (packed.arrays or charts):
+            self._db.execute("INSERT INTO curves VALUES (?, ?, ?)", (id, packed.arrays, charts))
+        return Entry(id, row["sample"], row["state"], row["analysis"])
 
     def add_run(
         self,
         batch: str,
         folder: str,
-        settings: Mapping[str, Any],
+        *,
         files: Sequence[FileRecord],
-        chunks: Iterable[Sequence[Result]],
+        result_ids: Sequence[int],
+        settings: Mapping[str, Any],
+        methods: Mapping[str, int],
+        signature: str | None = None,
+        measured: float | None = None,
     ) -> Run:
-        """Store results as they arrive. The run becomes current only once it is whole."""
+        """Make stored results a batch's current ones, all at once."""
+        finished = datetime.now(UTC).isoformat(timespec="seconds")
+        row = batch, folder, finished, installed_version(), to_json(settings), to_json(methods)
         with self._db:
             run_id = self._db.execute(
-                "INSERT INTO runs (batch, folder, started, pvchar_version, settings) "
-                "VALUES (?, ?, ?, ?, ?)",
-                (batch, folder, _now(), installed_version(), to_json(settings)),
+                "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, NULL)", (*row, signature)
             ).lastrowid
             self._db.executemany(
                 "INSERT INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                [(run_id, position, *astuple(file)) for position, file in enumerate(files)],
+                ((run_id, position, *vars(file).values()) for position, file in enumerate(files)),
             )
-        stored = 0
-        for computed in chunks:
-            chunk = [with_files_written(result, self.folder) for result in computed]
-            with self._db:
-                rows = [(run_id, stored + i, self._result_id(r)) for i, r in enumerate(chunk)]
-                self._db.executemany("INSERT INTO run_results VALUES (?, ?, ?)", rows)
-            stored += len(chunk)
+            self._db.executemany(
+                "INSERT INTO run_results VALUES (?, ?, ?)",
+                ((run_id, position, id) for position, id in enumerate(result_ids)),
+            )
+            self._db.execute(
+                "INSERT INTO batches VALUES (?, ?, ?) ON CONFLICT (name) DO UPDATE "
+                "SET run_id = excluded.run_id, date = coalesce(date, excluded.date)",
+                (batch, run_id, measured and date.fromtimestamp(max(measured, 86400)).isoformat()),
+            )
+        return self._runs("WHERE id = ?", run_id)[0]
+
+    def amend(self, run: Run, *, folder: str, summary: Mapping[str, Any]) -> Run:
+        """Record that a run's report is written, and where its batch now lies."""
         with self._db:
-            self._db.execute("UPDATE runs SET finished = ? WHERE id = ?", (_now(), run_id))
-            self._db.execute("INSERT OR REPLACE INTO batches VALUES (?, ?)", (batch, run_id))
-        return self.current_runs()[batch]
+            query = "UPDATE runs SET folder = ?, summary = ? WHERE id = ?"
+            self._db.execute(query, (folder, to_json(summary), run.id))
+        return replace(run, folder=folder, summary=summary)
 
-    def _result_id(self, result: Result) -> int:
-        """Insert a result, unless an earlier run stored the very same."""
-        encoded = encode(result)
-        known = self._db.execute("SELECT id FROM results WHERE digest = :digest", encoded.row)
-        if rows := known.fetchall():
-            return int(rows[0]["id"])
-        columns, slots = ", ".join(encoded.row), ", ".join(f":{name}" for name in encoded.row)
-        cursor = self._db.execute(f"INSERT INTO results ({columns}) VALUES ({slots})", encoded.row)
-        result_id = cursor.lastrowid
-        assert result_id is not None
-        self._db.executemany(
-            "INSERT INTO quantities VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            [(result_id, position, *row) for position, row in enumerate(encoded.quantities)],
-        )
-        if encoded.charts:
-            self._db.execute("INSERT INTO charts VALUES (?, ?)", (result_id, encoded.charts))
-        return result_id
+    def _runs(self, condition: str, *parameters: Any) -> list[Run]:
+        rows = [dict(row) for row in self._db.execute(f"{_RUNS} {condition}", parameters)]
+        for row in rows:
+            row |= {
+                key: json.loads(row[key] or "null") for key in ("settings", "methods", "summary")
+            }
+            row["is_current"] = bool(row["is_current"])
+        return [Run(**row) for row in rows]
 
 
-@contextmanager
-def open_for_reading(folder: Path) -> Iterator[Store]:
-    """Open an existing store, which a run may be writing to meanwhile."""
-    path = folder / STORE_NAME
-    if not path.is_file():
-        raise UsageError(f"{folder} holds no results. Run `pvchar process` with --out {folder}.")
-    with _connected(path) as connection:
-        if checked_version(connection, str(path)) < len(MIGRATIONS):
-            with _locked(folder):
-                migrate(connection, str(path))
-        yield Store(folder, connection)
-
-
-@contextmanager
-def open_for_writing(folder: Path) -> Iterator[Store]:
-    """Open or create a store, as its only writer. Waits while another run holds it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UsageError(
-            f"The output folder {folder} cannot be made ({error.strerror}). Choose another."
-        ) from error
-    with _locked(folder), _connected(folder / STORE_NAME) as connection:
-        migrate(connection, str(folder / STORE_NAME))
-        yield Store(folder, connection)
-
-
+@cache
 def installed_version() -> str:
     try:
         return version("pvchar")
@@ -163,33 +204,13 @@ def installed_version() -> str:
         return "not installed"
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    lock = FileLock(folder / _LOCK_NAME)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        logging.getLogger("pvchar").warning("Another run is writing to %s. Waiting.", folder)
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def _connected(path: Path) -> Iterator[sqlite3.Connection]:
-    # The default rollback journal stays: write-ahead logging is unsafe on network shares.
-    try:
-        with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as connection:
-            connection.row_factory = sqlite3.Row
-            yield connection
-    except sqlite3.DatabaseError as error:
-        raise PvcharError(
-            f"The store {path} cannot be used ({error}). Check the free space and permissions; "
-            "if the file is damaged, restore it or choose another --out folder."
-        ) from error
-
-
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
+def _marked(result: Result, absent: set[str]) -> Result:
+    paths = [path for path in result.sources if path in absent] if absent else []
+    if not paths or result.is_unread_file:
+        return result
+    flag = Flag(
+        "source_missing",
+        f"{', '.join(paths[:3])} cannot be read now, so this result rests on an earlier run and "
+        "may not follow today's settings. Put the file back, or use --forget-missing.",
+    )
+    return replace(result, flags=(flag, *result.flags))

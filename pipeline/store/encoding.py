@@ -4,16 +4,18 @@ import base64
 import hashlib
 import json
 import math
-import sqlite3
 import zlib
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.results import Axis, Chart, Listing, MapFile, Mark, Result, Trace, finite_or_none
+from pipeline.store.maps import packed_maps
+from pipeline.store.writing import content_path
 
 _PLAIN_COLUMNS = (
     "batch",
@@ -29,60 +31,55 @@ _PLAIN_COLUMNS = (
 
 
 @dataclass(frozen=True)
-class Encoded:
-    """A result's row in ``results``, its rows in ``quantities`` and its blob in ``charts``."""
+class Packed:
+    """A result as the store holds it: its row, its curves, and its files by their paths."""
 
-    row: dict[str, Any]
-    quantities: list[tuple[Any, ...]]
-    charts: bytes | None
+    row: Mapping[str, Any]
+    arrays: bytes | None = None
+    charts: bytes | None = None
+    files: Mapping[str, bytes] = field(default_factory=dict)
 
 
-def encode(result: Result) -> Encoded:
+def pack(result: Result, with_arrays: bool = False) -> Packed:
+    maps, files = packed_maps(result)
+    documents = {}
+    for name, text in result.documents.items():
+        path = content_path("documents", [result.batch], name, text.encode("utf-8"))
+        documents[name], files[path] = {"path": path, "text": text}, text.encode("utf-8")
     row = {column: getattr(result, column) for column in _PLAIN_COLUMNS}
-    row["settings"] = to_json(result.settings)
-    row["sources"] = to_json([{"path": p, "sha256": result.hashes.get(p)} for p in result.sources])
-    row["flags"] = to_json([asdict(flag) for flag in result.flags])
-    row["maps"] = to_json({name: asdict(file) for name, file in result.map_files.items()})
-    row["documents"] = to_json(
-        {
-            name: {"path": path, "text": result.documents[name]}
-            for name, path in result.document_paths.items()
-        }
-    )
-    row["tables"] = to_json(
-        {
+    row["warnings"] = len(result.warnings)
+    nested = {
+        "settings": result.settings,
+        "sources": [{"path": path, "sha256": result.hashes.get(path)} for path in result.sources],
+        "quantities": {"values": _numbers(result.values), "recorded": _numbers(result.recorded)},
+        "flags": list(map(vars, result.flags)),
+        "maps": {name: asdict(file) for name, file in maps.items()},
+        "tables": {
             name: {"title": table.title, "units": dict(table.units), "rows": table.plain_rows()}
             for name, table in result.tables.items()
-        }
+        },
+        "documents": documents,
+    }
+    row |= {column: to_json(content) for column, content in nested.items()}
+    charts = to_json(list(map(_chart_dict, result.charts))) if result.charts else ""
+    arrays = (
+        to_json({n: _array_dict(a) for n, a in result.arrays.items()})
+        if with_arrays and result.arrays
+        else ""
     )
-    quantities = [
-        (
-            origin,
-            name,
-            finite_or_none(q.value),
-            q.unit,
-            finite_or_none(q.stderr),
-            bool(q.determined),
-        )
-        for origin, group in (("computed", result.values), ("recorded", result.recorded))
-        for name, q in group.items()
-    ]
-    charts = to_json([_chart_dict(chart) for chart in result.charts]).encode()
-    row["digest"] = hashlib.sha256(to_json([row, quantities]).encode() + charts).hexdigest()
-    return Encoded(row, quantities, zlib.compress(charts, 1) if result.charts else None)
+    row["digest"] = digest(row, charts, arrays)
+    return Packed(row, _compressed(arrays), _compressed(charts), files)
 
 
-def decode(row: sqlite3.Row, quantities: Sequence[sqlite3.Row], charts: bytes | None) -> Result:
-    groups: dict[str, dict[str, Quantity]] = {"computed": {}, "recorded": {}}
-    for q in quantities:
-        value = math.nan if q["value"] is None else q["value"]
-        groups[q["origin"]][q["name"]] = Quantity(
-            value, q["unit"], q["stderr"], bool(q["determined"])
-        )
-    sources, documents = json.loads(row["sources"]), json.loads(row["documents"])
+def unpack(packed: Packed) -> Result:
+    row = packed.row
+    sources, quantities = json.loads(row["sources"]), json.loads(row["quantities"])
+    documents = json.loads(row["documents"])
+    arrays = json.loads(zlib.decompress(packed.arrays)) if packed.arrays else {}
     return Result(
         **{column: row[column] for column in _PLAIN_COLUMNS},
-        settings=json.loads(row["settings"]),
+        id=row.get("id"),
+        settings=_settings(row["settings"]),
         sources=tuple(source["path"] for source in sources),
         hashes={source["path"]: source["sha256"] for source in sources if source["sha256"]},
         flags=tuple(Flag(**flag) for flag in json.loads(row["flags"])),
@@ -90,14 +87,55 @@ def decode(row: sqlite3.Row, quantities: Sequence[sqlite3.Row], charts: bytes | 
         tables={name: Listing(**table) for name, table in json.loads(row["tables"]).items()},
         documents={name: document["text"] for name, document in documents.items()},
         document_paths={name: document["path"] for name, document in documents.items()},
-        values=groups["computed"],
-        recorded=groups["recorded"],
-        charts=tuple(map(_chart, json.loads(zlib.decompress(charts)))) if charts else (),
+        values=_quantities(quantities["values"]),
+        recorded=_quantities(quantities["recorded"]),
+        charts=tuple(map(_chart, json.loads(zlib.decompress(packed.charts))))
+        if packed.charts
+        else (),
+        arrays={name: _array(stored) for name, stored in arrays.items()},
     )
+
+
+def digest(*parts: Any) -> str:
+    """Return 128 bits of the SHA-256 of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(parts).encode("ascii")).hexdigest()[:32]
 
 
 def to_json(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+# Thousands of results share the same settings.
+_settings = lru_cache(maxsize=256)(json.loads)
+
+
+def _compressed(text: str) -> bytes | None:
+    return zlib.compress(text.encode("utf-8"), 1) if text else None
+
+
+def _numbers(quantities: Mapping[str, Quantity]) -> dict[str, list[Any]]:
+    return {
+        name: [finite_or_none(q.value), q.unit, finite_or_none(q.stderr), bool(q.determined)]
+        for name, q in quantities.items()
+    }
+
+
+def _quantities(stored: Mapping[str, list[Any]]) -> dict[str, Quantity]:
+    return {
+        name: Quantity(math.nan if value is None else value, *rest)
+        for name, (value, *rest) in stored.items()
+    }
+
+
+def _array_dict(values: Array) -> dict[str, Any]:
+    array = np.asarray(values)
+    data = base64.b64encode(array.tobytes()).decode("ascii")
+    return {"dtype": array.dtype.str, "shape": array.shape, "data": data}
+
+
+def _array(stored: Mapping[str, Any]) -> Array:
+    data = bytearray(base64.b64decode(stored["data"]))
+    return np.frombuffer(data, dtype=stored["dtype"]).reshape(stored["shape"])
 
 
 def _map_file(stored: dict[str, Any]) -> MapFile:
@@ -108,10 +146,10 @@ def _map_file(stored: dict[str, Any]) -> MapFile:
 def _chart_dict(chart: Chart) -> dict[str, Any]:
     return {
         "title": chart.title,
-        "x": asdict(chart.x),
-        "y": asdict(chart.y),
+        "x": vars(chart.x),
+        "y": vars(chart.y),
         "traces": [_trace_dict(trace) for trace in chart.traces],
-        "residual_axis": asdict(chart.residual_axis) if chart.residual_axis else None,
+        "residual_axis": vars(chart.residual_axis) if chart.residual_axis else None,
         "residuals": [_trace_dict(trace) for trace in chart.residuals],
     }
 

@@ -1,28 +1,33 @@
-"""Maps as float32 TIFFs beside the catalogue, named after their content so none is overwritten."""
+"""Maps as float32 TIFFs with their unit and pixel size."""
 
-import hashlib
-from dataclasses import replace
-from pathlib import Path, PurePosixPath
+import io
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.results import Map, MapFile, Mark, Result
-from pipeline.store.writing import replacing, safe_name
+from pipeline.results import MapFile, Mark, Result
+from pipeline.store.writing import content_path
 
 _SHOWN_PERCENTILES = (0.5, 99.5)
 
 
-def with_maps_written(result: Result, folder: Path) -> Result:
-    """Write a result's maps, and return it with their files in their place."""
-    if not result.maps:
-        return result
-    stem = PurePosixPath("maps", safe_name(result.batch), safe_name(result.sample or "batch"))
-    files = {
-        name: _written(map, folder, stem / safe_name(f"{result.analysis}-{name}"))
-        for name, map in result.maps.items()
-    }
-    return replace(result, maps={}, map_files=files)
+def packed_maps(result: Result) -> tuple[dict[str, MapFile], dict[str, bytes]]:
+    """Return the entry of each of a result's maps, and each TIFF by its path."""
+    entries, files = {}, {}
+    for name, map in result.maps.items():
+        with np.errstate(over="ignore"):
+            values = np.array(map.values, dtype="<f4", order="C")
+        values[~np.isfinite(values)] = np.nan
+        pixel_size = float(map.pixel_size) if map.pixel_size else None
+        tiff = _tiff(values, map.unit, pixel_size)
+        folders = [result.batch, result.sample or "batch"]
+        path = content_path("maps", folders, f"{result.analysis}-{name}.tif", tiff)
+        marks = tuple(Mark(float(mark.row), float(mark.column), mark.label) for mark in map.marks)
+        span = _span(values, map.spots)
+        entries[name] = MapFile(path, map.unit, pixel_size, marks, bool(map.relative), span)
+        files[path] = tiff
+    return entries, files
 
 
 def read_map(file: MapFile, folder: Path) -> NDArray[np.float32]:
@@ -31,33 +36,19 @@ def read_map(file: MapFile, folder: Path) -> NDArray[np.float32]:
     return np.asarray(tifffile.imread(folder / file.path), dtype=np.float32)
 
 
-def _written(map: Map, folder: Path, stem: PurePosixPath) -> MapFile:
-    with np.errstate(over="ignore"):
-        values = np.array(map.values, dtype="<f4", order="C")
-    values[~np.isfinite(values)] = np.nan
-    pixel_size = float(map.pixel_size) if map.pixel_size else None
-    digest = hashlib.sha256(repr((values.shape, map.unit, pixel_size)).encode())
-    digest.update(values.data)
-    name = f"{stem}-{digest.hexdigest()[:12]}.tif"
-    if not (folder / name).is_file():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(folder / name) as scratch:
-            _write_tiff(scratch, values, map.unit, pixel_size)
-    marks = tuple(Mark(float(mark.row), float(mark.column), mark.label) for mark in map.marks)
-    return MapFile(name, map.unit, pixel_size, marks, map.relative, _span(values, map.spots))
-
-
-def _write_tiff(path: Path, values: NDArray[np.float32], unit: str, size: float | None) -> None:
+def _tiff(values: NDArray[np.float32], unit: str, size: float | None) -> bytes:
     import tifffile
 
+    encoded = io.BytesIO()
     tifffile.imwrite(
-        path,
+        encoded,
         values,
         photometric="minisblack",
         resolution=(1 / size, 1 / size) if size else None,
         resolutionunit="CENTIMETER" if size else None,
         metadata={"unit": unit, "pixel_um": size and round(size * 1e4, 6)},
     )
+    return encoded.getvalue()
 
 
 def _span(values: NDArray[np.float32], spots: bool) -> tuple[float, float] | None:

@@ -15,14 +15,17 @@ MIGRATIONS = (
         id INTEGER PRIMARY KEY,
         batch TEXT NOT NULL,
         folder TEXT NOT NULL,
-        started TEXT NOT NULL,
-        finished TEXT,
+        finished TEXT NOT NULL,
         pvchar_version TEXT NOT NULL,
-        settings TEXT NOT NULL
+        settings TEXT NOT NULL,
+        methods TEXT NOT NULL,
+        signature TEXT,
+        summary TEXT
     );
     CREATE TABLE batches (
         name TEXT PRIMARY KEY,
-        run_id INTEGER NOT NULL REFERENCES runs
+        run_id INTEGER NOT NULL REFERENCES runs,
+        date TEXT
     );
     CREATE TABLE files (
         run_id INTEGER NOT NULL REFERENCES runs,
@@ -50,31 +53,36 @@ MIGRATIONS = (
         method_version INTEGER NOT NULL,
         settings TEXT NOT NULL,
         sources TEXT NOT NULL,
+        quantities TEXT NOT NULL,
         flags TEXT NOT NULL,
+        warnings INTEGER NOT NULL,
         maps TEXT NOT NULL,
         tables TEXT NOT NULL,
         documents TEXT NOT NULL
     );
-    CREATE TABLE quantities (
-        result_id INTEGER NOT NULL REFERENCES results,
-        position INTEGER NOT NULL,
-        origin TEXT NOT NULL CHECK (origin IN ('computed', 'recorded')),
-        name TEXT NOT NULL,
-        value REAL,
-        unit TEXT NOT NULL,
-        stderr REAL,
-        determined INTEGER NOT NULL,
-        PRIMARY KEY (result_id, position)
-    ) WITHOUT ROWID;
-    CREATE TABLE charts (
+    CREATE TABLE curves (
         result_id INTEGER PRIMARY KEY REFERENCES results,
-        content BLOB NOT NULL
+        arrays BLOB,
+        charts BLOB
     );
     CREATE TABLE run_results (
         run_id INTEGER NOT NULL REFERENCES runs,
         position INTEGER NOT NULL,
         result_id INTEGER NOT NULL REFERENCES results,
         PRIMARY KEY (run_id, position)
+    ) WITHOUT ROWID;
+    CREATE TABLE cache (
+        key TEXT PRIMARY KEY,
+        content TEXT NOT NULL
+    );
+    CREATE TABLE stamps (
+        batch TEXT NOT NULL,
+        path TEXT NOT NULL,
+        sha256 TEXT NOT NULL,
+        size INTEGER NOT NULL,
+        mtime_ns INTEGER NOT NULL,
+        ctime_ns INTEGER NOT NULL,
+        PRIMARY KEY (batch, path)
     ) WITHOUT ROWID;
     """,
 )

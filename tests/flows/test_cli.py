@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 import pvchar
-from pipeline import batch
-from pipeline.settings import load_settings
+from pipeline.run import update
 from tests.support.folders import call, light_table, make_folder, value
 
 
@@ -33,12 +32,11 @@ def test_process_stores_what_analyze_prints_and_leaves_the_input_alone(lot, out,
     before = snapshot(lot.parent)
     looked = call(capsys, "analyze", lot, "--json")
     assert snapshot(lot.parent) == before
-    for _ in range(2):
-        processed = call(capsys, "process", lot, "--out", out, "--direct")
+    first, processed = (call(capsys, "process", lot, "--out", out, "--direct") for _ in range(2))
     assert processed.status == 0
     assert "3 samples" in processed.out
     assert str(out / "reports" / "lot.html") in processed.out
-    assert "3/3" in processed.err
+    assert "3/3" in first.err
     assert call(capsys, "export", "--out", out, "--format", "json").results == looked.results
     assert snapshot(lot) == before
 
@@ -62,16 +60,8 @@ def test_damaged_files_cost_only_their_own_results(sample_batch, tmp_path, out, 
     assert all(name in run.err for name in damaged)
 
 
-def test_a_file_that_changes_between_the_passes_is_not_analysed(lot):
-    job = batch.Batch(lot, load_settings())
-    found = batch.survey(job)
-    (lot / "c1.csv").write_text(light_table(voc=0.5), encoding="utf-8")
-    results = [r for chunk in batch.analyse(job, found) for r in chunk if r.sample == "c1"]
-    assert [(r.status, "changed" in r.message) for r in results] == [("failed", True)]
-
-
 def test_workers_give_the_same_results(lot, out, capsys, monkeypatch):
-    monkeypatch.setattr(batch, "_FILES_PER_CHUNK", 1)
+    monkeypatch.setattr(update, "FILES_PER_CHUNK", 1)
     assert call(capsys, "process", lot, "--out", out, "--direct", "--workers", 2).status == 0
     assert call(capsys, "export", "--out", out).out == call(capsys, "analyze", lot, "--json").out
 
@@ -85,7 +75,7 @@ def test_wrong_calls_exit_with_2_before_anything_is_written(lot, out, tmp_path, 
         (["process", lot, namesake, "--out", out], "both be batch"),
         (["process", lot, "--out", out, "--set", "lifetime.recipy=x"], "Did you mean 'recipe'"),
         (["process", lot, "--out", out, "--config", tmp_path / "no.toml"], "no.toml"),
-        (["process", lot, "--out", out, "--workers", 0], "--workers"),
+        (["process", lot, "--out", out, "--workers", -1], "--workers"),
         (["process", lot, "--out", namesake / "c9.csv"], "cannot be made"),
         (["analyze", tmp_path / "missing.lgt"], "missing.lgt"),
         (["export", "--out", out], "holds no results"),

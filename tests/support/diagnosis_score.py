@@ -9,7 +9,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.batch import Batch, analyse, survey
+from pipeline.processing import quick_look
+from pipeline.run.batch import Batch
 from pipeline.settings import load_settings
 from sample_data.faulty_cells import generate
 
@@ -62,8 +63,7 @@ def simulate_and_score(folder, cells, seed):
     batch = Batch(folder, load_settings(folder))
     findings = {
         result.sample: result.tables["findings"].plain_rows()
-        for results in analyse(batch, survey(batch))
-        for result in results
+        for result in quick_look(batch)[0]
         if result.analysis == "diagnosis"
     }
     return score(findings, truth)

@@ -43,6 +43,8 @@ class Call:
 
 
 def call(capsys, *arguments):
+    if arguments[0] in ("process", "reprocess") and "--workers" not in arguments:
+        arguments += ("--workers", 0)  # a worker takes seconds to start
     capsys.readouterr()
     status = main([str(argument) for argument in arguments])
     out, err = capsys.readouterr()

@@ -7,11 +7,14 @@ import pytest
 
 from parsers.errors import ReadError
 from parsers.formats.imaging import tiff as tiff_format
-from pipeline import batch as batch_module
-from pipeline.batch import Batch, analyse, survey
 from pipeline.intake.loading import load
 from pipeline.intake.plan import plan_batch
+from pipeline.processing import quick_look
+from pipeline.run import update
+from pipeline.run.batch import Batch
+from pipeline.run.inventory import take_inventory
 from pipeline.settings import load_settings
+from pipeline.store.access import open_in_memory
 from tests.support import image_files as make
 from tests.support.folders import make_folder
 from tests.support.image_files import flag_codes, pixels
@@ -34,6 +37,16 @@ def loaded(folder, files, only=None):
 
 def scans_in(folder, files, only=None):
     return [scan for file in loaded(folder, files, only) for _, scan in file.scans]
+
+
+@pytest.fixture
+def store():
+    with open_in_memory() as opened:
+        yield opened
+
+
+def survey(batch, store, execute=map):
+    return update.Update(batch, take_inventory(batch, store), store, execute)
 
 
 def batch_of(folder, files):
@@ -86,15 +99,15 @@ def test_frames_are_joined_in_numeric_order(tmp_path, name, sidecar, sample):
     files = {**numbered(name), "sample.toml": sidecar}
     (image,) = scans_in(tmp_path, files)
     assert np.array_equal(pixels(image), STACK)
-    found = survey(batch_of(tmp_path, files))
-    assert sample is None or list(found.samples) == [sample]
-    hashes = {file.path: file.sha256 for file in found.files}
+    _, records = quick_look(batch_of(tmp_path, files))
+    assert sample is None or {file.sample for file in records} == {sample, None}
+    hashes = {file.path: file.sha256 for file in records}
     assert all(hashes[n] == hashlib.sha256(d).hexdigest() for n, d in numbered(name).items())
 
 
 def test_a_result_names_every_frame_with_its_hash(tmp_path):
     batch = batch_of(tmp_path, numbered("frame_{}.tif"))
-    ((result,),) = analyse(batch, survey(batch))
+    [result], _ = quick_look(batch)
     assert list(result.sources) == list(result.hashes) == list(numbered("frame_{}.tif"))
 
 
@@ -152,7 +165,7 @@ def test_a_batch_table_gives_each_image_its_conditions(tmp_path):
     (alone,) = scans_in(tmp_path, {}, [tmp_path / "100002-b.tif"])
     assert alone.setup == second.setup
     batch = batch_of(tmp_path, {})
-    result = next(analyse(batch, survey(batch)))[0]
+    result = quick_look(batch)[0][0]
     table = "meas_cell_ploc.txt"
     assert result.hashes[table] == hashlib.sha256(BT_FILES[table]).hexdigest()
 
@@ -163,30 +176,36 @@ def test_a_cut_batch_table_fails(tmp_path):
     assert (table.status, "cut off" in table.message) == ("failed", True)
 
 
-def test_an_image_is_hashed_once_and_decoded_only_by_its_analysis(tmp_path, monkeypatch):
+def test_an_image_is_hashed_once_and_decoded_only_by_its_analysis(tmp_path, monkeypatch, store):
     hashed, decoded = [], []
     digest, read = hashlib.file_digest, tiff_format.read_frames
     monkeypatch.setattr(hashlib, "file_digest", lambda f, n: hashed.append(f.name) or digest(f, n))
     monkeypatch.setattr(tiff_format, "read_frames", lambda *a: decoded.append(1) or read(*a))
     sidecar = entries('path = "c*.tif"; dark = "dark.tif"')
     files = numbered("c{}.tif", [1, 2]) | {"dark.tif": make.tiff(STACK), "sample.toml": sidecar}
-    batch = batch_of(tmp_path, files)
-    found = survey(batch)
+    surveyed = survey(batch_of(tmp_path, files), store)
     assert not decoded
-    assert [result.status for result in next(analyse(batch, found))] == ["ok", "ok"]
+    assert [result.status for result in store.results(surveyed.run())] == ["ok", "ok"]
     assert decoded
     assert sorted(hashed) == sorted(str(tmp_path / name) for name in files)
 
 
-def test_a_frame_that_changes_between_the_passes_is_noticed(tmp_path):
+def test_a_frame_that_changes_between_the_passes_is_noticed(tmp_path, store):
     batch = batch_of(tmp_path, numbered("frame{}.tif"))
-    found = survey(batch)
+    surveyed = survey(batch, store)
     (tmp_path / "frame5.tif").write_bytes(make.tiff(STACK[0], bigtiff=True))
-    ((result,),) = analyse(batch, found)
+    [result] = store.results(surveyed.run())
     assert "changed while" in result.message
 
 
-def test_chunks_are_bounded_by_their_pixels(tmp_path, monkeypatch):
-    monkeypatch.setattr(batch_module, "_IMAGE_BYTES_PER_CHUNK", 3 * 8 * STACK[0].size)
+def test_chunks_are_bounded_by_their_pixels(tmp_path, monkeypatch, store):
+    monkeypatch.setattr(update, "_IMAGE_BYTES_PER_CHUNK", 3 * 8 * STACK[0].size)
     batch = batch_of(tmp_path, numbered("c{}.tif"))
-    assert [len(results) for results in analyse(batch, survey(batch))] == [3] * 4
+    sizes = []
+
+    def execute(function, chunks):
+        sizes.append(list(map(len, chunks)))
+        return map(function, chunks)
+
+    survey(batch, store, execute).run()
+    assert sizes[1] == [3] * 4

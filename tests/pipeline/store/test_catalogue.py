@@ -1,4 +1,6 @@
+import logging
 import math
+import os
 import sqlite3
 import threading
 from contextlib import closing
@@ -11,8 +13,10 @@ from parsers.measurements import Flag, Quantity
 from pipeline.errors import PvcharError, UsageError
 from pipeline.intake.files import FileRecord
 from pipeline.results import Axis, Chart, Result, Trace
-from pipeline.store import catalogue, schema
-from pipeline.store.catalogue import STORE_NAME, open_for_reading, open_for_writing
+from pipeline.store import access, schema
+from pipeline.store.access import STORE_NAME, open_for_reading, open_for_writing
+from pipeline.store.encoding import pack
+from tests.support.stores import add_run
 
 FILES = [FileRecord("a.lgt", "read", None, "LOANA", "ab12", "x'); DROP TABLE runs;--", "header")]
 
@@ -34,9 +38,9 @@ def result(voc=0.7):
     )
 
 
-def add(folder, *chunks):
+def add(folder, results):
     with open_for_writing(folder) as store:
-        return store.add_run("lot", "/data/lot", {}, FILES, chunks)
+        return add_run(store, results, FILES)
 
 
 def current(folder):
@@ -71,25 +75,22 @@ def test_a_new_run_replaces_the_current_results_and_keeps_the_old(tmp_path):
         assert [stored.values["voc"].value for stored in store.results(first)] == [0.7]
 
 
-def test_an_interrupted_run_leaves_the_last_whole_one_current(tmp_path):
-    def chunks():
-        yield [result(0.6)]
-        assert current(tmp_path)[0].values["voc"].value == 0.7
-        raise KeyboardInterrupt
-
+def test_a_reader_sees_the_last_whole_run_while_another_is_written(tmp_path):
     add(tmp_path, [result(0.7)])
-    with pytest.raises(KeyboardInterrupt), open_for_writing(tmp_path) as store:
-        store.add_run("lot", "/data/lot", {}, FILES, chunks())
-    assert current(tmp_path)[0].values["voc"].value == 0.7
+    with open_for_writing(tmp_path) as store, store.transaction():
+        store.add(pack(result(0.6)))
+        assert current(tmp_path)[0].values["voc"].value == 0.7
 
 
-def test_a_second_writer_waits_for_the_first(tmp_path):
+def test_a_second_writer_waits_for_the_first_and_says_who_that_is(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("pvchar"), "handlers", [caplog.handler])
     second = threading.Thread(target=add, args=(tmp_path, [result(0.6)]))
     with open_for_writing(tmp_path) as store:
         second.start()
         second.join(0.3)
-        store.add_run("lot", "/data/lot", {}, FILES, [[result(0.7)]])
+        add_run(store, [result(0.7)])
     second.join()
+    assert f"Process {os.getpid()} on" in caplog.text
     assert current(tmp_path)[0].values["voc"].value == 0.6
 
 
@@ -115,7 +116,7 @@ def test_a_damaged_store_gets_a_message(tmp_path):
 
 def test_a_migration_applies_whole_or_not_at_all(tmp_path, monkeypatch):
     def migrate_with(step):
-        for module in (schema, catalogue):
+        for module in (schema, access):
             monkeypatch.setattr(module, "MIGRATIONS", (*released, step))
         return current(tmp_path)
 

@@ -3,8 +3,10 @@ import pytest
 import tifffile
 
 from pipeline.report.map_figures import MapFigures
+from pipeline.report.overview import Overview
 from pipeline.results import Listing, Map, Mark, Result
-from pipeline.store.catalogue import open_for_writing
+from pipeline.store.access import open_for_writing
+from tests.support.stores import add_run
 
 
 def stored(folder, *maps):
@@ -20,7 +22,7 @@ def stored(folder, *maps):
         for n, map in enumerate(maps)
     ]
     with open_for_writing(folder) as store:
-        return list(store.results(store.add_run("lot", "lot", {}, [], [results])))
+        return list(store.results(add_run(store, results)))
 
 
 def test_a_map_is_a_float32_tiff_with_its_unit_and_pixel_size(tmp_path):
@@ -47,7 +49,9 @@ def test_a_batch_shares_one_colour_scale_except_for_relative_maps(tmp_path):
     levels = [(1.0, False), (3.0, False), (100.0, True), (np.nan, False)]
     maps = [Map(np.full((500, 900), value), "Ω·cm²", 0.01, relative=own) for value, own in levels]
     results = stored(tmp_path, *maps)
-    figures = [next(MapFigures(tmp_path, results).of(result)) for result in results]
+    figures = [
+        next(MapFigures(tmp_path, Overview(results).scales).of(result)) for result in results
+    ]
     assert [figure.ticks[1] for figure in figures] == ["2", "2", "100", "2"]
     assert figures[0].scale_bar == (pytest.approx(100 * 20 / 90), "20 mm")
     assert figures[3].masked == 1

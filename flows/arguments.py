@@ -1,0 +1,210 @@
+"""The command line's arguments."""
+
+import argparse
+import pkgutil
+import re
+from datetime import date
+from pathlib import Path
+
+import pipeline
+
+_EPILOG = """\
+examples:
+  pvchar process lot-7 --out results
+  pvchar analyze lot-7/IV/c17.lgt
+  pvchar analyze wafers --set lifetime.recipe=instrument --json
+  pvchar export --out results --format xlsx --to lot-7.xlsx
+  pvchar schedule inbox --out results --every 10m
+  pvchar reprocess --out results --since 2024-01-01 --set two_diode.n2=free --dry-run
+  pvchar model module design.toml --set fingers.count=110
+
+exit status: 0 all done, 1 a file or an analysis failed, 2 wrong call or settings"""
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="pvchar",
+        description="Solar-cell measurements in; fitted results and a batch report out.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    subparsers = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, *groups in (
+        (
+            "process",
+            "Analyse each folder as one batch; store and report the results.",
+            _folders,
+            _out,
+            _settings,
+            _running,
+            _by_hand,
+        ),
+        (
+            "analyze",
+            "Take a quick look at files or folders. Nothing is written.",
+            _paths,
+            _settings,
+            _json,
+        ),
+        (
+            "schedule",
+            "Keep processing the subfolders of an inbox, as a Prefect deployment.",
+            _inbox,
+            _out,
+            _settings,
+            _running,
+        ),
+        (
+            "reprocess",
+            "Bring stored batches up to today's code and settings, and say what moved.",
+            _out,
+            _batch,
+            _selection,
+            _settings,
+            _running,
+            _by_hand,
+            _json,
+        ),
+        ("report", "Write the reports again from the store.", _out, _batch),
+        (
+            "export",
+            "Export the current results, or those of an earlier run.",
+            _out,
+            _batch,
+            _export,
+        ),
+        ("history", "List the runs in a store.", _out, _batch),
+        ("model", "Run one model on a design file, without measurements.", _model, _json),
+        ("formats", "List the formats, and whether each reader has met a real file."),
+    ):
+        command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        for add_arguments in groups:
+            add_arguments(command)
+        command.add_argument("--verbose", action="store_true", help="log details and tracebacks")
+    return top
+
+
+def _folders(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
+
+
+def _paths(command: argparse.ArgumentParser) -> None:
+    command.add_argument("paths", nargs="+", type=Path, metavar="PATH")
+
+
+def _out(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="folder of the store and reports"
+    )
+
+
+def _json(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _batch(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--batch",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="only this batch; may be a glob",
+    )
+
+
+def _settings(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--config", type=Path, metavar="FILE", help="a TOML file of settings")
+    command.add_argument(
+        "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="one setting"
+    )
+
+
+def _running(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--workers", type=int, metavar="N", help="processes (default: one a core, up to 8; 0: none)"
+    )
+    command.add_argument("--dask", metavar="ADDRESS", help="run the tasks on this Dask scheduler")
+    command.add_argument(
+        "--timeout",
+        type=_duration,
+        default="15m",
+        metavar="TIME",
+        help="give up on a sample after this (default: 15m)",
+    )
+
+
+def _by_hand(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--direct", action="store_true", help="run without Prefect")
+    command.add_argument(
+        "--forget-missing", action="store_true", help="let go of results whose files are gone"
+    )
+
+
+def _inbox(command: argparse.ArgumentParser) -> None:
+    command.add_argument("inbox", type=Path, metavar="INBOX")
+    when = command.add_mutually_exclusive_group(required=True)
+    when.add_argument("--every", type=_duration, metavar="TIME", help="such as 30s, 10m, 2h or 1d")
+    when.add_argument("--cron", metavar="LINE", help='such as "0 6 * * 1-5"')
+    command.add_argument(
+        "--timezone", metavar="ZONE", help="of --cron, such as Europe/Berlin (default: UTC)"
+    )
+    command.add_argument(
+        "--settle",
+        type=_duration,
+        default="15s",
+        metavar="TIME",
+        help="how long a file must rest before it is read (default: 15s)",
+    )
+
+
+def _selection(command: argparse.ArgumentParser) -> None:
+    for name, meaning in (("--since", "or later"), ("--until", "or earlier")):
+        command.add_argument(
+            name, type=_date, metavar="YYYY-MM-DD", help=f"only batches of this date {meaning}"
+        )
+    command.add_argument(
+        "--analysis", action="append", default=[], metavar="NAME", help="only this analysis"
+    )
+    command.add_argument("--force", action="store_true", help="also compute what is not stale")
+    command.add_argument("--dry-run", action="store_true", help="only say what would run")
+
+
+def _export(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--format", choices=("json", "csv", "xlsx", "parquet"), default="json")
+    command.add_argument(
+        "--to",
+        type=Path,
+        metavar="FILE",
+        help="default: standard output, or results.xlsx or results.parquet in the output folder",
+    )
+    command.add_argument("--run", type=int, metavar="N", help="a run that `pvchar history` lists")
+
+
+def _model(command: argparse.ArgumentParser) -> None:
+    # Each model's module bears its name, so they can be listed without being imported.
+    found = pkgutil.iter_modules([str(Path(pipeline.__file__).with_name("models"))])
+    names = [module.name for module in found if not module.name.startswith("_")]
+    command.add_argument("name", metavar="NAME", help=", ".join(names))
+    command.add_argument("design", type=Path, metavar="DESIGN.toml")
+    command.add_argument(
+        "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="change one input"
+    )
+    command.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a page with charts"
+    )
+    command.add_argument("--out", type=Path, metavar="DIR", help="write maps and drawings here")
+
+
+def _duration(text: str) -> float:
+    found = re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?(s|m|min|h|d)", text.lower())
+    if not found or not float(found[1]):
+        raise argparse.ArgumentTypeError(f"{text!r} is no time such as 30s, 10m, 2h or 1d")
+    return float(found[1]) * _SECONDS[found[2]]
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no date such as 2024-06-30") from None

@@ -1,0 +1,68 @@
+"""Run the flow's tasks on a Dask cluster."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from flows.batch_flow import task_name
+from pipeline.errors import PvcharError, UsageError
+from pipeline.run.execution import Executor, Lost, in_order
+
+try:
+    import distributed
+    from prefect_dask import DaskTaskRunner
+except ImportError as error:
+    raise UsageError('--dask needs the extra of that name: pip install ".[dask]"') from error
+
+_CONNECT_TIMEOUT = 15  # s
+
+
+def on_cluster(address: str, timeout: float) -> tuple[Any, Executor]:
+    """Return the flow's task runner, and an executor that submits to it."""
+    threads = cluster_threads(address)
+
+    def execute(function: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
+        named = _call.with_options(name=task_name(function))
+
+        def submit(chunk: Any) -> Callable[[], Any]:
+            # As bytes, which neither Prefect nor Dask searches for futures.
+            return partial(_outcome, named.submit(pickle.dumps((function, chunk))), timeout)
+
+        return in_order(submit, chunks, 2 * threads)
+
+    return DaskTaskRunner(address=address), execute
+
+
+def cluster_threads(address: str) -> int:
+    """Return how many tasks the cluster runs at once. Raises PvcharError if it cannot run any."""
+    try:
+        with distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT)
+            return sum(client.nthreads().values())
+    except (OSError, ValueError) as error:
+        raise PvcharError(
+            f"The Dask cluster at {address} cannot be used ({error}). Start its scheduler and "
+            "workers, or leave out --dask."
+        ) from error
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def _call(work: bytes) -> list[bytes]:
+    function, chunk = pickle.loads(work)
+    return [pickle.dumps(function(chunk))]
+
+
+def _outcome(future: Any, timeout: float) -> Any:
+    try:
+        # Taken out of its list, as Prefect keeps every result until the flow ends.
+        return pickle.loads(future.result(timeout).pop())
+    except distributed.KilledWorker:  # Dask has by then tried it on other workers
+        return Lost.by_death()
+    except TimeoutError:
+        return Lost.by_timeout(timeout)
+    finally:
+        future.wrapped_future.cancel()

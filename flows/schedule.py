@@ -1,0 +1,109 @@
+"""Serve an inbox: a Prefect deployment whose runs process each new or changed subfolder."""
+
+import asyncio
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, get_run_logger
+from prefect.deployments import run_deployment
+from prefect.deployments.runner import EntrypointType
+from prefect.runner import Runner
+
+from flows import terminal
+from flows.process import How, Session
+from flows.server import prefect_server, quieten_console
+from pipeline.errors import PvcharError, UsageError
+from pipeline.processing import Processing
+from pipeline.run.batch import batches_to_process
+from pipeline.run.execution import DEFAULT_TIMEOUT
+from pipeline.run.selection import inbox_folders
+from pipeline.store.access import open_for_writing
+from pipeline.store.encoding import digest
+
+log = logging.getLogger("pvchar")
+_LONGEST_POLL = 10.0  # s between the runner's questions to the server
+
+
+@flow(name="pvchar-inbox", persist_result=False)
+def process_inbox(
+    inbox: str,
+    out: str,
+    config: str | None = None,
+    settings: dict[str, Any] | None = None,
+    settle_s: float = 15.0,
+    workers: int | None = None,
+    dask: str | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT,
+    verbose: bool = False,
+) -> None:
+    """Process each subfolder that has work, as a flow run of its own.
+
+    A batch with a wrong setting fails this run, but only after the others are done.
+    """
+    terminal.set_up_terminal(verbose)
+    quieten_console()
+    how = How(Path(config) if config else None, settings or {}, False, workers, dask, timeout_s)
+    errors = []
+    try:
+        with Session(how) as session:
+            for folder in inbox_folders(Path(inbox)):
+                try:
+                    _process(folder, Path(out), how, settle_s, session)
+                except PvcharError as error:
+                    errors.append(f"{folder.name}: {error}")
+    except PvcharError as error:
+        errors.append(str(error))
+    for message in errors:
+        log.error("%s", message)
+        get_run_logger().error("%s", message)
+    if errors:
+        raise PvcharError(" ".join(errors))
+
+
+def _process(folder: Path, out: Path, how: How, settle: float, session: Session) -> None:
+    [batch] = batches_to_process([folder], out, how.config, how.overrides)
+    with open_for_writing(out) as store:
+        processing = Processing(replace(batch, settle=settle), store)
+        if not processing.is_too_early and not (summary := session.run(processing)).was_current:
+            terminal.print_summary(summary)
+
+
+def serve(
+    parameters: dict[str, Any], every: float | None, cron: str | None, zone: str | None
+) -> None:
+    """Serve the deployment until interrupted, starting with a run at once."""
+    from prefect.schedules import Cron, Interval
+
+    try:
+        schedule = Cron(cron, timezone=zone) if cron else Interval(every or 0)
+    except (ValueError, KeyError) as error:
+        raise UsageError(f'--cron: {error}. Write five fields, as in "0 6 * * 1-5".') from error
+    if not parameters["verbose"]:
+        os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"  # for the runs
+    # Named after both folders, so that two inboxes can share a server.
+    name = f"inbox-{digest(parameters['inbox'], parameters['out'])[:8]}"
+    with prefect_server(with_ui=True) as ui:
+        runner = Runner(
+            name,
+            query_seconds=min(every or _LONGEST_POLL, _LONGEST_POLL),
+            prefetch_seconds=0,
+            limit=1,
+        )
+        deployment = runner.add_flow(
+            process_inbox,
+            name=name,
+            schedule=schedule,
+            parameters=parameters,
+            description=f"pvchar: {parameters['inbox']}",
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        run_deployment(str(deployment), timeout=0)
+        terminal.print_line(
+            f"Serving {parameters['inbox']} as pvchar-inbox/{name}. Ctrl-C stops it."
+        )
+        if ui:
+            terminal.print_line(f"Prefect's UI: {ui}")
+        asyncio.run(runner.start())

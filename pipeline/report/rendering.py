@@ -1,0 +1,56 @@
+"""Templates to files."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from pipeline.glossary import listing_cells, value_rows
+from pipeline.report.figures import figure
+from pipeline.report.map_figures import gradient
+from pipeline.results import READ
+from pipeline.runner import analyses
+from pipeline.store.writing import replacing, write_new
+
+
+def render(template: str, path: Path, plotly_url: str | None = None, **context: Any) -> None:
+    """Write a page whole or not at all. Without ``plotly_url``, Plotly is embedded in it."""
+    from plotly.offline import get_plotlyjs
+
+    page = _templates().get_template(template)
+    context |= {"plotly_url": plotly_url, "plotly": get_plotlyjs, "gradient": gradient()}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(page.generate(context))
+
+
+def shared_plotly(folder: Path) -> str:
+    """Put a copy of Plotly in an output folder, for pages to share, and return its path there."""
+    from plotly.offline import get_plotlyjs, get_plotlyjs_version
+
+    name = f"reports/plotly-{get_plotlyjs_version()}.js"
+    if not (folder / name).is_file():
+        write_new({name: get_plotlyjs().encode("utf-8")}, folder)
+    return name
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates"), encoding="utf-8"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    titles = {READ: "Unread file"} | {analysis.name: analysis.title for analysis in analyses()}
+    environment.filters.update(
+        figure=figure,
+        listing_cells=listing_cells,
+        value_rows=value_rows,
+        title_of=lambda name: titles.get(name) or name.replace("_", " ").capitalize(),
+    )
+    return environment

@@ -1,0 +1,186 @@
+"""Learn which sample each file belongs to, reading only the files that are new to the store."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from itertools import islice
+from typing import Any, Self
+
+from parsers.images import Image
+from parsers.registry import formats
+from pipeline.intake.files import FileRecord
+from pipeline.intake.grouping import Clues, group
+from pipeline.intake.loading import LoadedFile, load
+from pipeline.intake.tasks import FileTask
+from pipeline.run.execution import Executor, Lost, Progress, for_each_item
+from pipeline.run.inventory import Inventory
+from pipeline.store.catalogue import Store
+from pipeline.store.encoding import digest
+
+FILES_PER_CHUNK = 40
+_STATED_RULES = ("sidecar", "pattern", "header")
+
+
+@dataclass(frozen=True)
+class Identified:
+    """What a first reading keeps of a file: each scan's clues, and its variation and state."""
+
+    record: FileRecord
+    clues: Sequence[Clues]
+    labels: Sequence[Sequence[str | None]] = ()
+    image_bytes: int = 0
+    may_pass: bool = False
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        clues = [Clues(**clue) for clue in stored["clues"]]
+        return cls(FileRecord(**stored["record"]), clues, stored["labels"], stored["image_bytes"])
+
+
+@dataclass(frozen=True)
+class SampleFile:
+    """A file that was read, and which of its scans belong to one sample.
+
+    ``key`` covers its content, its sidecar entries and its reader's version.
+    """
+
+    task: FileTask
+    key: str
+    image_bytes: int
+    scans: list[int] = field(default_factory=list)
+    kinds: set[str | None] = field(default_factory=set)
+
+
+@dataclass
+class Sample:
+    files: list[SampleFile] = field(default_factory=list)
+    unread: list[FileRecord] = field(default_factory=list)
+    states: dict[str | None, None] = field(default_factory=dict)
+    variation: str | None = None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Every file, those of each sample, and those that cannot be opened at present."""
+
+    files: Sequence[FileRecord]
+    samples: Mapping[str, Sample]
+    unreachable: set[str]
+
+
+def survey(
+    batch: str,
+    inventory: Inventory,
+    identified: Mapping[str, Identified],
+    earlier: Sequence[FileRecord] = (),
+) -> Survey:
+    """Group the scans into samples. The names that ``earlier`` files gave stay known."""
+    read = [(task, identified[task.name]) for task in inventory.tasks]
+    found = [*read, *((None, Identified(r, _clues_of_unread(r))) for r in inventory.others)]
+    readable = {task.name for task, file in read if not file.may_pass}
+    names = [
+        Clues(file.path, header=file.sample)
+        for file in earlier
+        if file.path not in readable and file.grouped_by in _STATED_RULES
+    ]
+    memberships = iter(group([*(c for _, file in found for c in file.clues), *names], batch))
+    versions = {format.name: format.version for format in formats()}
+    files: list[FileRecord] = []
+    samples: dict[str, Sample] = {}
+    for task, file in found:
+        records: dict[str, FileRecord] = {}
+        parts: dict[str, SampleFile] = {}
+        for scan, member in enumerate(islice(memberships, len(file.clues))):
+            record = replace(file.record, sample=member.sample, grouped_by=member.rule)
+            records.setdefault(member.sample, record)
+            sample = samples.setdefault(member.sample, Sample())
+            if task is None or record.status != "read":
+                sample.unread.append(record)
+                continue
+            if member.sample not in parts:
+                key = digest(inventory.keys[task.name], _readers_of(task, record, versions))
+                parts[member.sample] = SampleFile(task, key, file.image_bytes)
+                sample.files.append(parts[member.sample])
+            parts[member.sample].scans.append(scan)
+            parts[member.sample].kinds.add(file.clues[scan].kind)
+            variation, state = file.labels[scan]
+            sample.variation = sample.variation or variation
+            sample.states[state] = None
+        files += [*(records.values() or [file.record]), *_frames_of(task)]
+    return Survey(files, samples, {task.name for task, file in read if file.may_pass})
+
+
+def identify(
+    inventory: Inventory, store: Store, execute: Executor, progress: Progress | None, force: bool
+) -> dict[str, Identified]:
+    """Return each task's first reading, from the store where it has one."""
+    readers = digest({format.name: format.version for format in formats()})
+    keys = {name: key and digest(key, readers) for name, key in inventory.keys.items()}
+    stored = ((name, None if force else store.cache.get(key)) for name, key in keys.items())
+    identified = {name: Identified.from_json(entry) for name, entry in stored if entry}
+    new = [task for task in inventory.tasks if task.name not in identified]
+    chunks = [new[i : i + FILES_PER_CHUNK] for i in range(0, len(new), FILES_PER_CHUNK)]
+    for chunk in for_each_item(execute, identify_files, chunks):
+        with store.transaction():
+            for task, outcome in chunk:
+                file = _lost(task, outcome) if isinstance(outcome, Lost) else outcome
+                key = keys[task.name]
+                identified[task.name] = file if key else replace(file, may_pass=True)
+                if key and not file.may_pass:
+                    store.cache.put(key, asdict(file))
+        if progress:
+            progress("reading", len(identified), len(inventory.tasks))
+    return identified
+
+
+def identify_files(tasks: Sequence[FileTask]) -> list[Identified]:
+    """Read files and keep only what names their samples."""
+    return [_identified(task, load(task)) for task in tasks]
+
+
+def _identified(task: FileTask, loaded: LoadedFile) -> Identified:
+    clues = [
+        Clues(_path_of(task), scan.kind, how.sidecar_name, how.pattern_name, scan.conditions.sample)
+        for how, scan in loaded.scans
+    ]
+    shapes = [scan.shape for _, scan in loaded.scans if isinstance(scan, Image)]
+    return Identified(
+        loaded.record,
+        clues or _clues_of_unread(loaded.record, task),
+        [(scan.conditions.variation, scan.conditions.state) for _, scan in loaded.scans],
+        int(sum(8 * rows * columns for rows, columns in shapes)),
+        loaded.may_pass,
+    )
+
+
+def _lost(task: FileTask, lost: Lost) -> Identified:
+    message = f"{lost.reason} Check the file; `pvchar reprocess --force` tries it again."
+    return _identified(task, LoadedFile(FileRecord(task.name, "failed", message)))
+
+
+def _clues_of_unread(record: FileRecord, task: FileTask | None = None) -> list[Clues]:
+    if record.status not in ("failed", "skipped"):
+        return []
+    if task is None:
+        return [Clues(record.path)]
+    first = task.instructions[0]
+    return [Clues(_path_of(task), sidecar=first.sidecar_name, pattern=first.pattern_name)]
+
+
+def _path_of(task: FileTask) -> str:
+    return task.series.path if task.series else task.name
+
+
+def _readers_of(task: FileTask, record: FileRecord, versions: Mapping[str, int]) -> Any:
+    # Which formats the attached files have is not kept, so any reader may be behind them.
+    has_attached = task.table_row or any(how.companions for how in task.instructions)
+    return versions if has_attached else (record.format, versions[record.format or ""])
+
+
+def _frames_of(task: FileTask | None) -> list[FileRecord]:
+    if task is None or task.series is None:
+        return []
+    hashes = {name: known.sha256 for name, known in task.known.items()}
+    return [
+        FileRecord(name, "attached", f"a frame after {task.name}.", sha256=hashes.get(name))
+        for _, name in task.series.files[1:]
+    ]

@@ -1,0 +1,13 @@
+import multiprocessing
+import os
+import time
+
+from pipeline.run.execution import Lost, Workers
+
+
+def test_a_worker_that_dies_or_hangs_is_replaced_and_the_others_go_on():
+    with Workers(2, timeout=3) as workers:
+        assert list(workers(os._exit, [1])) == [Lost.by_death()]
+        assert list(workers(time.sleep, [0, 600, 0, 0])) == [None, Lost.by_timeout(3), None, None]
+        assert list(workers(abs, range(0, -20, -1))) == list(range(20))
+    assert multiprocessing.active_children() == []
