@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,10 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from pipeline.processing import BatchSummary, Processing
 from pipeline.run.execution import Executor, Progress, Workers, in_order
+
+# A flow's parameters go to the server and the flow itself to Dask's workers. The open store and the
+# progress bar can go to neither, so they reach the flow this way.
+_job: ContextVar[Callable[[], BatchSummary]] = ContextVar("job")
 
 
 def run_as_flow(
@@ -26,22 +31,25 @@ def run_as_flow(
     else:
         runner, execute = ThreadPoolTaskRunner(max(workers.count, 1)), _on_workers(workers)
 
-    # The flow's parameters are what the server shows. The store and the bar cannot be sent there.
-    @flow(
-        name="pvchar-process",
-        # Prefect would fill a text's {braces} from the parameters.
-        flow_run_name=lambda: re.sub(r"[/%&<>]", "_", processing.batch.name),
-        task_runner=runner,
-        persist_result=False,
-    )
-    def process(folder: str) -> BatchSummary:
-        summary = processing.run(execute, progress, write_pages=workers)
-        for problem in summary.problems:
-            get_run_logger().warning("%s", problem)
-        create_markdown_artifact(_markdown(summary), description="Summary of the batch")
-        return summary
+    name = re.sub(r"[/%&<>]", "_", processing.batch.name)
+    # Named by a function, since Prefect would fill a text's {braces} from the parameters.
+    process = flow(
+        name="pvchar-process", flow_run_name=lambda: name, task_runner=runner, persist_result=False
+    )(_process)
+    token = _job.set(partial(processing.run, execute, progress, write_pages=workers))
+    try:
+        return process(str(processing.batch.folder))
+    finally:
+        _job.reset(token)
 
-    return process(str(processing.batch.folder))
+
+def _process(folder: str) -> BatchSummary:
+    """Bring a folder's results and report up to date."""
+    summary = _job.get()()
+    for problem in summary.problems:
+        get_run_logger().warning("%s", problem)
+    create_markdown_artifact(_markdown(summary), description="Summary of the batch")
+    return summary
 
 
 def task_name(function: Callable[[Any], Any]) -> str:
