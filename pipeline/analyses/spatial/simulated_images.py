@@ -104,7 +104,7 @@ def _compared(
     def glow(volts: Array) -> Array:
         return np.exp((volts - bias) / thermal_voltage(temperature))
 
-    maps = {}
+    maps: dict[str, Map] = {}
     for name, unit, theirs, ours in [
         ("pl" if suns else "el", "1", glow(seen), glow(simulated)),
         ("voltage", "V", seen, simulated),
@@ -157,9 +157,9 @@ def _placed(layout: Layout, voltage: Map, quarter_turns: int) -> Pixels:
             f"one {10 * seen[1]:.4g} by {10 * seen[0]:.4g} mm. Correct cell.width_mm and "
             "cell.height_mm, quarter_turns or pixel_um; the images must show the whole cell."
         )
-    rows, columns = np.indices(voltage.values.shape)
+    rows, columns = np.indices(voltage.values.shape) - np.reshape(outline.centre, (2, 1, 1))
     angle = outline.angle + quarter_turns * math.pi / 2
-    down, across = along_axes(rows - outline.centre[0], columns - outline.centre[1], angle)
+    down, across = along_axes(rows, columns, angle)
     return Pixels(layout.width / 2 + pixel * across, layout.height / 2 + pixel * down, pixel)
 
 

@@ -133,7 +133,7 @@ class _Sheet:
         self.tap_sheet = np.array(sheets)[nearest]
 
         # A tab's cells in the top row drain through the edge, to a last node at 0 V.
-        cells = np.arange(self.area.size).reshape(self.shape)
+        cells: NDArray[np.intp] = np.arange(self.area.size).reshape(self.shape)
         drained = cells[0][self.in_tab[cells[0]]]
         first = np.concatenate([cells[:, :-1].ravel(), cells[:-1].ravel(), drained])
         second = np.concatenate([cells[:, 1:].ravel(), cells[1:].ravel(), drained])
@@ -193,7 +193,7 @@ def best_coverage(
         if weights @ change < _SETTLED * (weights @ coverage):
             return _summed(problem, sheet, coverage, (potential, heat, source), price)
         coverage = better
-    row, column = np.unravel_index(change.argmax(), sheet.shape)
+    row, column = divmod(int(change.argmax()), sheet.x.size)
     raise NotConverged(
         f"The coverage did not settle: after {most_rounds} rounds it still changes by "
         f"{100 * change.max():.2g} points at {place((sheet.x[column], sheet.y[row]))}, with "

@@ -42,7 +42,9 @@ class _Tracer:
 
     def __init__(self, found: Coverage, least_pitch: float) -> None:
         problem = self.problem = found.problem
-        pitches = np.clip(problem.line_width / found.coverage, least_pitch, min(problem.size))
+        pitches = np.minimum(
+            np.maximum(problem.line_width / found.coverage, least_pitch), min(problem.size)
+        )
         usual = max(problem.line_width / found.mean, least_pitch)
         require_few_lines(math.prod(problem.size) / (usual**2 * _STEP * _STEPS_PER_PIECE))
         self.pixel = max(
@@ -135,7 +137,7 @@ class _Tracer:
                 count = max(round(math.dist(point, self.tree.points[drain]) / step), 1)
                 joint = np.linspace(point, self.tree.points[drain], count + 1)[1:-1]
                 return [*points, *((x, y) for x, y in joint.tolist())], drain
-            points.append(self._kept_inside(self._stepped(point, step), self.problem.line_width))
+            points.append(self._kept_inside(self._stepped(point, step), _MARGIN * pitch))
         raise NotConverged(
             f"The line from {place(seed)} reaches no tap; it stops near {place(points[-1])}. "
             "Change the least pitch or the mesh's divisions."
@@ -176,7 +178,7 @@ class _Tracer:
             passed[first + 1 : last + 1] = np.cumsum(passed[first + 1 : last + 1])
             if (drain := self.tree.drains[last]) >= 0:
                 passed[drain] += passed[last]
-        return passed
+        return passed.astype(float)
 
 
 def traced_layout(found: Coverage, least_pitch: float) -> Layout:
@@ -193,13 +195,16 @@ def traced_layout(found: Coverage, least_pitch: float) -> Layout:
     lit = 1 - problem.is_front * found.sampled(found.coverage, tracer.x[0], tracer.y[:, 0])
     per_ampere = math.sqrt(problem.metal_sheet / (found.price * problem.current * problem.voltage))
     widths = np.maximum(tracer.currents(problem.current * lit) * per_ampere, problem.line_width)
+    points = np.array(tree.points)
+    room = 2 * np.minimum(points, problem.size - points).min(axis=1)  # beside the cell's edge
+    widths = np.minimum(widths, room)
     lines = []
     for start in sorted(tree.corners):
         before, end = start, tree.drains[start]
         while end >= 0 and end not in tree.corners:
             before, end = end, tree.drains[end]
         if end >= 0 and math.dist(tree.points[start], tree.points[end]) > 1e-4:
-            taper = float(widths[start]), float(widths[before])
+            taper = float(widths[start]), float(min(widths[before], room[end]))
             ends = tree.points[start], tree.points[end]
             lines.append(Line(*ends, taper, problem.metal_sheet, breakable=True))
     lines += [line for tap in problem.taps for line in tap.lines()]

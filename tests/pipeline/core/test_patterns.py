@@ -69,3 +69,9 @@ def test_lines_widen_towards_a_hole_and_are_never_too_thin():
 def test_an_optimisation_that_runs_out_of_rounds_says_where():
     with pytest.raises(NotConverged, match=r"after 2 rounds .* points at \(.*\) mm"):
         best_coverage(HOLE, most_rounds=2)
+
+
+def test_lines_that_a_resistive_tab_draws_to_the_edge_stay_on_the_cell():
+    problem = replace(HOLE, width=6, height=3, taps=(Tab(3, 0.15, 3, 0.05),))
+    lines = traced_layout(best_coverage(problem), 0.05).lines
+    assert min(line.corners()[:, 1].min() for line in lines if line.breakable) > -1e-4

@@ -12,7 +12,7 @@ from pipeline.errors import UsageError
 from pipeline.glossary import vocabularies
 from pipeline.models import find_model, run_model
 from pipeline.toml_files import read_toml
-from tests.support.designs import EXAMPLES, flagged, numbers
+from tests.support.designs import EXAMPLES, ROOT, flagged, numbers
 from tests.support.folders import call, value
 
 SMALL = {
@@ -44,17 +44,22 @@ def test_an_example_has_labels_and_no_warning(name):
     assert result.warnings == []
 
 
-def test_the_command_line_agrees_with_the_lumped_model(tmp_path, capsys):
+def test_the_command_line_tends_to_the_lumped_model_as_the_resistances_fall(tmp_path, capsys):
+    """Current flows to the dark metal even at open circuit, which one lumped Rs cannot show."""
     design = tmp_path / "design.toml"
     design.write_text(
         "[cell]\nwidth_mm = 52\nheight_mm = 7.8\nj01_metal_fa_cm2 = 1900\nj02_metal_na_cm2 = 50\n"
-        "r_extra_ohm_cm2 = 0.027\n[busbars]\ncount = 1\n[probes]\nper_busbar = 1\n",
+        "r_extra_ohm_cm2 = 0.0027\n[busbars]\ncount = 1\n[probes]\nper_busbar = 1\n"
+        "[emitter]\nsheet_resistance_ohm_sq = 7.1\ncontact_resistivity_mohm_cm2 = 0.33\n"
+        "[metal]\nsheet_resistance_mohm_sq = 0.55\n",
         encoding="utf-8",
     )
     (ours,) = call(capsys, "model", "grid", design, "--json").results
     keys = {"cell.width_mm": 52, "cell.height_mm": 7.8, "busbars.count": 1, "busbars.pins": 1}
+    keys |= {"cell.resistivity_ohm_cm": 0.15, "emitter.sheet_resistance_ohm_sq": 7.1}
+    keys |= {"fingers.contact_resistivity_mohm_cm2": 0.33, "fingers.resistivity_uohm_cm": 0.5}
     lumped = numbers(run_model(find_model("cell"), {}, keys))
-    for name, tolerance in {"jsc": 1e-6, "voc": 5e-4, "ff": 2e-3, "efficiency": 3e-4}.items():
+    for name, tolerance in {"jsc": 1e-6, "voc": 2e-4, "ff": 1e-3, "efficiency": 1e-4}.items():
         assert value(ours, name) == pytest.approx(lumped[name], abs=tolerance)
 
 
@@ -146,3 +151,11 @@ def test_both_drawings_hold_the_metal_that_was_solved():
     x, y = in_svg.T
     area = np.abs((x * np.roll(y, 1, 0) - y * np.roll(x, 1, 0)).sum(axis=0)).sum() / 2
     assert area / (40 * 30) == pytest.approx(numbers(result)["metal_fraction"], rel=0.05)
+
+
+def test_the_manual_lists_every_key():
+    pages = (ROOT / "docs" / "methods" / f"{name}.md" for name in ("distributed-grid", "patterns"))
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    for section in (*find_model("grid").sections, *find_model("pattern").sections):
+        for name, field in section.model_fields.items():
+            assert f"| `{name}` |" in text and field.description in text
