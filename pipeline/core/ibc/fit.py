@@ -1,0 +1,117 @@
+"""Fit the J0 of an IBC cell's surfaces to its open-circuit PL profile and its Voc."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+
+from pipeline.core.ibc.equations import Equations
+from pipeline.core.ibc.folding import Folded
+from pipeline.core.ibc.luminescence import Camera
+from pipeline.core.ibc.solver import Linearised, NotConverged, open_circuit
+from pipeline.core.silicon import Array
+
+J0_RANGE = (1e-16, 1e-10)  # A/cm²
+_MOST_EVALUATIONS = 80
+
+
+@dataclass(frozen=True)
+class Target:
+    """What was measured, and how well: ``voc`` and its error in V, and each point's relative error.
+
+    ``priors`` give the standard error of ln J0 for surfaces whose starting value is a measurement.
+    """
+
+    profile: Folded
+    voc: float
+    profile_error: float = 0.005
+    voc_error: float = 0.001
+    priors: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class J0Fit:
+    """The fitted J0 [A/cm²], and the covariance of their logarithms in the same order.
+
+    ``position`` [cm] counts from the emitter's centre. ``measured`` and ``model`` are relative to
+    their geometric means. The covariance is widened by ``chi_square`` over ``freedom``, if above 1.
+    """
+
+    j0: Mapping[str, float]
+    covariance: Array
+    voc: float
+    position: Array
+    measured: Array
+    model: Array
+    chi_square: float
+    freedom: int
+
+
+def fit_j0(
+    equations: Equations, camera: Camera, target: Target, free: Sequence[str], dark_bsf: bool = True
+) -> J0Fit:
+    """Fit ln J0 of the ``free`` surfaces, starting from the cell's. Raises NotConverged.
+
+    The residuals are those of ln PL about their mean, since the camera's scale is unknown, and that
+    of Voc. ``dark_bsf`` says which stripe lies at the profile's darker end.
+    """
+    from scipy.optimize import least_squares
+
+    cell, profile = equations.cell, target.profile
+    x = (profile.place if dark_bsf else 1 - profile.place) * cell.pitch / 2
+    bounds = np.log(J0_RANGE)
+    start = np.log(np.clip([cell.j0[name] for name in free], *J0_RANGE))
+    priors = np.diag([1 / target.priors.get(name, np.inf) for name in free])
+    measured = profile.level - profile.level.mean()
+
+    @lru_cache(maxsize=1)
+    def model(*logs: float) -> tuple[Array, Array]:
+        """Return the points and then Voc, and their derivatives."""
+        changed = replace(cell, j0={**cell.j0, **dict(zip(free, np.exp(logs), strict=True))})
+        trial = Equations(changed, equations.mesh, equations.light)
+        curves, voltages = _with_derivatives(trial, camera, free)
+        points = np.array([profile.averaged(np.interp(x, camera.x, curve)) for curve in curves])
+        table = np.column_stack((points - points.mean(1, keepdims=True), voltages))
+        return table[0], table[1:].T
+
+    errors = np.append(np.full(measured.size, target.profile_error), target.voc_error)
+    wanted = np.append(measured, target.voc)
+    found = least_squares(
+        lambda logs: np.append((model(*logs)[0] - wanted) / errors, priors @ (logs - start)),
+        start,
+        lambda logs: np.vstack((model(*logs)[1] / errors[:, None], priors)),
+        bounds=tuple(bounds),
+        ftol=1e-4,
+        max_nfev=_MOST_EVALUATIONS,
+    )
+    j0 = dict(zip(free, np.exp(found.x).tolist(), strict=True))
+    if not found.success:
+        reached = ", ".join(f"{name} {1e15 * value:.3g}" for name, value in j0.items())
+        raise NotConverged(
+            f"The fit of J0 did not converge in {_MOST_EVALUATIONS} steps, and was moving near "
+            f"{reached} fA/cm². Free fewer surfaces, or start nearer."
+        )
+    freedom = max(measured.size + len(target.priors) - len(free), 1)
+    _, singular, directions = np.linalg.svd(found.jac, full_matrices=False)
+    spread = directions.T / np.maximum(singular, 1e-9)
+    covariance = max(2 * found.cost / freedom, 1.0) * spread @ spread.T
+    best = model(*found.x)[0]
+    curves = profile.averaged(x), np.exp(measured), np.exp(best[:-1])
+    return J0Fit(j0, covariance, float(best[-1]), *curves, 2 * found.cost, freedom)
+
+
+def _with_derivatives(
+    equations: Equations, camera: Camera, free: Sequence[str]
+) -> tuple[list[Array], list[float]]:
+    """Return ln PL and Voc at open circuit, each followed by its derivative by every ln J0."""
+    state = open_circuit(equations)
+    linear = Linearised(equations, state.unknowns, True)
+    excess = np.expm1(equations.splitting(state.unknowns) / equations.vt)
+    glow = camera.seen(excess)
+    curves, voltages = [np.log(glow)], [state.voltage]
+    for name in free:
+        change = -linear.solve(np.append(np.tile(equations.saturation[name] * excess, 2), 0.0))
+        curves.append(camera.seen((excess + 1) * equations.splitting(change) / equations.vt) / glow)
+        voltages.append(change[-1])
+    return curves, voltages
