@@ -5,7 +5,10 @@ import json
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from sample_data.ageing import write_ageing
 from sample_data.faults import damaged_files
+from sample_data.modules import write_modules
+from sample_data.outdoor import outdoor_truth, write_outdoor
 from sample_data.population import Cell, draw_cell, draw_wafers, random_stream
 from sample_data.truth import Truth, cell_truth, rounded, wafer_truth
 from sample_data.writers import (
@@ -51,7 +54,14 @@ _MAP_WRITERS: Sequence[tuple[Callable[[Cell], Folder], Collection[int]]] = (
     (fingers.write_finger, (12,)),
 )
 _IMAGED_WAFER = "w03"
-FAMILIES = (*dict.fromkeys(family for family, _, _ in _CELL_WRITERS), "lifetime", "maps")
+FAMILIES = (
+    *dict.fromkeys(family for family, _, _ in _CELL_WRITERS),
+    "lifetime",
+    "maps",
+    "module",
+    "ageing",
+    "outdoor",
+)
 
 
 def truth_path(out: Path) -> Path:
@@ -96,6 +106,13 @@ def generate(
     for sample, folder in _map_folders(cells, seed) if "maps" in families else ():
         written += save(out, folder.files)
         map_truths.setdefault(sample, {}).update(rounded(folder.truth))
+    aged, ageing_truth = write_ageing(seed) if "ageing" in families else ({}, {})
+    written += save(out, aged)
+    of_modules, module_truths = (
+        write_modules(cells, seed, "ageing" in families) if "module" in families else ({}, {})
+    )
+    written += save(out, of_modules)
+    written += save(out, write_outdoor(seed)) if "outdoor" in families else []
     unreadable = _damaged(seed) if damaged else {}
     written += save(out, unreadable)
     truth = {
@@ -104,6 +121,9 @@ def generate(
         "cells": cell_truths,
         "wafers": {wafer.name: wafer_truth(wafer) for wafer in wafers},
         "maps": map_truths,
+        **module_truths,
+        "ageing": ageing_truth,
+        "outdoor": outdoor_truth() if "outdoor" in families else {},
         "damaged_files": list(unreadable),
     }
     save_truth(out, truth)

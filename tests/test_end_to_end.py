@@ -35,6 +35,10 @@ def test_the_synthetic_batch_becomes_its_samples(synthetic, truth):
     planted = {
         name: known["variation"] for name, known in (truth["cells"] | truth["wafers"]).items()
     }
+    planted |= {name: known["variation"] for name, known in truth["ageing"]["modules"].items()}
+    planted |= {name: known["variation"] for name, known in truth["outdoor"].items()}
+    planted["lamp"] = None  # the UV lamp's spectrum
+    planted = dict.fromkeys(truth["structures"]) | {"m01": "reference"} | planted
     assert {r.sample.lower(): r.variation for r in synthetic if r.sample} == planted
     assert [r.message for r in synthetic if r.status != "ok"] == []
 
@@ -46,6 +50,7 @@ def test_the_synthetic_batch_becomes_its_samples(synthetic, truth):
         ("cells", "pseudo_iv", {"pff": 0.001}),
         ("cells", "two_diode_joint", {"j01": 0.01, "j02": 0.01, "rs": 0.01, "rp": 0.01}),
         ("cells", "series_resistance", {"rs": 0.03}),
+        ("outdoor", "outdoor_thermal", {"median_corrected_rise": 0.01, "solar_reflectance": 0.001}),
         ("wafers", "lifetime", {"tau": 0.01, "j0_total": 0.02, "implied_voc": 0.001}),
     ],
 )
@@ -70,6 +75,14 @@ def test_measurement_faults_are_flagged_and_healthy_samples_are_not(synthetic, t
         assert {flag_of[fault] for fault in known["faults"] if fault in flag_of} <= warnings
         seen |= warnings
     assert seen >= set(flag_of.values())
+
+
+def test_the_uv_threshold_is_recovered_and_one_module_is_stable(synthetic, truth):
+    found = first(synthetic, "", "uv_threshold").values["threshold_wavelength"]
+    assert found.value == pytest.approx(truth["ageing"]["threshold"], abs=8)
+    aged = [r for r in synthetic if r.sample in truth["ageing"]["modules"]]
+    assert [r.sample for r in aged if "no_degradation" in {f.code for f in r.flags}] == ["uv4"]
+    assert not any(r.warnings for r in aged)
 
 
 def known_maps(truth, analysis):
@@ -126,9 +139,7 @@ class TestMaps:
         for sample, known in known_maps(truth, "ere_map"):
             maps = (r for r in synthetic if (r.sample, r.analysis) == (sample, "ere_map"))
             [result] = (r for r in maps if r.state != "after")
-            # 6 % is 1.5 mV of the radiative limit. A cell's EQE ends at 1200 nm, short of the tail.
-            tolerance = 0.06 if sample in truth["cells"] else 0.02
-            assert result.values["mean"].value == pytest.approx(known["mean"], rel=tolerance)
+            assert result.values["mean"].value == pytest.approx(known["mean"], rel=0.02)
 
     def test_the_change_of_implied_voc_is_recovered_in_each_region(self, synthetic, truth):
         for sample, known in known_maps(truth, "implied_voc_change"):
@@ -157,6 +168,82 @@ class TestMaps:
         assert lies_in(truth["maps"]["c08"]["rs_map"]["dead_region"]["box_mm"], dead)
         [broken] = found["c11"]
         assert lies_in(truth["maps"]["c11"]["rs_map"]["broken_fingers"]["box_mm"], broken)
+
+
+class TestModule:
+    @pytest.fixture
+    def modules(self, synthetic, truth):
+        found = {r.scan: r for r in synthetic if r.analysis == "cell_to_module"}
+        assert found.keys() == truth["modules"].keys()
+        return [(found[name], known) for name, known in truth["modules"].items()]
+
+    def test_raw_files_lead_to_the_true_module(self, modules):
+        tolerances = {"pmp": 0.005, "isc": 0.005, "voc": 0.0005, "ff": 0.002, "cells_power": 0.0005}
+        for result, known in modules:
+            for name, tolerance in (tolerances | {"kbs": 0.002}).items():
+                expected = pytest.approx(known[name], rel=tolerance)
+                assert result.values[name].value == expected, (result.scan, name)
+            assert not result.warnings
+
+    def test_the_waterfall_sums_to_the_power(self, modules):
+        for values in (result.values for result, _ in modules):
+            steps = sum(q.value for name, q in values.items() if name.startswith("step_"))
+            assert values["cells_power"].value + steps == pytest.approx(values["pmp"].value, 1e-12)
+
+    def test_exactly_the_faulty_cells_are_left_out(self, modules, truth):
+        for result, known in modules:
+            own = {name for name, c in truth["cells"].items() if c["variation"] == result.scan}
+            left_out = {row["left_out_cell"].lower() for row in result.tables["left_out"].rows}
+            assert own - left_out == set(known["cells"])
+
+    def test_each_input_is_measured_and_true(self, modules, truth):
+        structures = truth["structures"]
+        lines = structures["conductors"]["line_resistance"]
+        for (result, known), with_lines in zip(modules, ("c01", "c02", "c03"), strict=True):
+            cells = [truth["cells"][name] for name in known["cells"]]
+            mean = {n: sum(c[n] for c in cells) / len(cells) for n in ("jsc", "j01", "j02", "rs")}
+            contact = structures["c07" if result.scan == "reference" else "pads"]["tlm"]
+            fingers = structures[with_lines]["line_resistance"]["finger_line_resistance"]
+            expected = {
+                "Jsc": (1e3 * mean["jsc"], 0.0005),
+                "J01": (1e15 * mean["j01"], 0.01),
+                "J02": (1e9 * mean["j02"], 0.01),
+                "Rs": (mean["rs"], 0.01),
+                "Rp": (len(cells) / sum(1 / c["rp"] for c in cells), 0.01),
+                "J0e": (1e15 * known["j0e"], 0.02),
+                "J0e under the metal": (1e15 * known["j0e_metal"], 0.03),
+                "Sheet resistance": (contact["sheet_resistance"], 0.002),
+                "Contact resistivity": (1e3 * contact["contact_resistivity"], 0.03),
+                "Finger's line resistance": (fingers, 0.015),
+                "Busbar's line resistance": (1e3 * lines["busbar_line_resistance"], 0.005),
+                "Interconnector's line resistance": (1e3 * lines["ribbon_line_resistance"], 0.005),
+                "kci": (truth["maps"]["c10"]["kci"]["kci"], 0.01),
+            }
+            rows = {row["ctm_input"]: row for row in result.tables["ctm_inputs"].rows}
+            for name, (value, tolerance) in expected.items():
+                assert rows[name]["origin"].startswith("measured: "), name
+                assert rows[name]["input_value"] == pytest.approx(value, rel=tolerance), name
+
+    def test_the_true_finger_factors_give_the_true_kred(self, sample_batch, truth):
+        known = truth["modules"]["reference"]
+        factors = {"optics.kf_cell": known["kf_cell"], "optics.kf": known["kf"]}
+        files = [*sample_batch.glob("c10/spot/*.csv"), sample_batch / "c10/IV/c10.lgt"]
+        [batch] = batches_to_analyze(files, None, factors)
+        rows = first(quick_look(batch)[0], "", "cell_to_module").tables["ctm_inputs"].rows
+        [kred] = (row["input_value"] for row in rows if row["ctm_input"] == "kred")
+        true = truth["structures"]["c10"]["encapsulation_loss"]["kred"]
+        assert kred == pytest.approx(true, abs=5e-4)
+
+    def test_only_the_flashed_variation_is_compared(self, modules, truth):
+        [result] = (r for r, _ in modules if "pmp_against_module" in r.values)
+        flashed = truth["structures"]["m01"]["light_iv"]["pmp"]
+        expected = pytest.approx(result.values["pmp"].value / flashed - 1, abs=5e-4)
+        assert (result.scan, result.values["pmp_against_module"].value) == ("reference", expected)
+
+    def test_the_silvers_size_and_strain_lie_within_their_errors(self, synthetic, truth):
+        values = first(synthetic, "silver", "williamson_hall").values
+        for name, true in truth["structures"]["silver"]["williamson_hall"].items():
+            assert abs(values[name].value - true) < min(2 * values[name].stderr, 0.2 * true)
 
 
 def test_the_real_cell_sets_become_two_samples_without_settings(cell_sets, real):

@@ -35,7 +35,7 @@ def string_of(cells: Sequence[Cell], build: Build) -> String:
     )
 
 
-def write_design(build: Build) -> Files:
+def write_design(build: Build, with_aged: bool) -> Files:
     """Return pvchar.toml: sizes and counts from the drawings, and nothing that is measured."""
     lines = [
         "# Synthetic. The module that these cells are meant for; pvchar measures the rest.",
@@ -49,7 +49,9 @@ def write_design(build: Build) -> Files:
         f"strings_in_parallel = {build.branches}",
         f"cell_gap_mm = {10 * build.cell_gap:g}",
         *(f"string_gap_mm = {10 * build.string_gap:g}", ""),
-        *("[cell_to_module]", f'emitter_samples = ["{EMITTER_WAFER}"]', ""),
+        *("[cell_to_module]", f'emitter_samples = ["{EMITTER_WAFER}"]'),
+        *['leave_out = ["uv*"]  # laminates of one cell, not bare cells'] * with_aged,
+        "",
         "# These two have no micrograph of their fingers.",
     ]
     for group in VARIATIONS[:2]:
