@@ -1,7 +1,7 @@
 """Compare instruments with each other on one sample, and our values with those they recorded."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -72,6 +72,9 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
         if between := list(_between_instruments(light, inputs)):
             others = [comparison.other for comparison in between]
             yield Job([light, *others], partial(_outcome, between), scan="between instruments")
+    if not inputs.results("light_iv") and (typed := list(_against_typed(inputs))):
+        others = [comparison.other for comparison in typed]
+        yield Job(others, partial(_outcome, typed), scan="against typed values")
     if own := [found for result in inputs.all_results for found in _against_recorded(result)]:
         others = [comparison.other for comparison in own]
         yield Job(others, partial(_outcome, own), scan="against recorded values")
@@ -100,6 +103,22 @@ def _between_instruments(light: Result, inputs: Inputs) -> Iterator[_Comparison]
             yield _voltage(light, pseudo, limits, cells)
         if "ff" in light.values and "pff" in pseudo.values:
             yield _fill_factor(light, pseudo, limits)
+
+
+def _against_typed(inputs: Inputs) -> Iterator[_Comparison]:
+    """Let the sidecar's Jsc and Voc stand in for an I-V curve."""
+    limits = inputs.settings(CrossCheckSettings)
+    for analysis, name in (("eqe", "jsc"), ("pseudo_iv", "voc")):
+        for other in inputs.results(analysis):
+            conditions = inputs.measurement_of(other).conditions
+            if name not in other.values or not (typed := getattr(conditions, name)):
+                continue
+            values = {name: Quantity(typed, other.values[name].unit), "suns": Quantity(1, "suns")}
+            stand_in = replace(other, values=values, sources=("typed in",))
+            if name == "jsc":
+                yield _current(name, "eqe", stand_in, other, limits, "Check both.")
+            else:
+                yield _voltage(stand_in, other, limits, conditions.cells_in_series)
 
 
 def _sharing(name: str, light: Result, others: Iterable[Result]) -> list[Result]:

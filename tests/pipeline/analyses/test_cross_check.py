@@ -2,7 +2,7 @@ from collections import defaultdict
 
 import pytest
 
-from parsers.measurements import Measurement, Quantity
+from parsers.measurements import Conditions, Measurement, Quantity
 from pipeline.analyses.cross_check import ANALYSIS, CrossCheckSettings
 from pipeline.analysis import Inputs
 from pipeline.results import Result
@@ -29,8 +29,8 @@ def light(**changes):
     return result("light_iv", **{"suns": 1, "jsc": 0.040, "voc": 0.680, "ff": 0.80} | changes)
 
 
-def outcomes(*results):
-    origins = defaultdict(lambda: (Measurement(kind=""),))
+def outcomes(*results, **typed):
+    origins = defaultdict(lambda: (Measurement(kind="", conditions=Conditions(**typed)),))
     inputs = Inputs((), results, {"cross_check": CrossCheckSettings()}, origins)
     return [job.compute() for job in ANALYSIS.plan(inputs)]
 
@@ -71,3 +71,11 @@ def test_only_the_instrument_recipe_is_held_to_the_recorded_lifetime():
     assert outcomes(result("lifetime", {"tau": 1e-3}, "physical", tau=1.1e-3)) == []
     [outcome] = outcomes(result("lifetime", {"tau": 1e-3}, "instrument", tau=1.1e-3))
     assert [flag.code for flag in outcome.flags] == ["recorded_value_disagrees"]
+
+
+def test_typed_values_stand_in_for_a_missing_iv_curve():
+    measured = result("eqe", jsc=0.0389), result("pseudo_iv", voc=0.680)
+    [agreeing] = outcomes(*measured, jsc=0.039, voc=0.681)
+    [differing] = outcomes(*measured, jsc=0.036, voc=0.600)
+    assert agreeing.flags == ()
+    assert [flag.code for flag in differing.flags] == ["eqe_jsc_disagrees", "pseudo_voc_disagrees"]
