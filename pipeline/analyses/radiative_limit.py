@@ -111,7 +111,7 @@ def _chart(eqe: Result, tail: GuardedTail) -> Chart:
 ANALYSIS = Analysis(
     name="radiative_limit",
     title="Radiative limit",
-    version=1,
+    version=2,
     plan=plan,
     needs_results=("eqe", "light_iv"),
 )

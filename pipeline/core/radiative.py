@@ -16,6 +16,7 @@ Array = NDArray[np.float64]
 EQE_NEEDED_TO = 1195.0  # nm: 1200, as a monochromator may read it back
 _GRID = np.arange(280.0, 1451.0)  # nm
 _TAIL_FROM = 1080.0  # nm
+_END_FROM = 1180.0  # nm; beyond the steep part of the band edge
 _FEWEST_TAIL_POINTS = 5
 _MODEL_ERROR, _USUAL_NOISE = 0.05, 0.002  # relative and absolute, for weighting the tail's fit
 _LARGEST_MISFIT = 3.0
@@ -122,7 +123,8 @@ def guarded_tail(wavelength: Array, eqe: Array) -> GuardedTail:
     """Keep a silicon cell's EQE until it nears the noise, and continue it with a fitted tail.
 
     From 1080 nm on, c·x/(1 + x) + floor is fitted, with x = 4n²αW and c, W and the floor free.
-    Between the measured points, too, the EQE follows that shape.
+    Between the measured points, too, the EQE follows that shape. A scan that still falls at its
+    end as fast as silicon's absorption has met no floor, and is kept whole.
 
     Raises
     ------
@@ -137,7 +139,9 @@ def guarded_tail(wavelength: Array, eqe: Array) -> GuardedTail:
     absorption = np.exp(np.interp(wavelength, _GRID, np.log(_trapped_absorption())))
     scale, thickness, floor = _fitted_tail(absorption[tail], eqe[tail])
     model = scale * _saturated(thickness * absorption)
-    noise = float(np.sqrt(np.mean((eqe - floor - model)[wavelength >= 1180] ** 2)))
+    noise = float(np.sqrt(np.mean((eqe - floor - model)[wavelength >= _END_FROM] ** 2)))
+    if _falls_to_its_end(wavelength, eqe, model):
+        floor = noise = 0.0  # what the fit called so is the cell's departure from the model
     kept = ~tail | (model > _ABOVE_FLOOR * max(abs(floor), noise))
     if (kept & tail).sum() < 3:
         raise ValueError("The EQE's noise floor is too high to show the band edge.")
@@ -145,6 +149,14 @@ def guarded_tail(wavelength: Array, eqe: Array) -> GuardedTail:
     joined = np.interp(_GRID, wavelength[kept], ratio, left=0.0, right=ratio[-3:].mean())
     absorptance = joined * scale * wafer_absorptance(thickness)[1]
     return GuardedTail(_GRID, absorptance, float(wavelength[kept][-1]), floor)
+
+
+def _falls_to_its_end(wavelength: Array, eqe: Array, model: Array) -> bool:
+    """Say whether the last points fall steadily and as fast as the model, unlike a floor."""
+    count = max(np.count_nonzero(wavelength >= _END_FROM), 3)
+    end, expected = eqe[-count:], model[-count:]
+    is_steady = end[-1] > 0 and np.all(np.diff(end) < 0)
+    return bool(is_steady and end[-1] / end[0] <= expected[-1] / expected[0])
 
 
 def _fitted_tail(absorption: Array, eqe: Array) -> tuple[float, float, float]:

@@ -25,6 +25,7 @@ ROUTES = {
     "relative": "none",
 }
 _ONE_SUN_WITHIN = 0.02
+_STANDARD_THICKNESS = 0.018  # cm
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def calibration_of(scan: Measurement, inputs: Inputs, temperature: float) -> Cal
 
 def limit_of(
     scan: Measurement, from_eqe: list[Result], jsc: float | None, temperature: float
-) -> tuple[RadiativeLimit | None, str, tuple[Flag, ...]]:
+) -> tuple[RadiativeLimit, str, tuple[Flag, ...]]:
     """Return the limit under the scan's own light, where it comes from, and what was assumed."""
     thickness, flags = scan.conditions.thickness, []
     if from_eqe:
@@ -85,11 +86,14 @@ def limit_of(
         )
         flags.append(Flag("assumed_absorptance", message, "note"))
     else:
+        source, spectrum = "standard wafer", wafer_absorptance(_STANDARD_THICKNESS)
         message = (
-            "ERE and implied Voc are linked by the radiative limit, which needs thickness_um or "
-            "a silicon EQE up to 1200 nm."
+            "The radiative limit, which links ERE and implied Voc, is assumed to be that of an "
+            f"ideally textured silicon wafer of {1e4 * _STANDARD_THICKNESS:.0f} µm. A real cell's "
+            "can be 30 mV higher, and its ERE at a given voltage three times lower. Give "
+            "thickness_um or, better, an EQE up to 1200 nm."
         )
-        return None, "", (Flag("no_radiative_limit", message, "note"),)
+        flags.append(Flag("assumed_wafer", message))
     if not scan.conditions.suns:
         message = "No intensity is stated, so one sun is assumed. Give suns for this file."
         flags.append(Flag("assumed_one_sun", message, "note"))

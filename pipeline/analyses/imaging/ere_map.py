@@ -65,9 +65,11 @@ def _analyse(
 ) -> Outcome:
     keys, signal = EreKeys.of(scan), signal_of(scan, settings)
     cell, size = cell_of(signal), signal.pixel_size
-    limit, source, flags = limit_of(scan, limits, calibration.jsc, temperature)
-    if calibration.route == "relative":
-        limit, source, flags = None, "", ()
+    limit, source, flags = (
+        (None, "", ())
+        if calibration.route == "relative"
+        else limit_of(scan, limits, calibration.jsc, temperature)
+    )
     relative = signal.values / _anchor_level(signal, cell, keys, calibration)
     ere = _efficiency(scan, signal, relative, calibration, limit)
     shown = relative if ere is None else ere
@@ -183,7 +185,7 @@ def _flags(
 ANALYSIS = Analysis(
     name="ere_map",
     title="ERE and implied Voc",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("luminescence", "ere"),
     needs_results=("radiative_limit", "light_iv", "pseudo_iv"),

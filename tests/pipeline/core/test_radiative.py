@@ -124,3 +124,21 @@ def test_the_guard_refuses_a_short_scan_and_other_absorbers(last, edge, reason):
     scanned = np.arange(300.0, last + 1, 10)
     with pytest.raises(ValueError, match=reason):
         guarded_tail(scanned, 0.9 * (scanned < edge) + 0.001)
+
+
+@pytest.mark.parametrize("step", [5, 10])
+def test_a_tail_that_is_still_falling_is_no_floor(step):
+    """The edge is an exponential without silicon's phonon steps, so the fit misses it."""
+    fine, scanned = np.arange(300.0, 1451), np.arange(300.0, 1201, step)
+
+    def eqe(wavelength):
+        return 0.9 / (1 + np.exp((wavelength - 1120) / 17))
+
+    tail = guarded_tail(scanned, eqe(scanned))
+    assert (tail.cut, tail.floor) == (1200, 0)
+    found, true = (
+        radiative_limit(*spectrum, ROOM).saturation_current
+        for spectrum in ((tail.wavelength, tail.absorptance), (fine, eqe(fine)))
+    )
+    beyond = radiative_limit(fine, eqe(fine) * (fine > 1200), ROOM).saturation_current
+    assert abs(found - true) < 0.4 * beyond  # only the part that was not measured is in doubt

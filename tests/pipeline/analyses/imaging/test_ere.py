@@ -109,9 +109,20 @@ def test_what_is_missing_is_named(analyse):
     image = camera(PATTERN)
     bare, thin, standard = analyse(sidecar, **dict.fromkeys(("a", "b", "c", "d", "white"), image))
     assert (set(bare["maps"]), "relative" in codes(bare)) == ({"relative_ere"}, True)
-    assert (set(thin["maps"]), "mean" in thin["values"]) == ({"relative_ere", "implied_voc"}, False)
+    assert warnings(thin) == {"assumed_wafer"}
     assert any("thickness_um" in flag["message"] for flag in thin["flags"])
     assert (standard["status"], "detector_ratio" in standard["message"]) == ("skipped", True)
+
+
+@pytest.mark.parametrize(
+    ("sample", "keys", "jsc"),
+    [("", {"implied_voc_mv": 700}, 0.04394), ("jsc_ma_cm2 = 40\nvoc_mv = 700\n", {}, 0.04)],
+)
+def test_a_voltage_alone_gives_the_ere_of_a_standard_wafer(analyse, sample, keys, jsc):
+    result = analyse(SAMPLE + sample + pl("a.tif", **keys), a=camera(PATTERN))
+    assert set(result["maps"]) == {"ere", "implied_voc"}
+    assert value(result, "mean") == pytest.approx(J0_RAD * np.exp(0.7 / VT) / jsc, rel=0.01)
+    assert warnings(result) == {"assumed_wafer"}
 
 
 def test_a_ready_made_map_is_averaged_before_the_logarithm(analyse):
