@@ -65,6 +65,8 @@ def find_series(images: Sequence[Image], may_scale: bool) -> list[Series]:
 
     Images that may well serve another purpose, such as a lone EL image, give none.
     """
+    # Reverse bias shows breakdown, not the junction's voltage.
+    images = [i for i in images if _terminal(i) in ("open", "short") or not _is_reversed(i)]
     lit = [image for image in images if suns_of(image) > 0]
     shorts = [image for image in lit if _terminal(image) == "short"]
     opens = [i for i in lit if _terminal(i) == "open" and suns_of(i) <= _USABLE_LIGHT]
@@ -120,6 +122,10 @@ def prepare_series(series: Series, settings: ImagingSettings) -> PreparedSeries:
 
 def _terminal(image: Image) -> str | None:
     return ImageKeys.of(image).terminal
+
+
+def _is_reversed(image: Image) -> bool:
+    return (ImageKeys.of(image).voltage_mv or 0.0) < 0
 
 
 def _at(images: Sequence[Image], suns: float, terminal: str | None = None) -> list[Image]:

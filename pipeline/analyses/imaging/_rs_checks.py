@@ -8,10 +8,12 @@ from parsers.measurements import Array, Flag
 from pipeline.analyses.imaging._bias_series import WEAK_LIGHT
 from pipeline.core.constants import thermal_voltage
 from pipeline.core.imaging.filters import Mask
+from pipeline.core.imaging.registration import lopsidedness
 from pipeline.results import Mark
 
 _MOST_MARKS = 5
 _CLEARLY_NEGATIVE = -0.05  # Ω·cm², or 2 mV at one sun
+_LEAST_TRACE = 0.02  # of the signal, or 0.5 mV
 _MANY = 0.02  # of the cell's pixels
 
 
@@ -63,6 +65,20 @@ def calibration_flags(
         )
         flags.append(Flag("voc_low_implausible", message))
     return flags
+
+
+def shift_flags(voltage: Array, constant: Array, temperature: float) -> list[Flag]:
+    """Check a voltage map [V] of images that could not be registered for the trace of a shift."""
+    thermal = thermal_voltage(temperature)
+    trace = lopsidedness(voltage / thermal, np.log(np.where(constant > 0, constant, np.nan)))
+    if trace < _LEAST_TRACE:
+        return []
+    message = (
+        f"The voltage is higher on one side of the fingers than on the other, by "
+        f"{1e3 * thermal * trace:.1f} mV rms. The cell seems to have moved between images that "
+        "cannot be registered, which can move the mean Rs by 10 %. Keep its edge in view."
+    )
+    return [Flag("registration_uncertain", message)]
 
 
 def map_flags(rs: Array, expected: Mask, rs_global: float | None) -> list[Flag]:

@@ -146,6 +146,10 @@ def _calibrated(sources: _Sources, settings: ImagingSettings) -> _Calibrated:
         )
     flags = [*images.flags, *sources.cell.flags, *([_ASSUMED_TEMPERATURE] if assumed else [])]
     flags += checks.calibration_flags(suns_low, voc_low, sources.cell.voc, temperature)
+    if any(
+        one.shift and one.shift.verdict == "featureless" for one in (images.bias, images.open_low)
+    ):
+        flags += checks.shift_flags(voltage, constant, temperature)
     if series.short_low is None:
         message = (
             "Without a short-circuit image in the same weak light, the voltage reads low by "

@@ -25,6 +25,8 @@ _SIGMA = 0.9  # pixels; detail lies between a blur of this and of twice this
 _SIGNIFICANT = 4.0  # standard deviations
 _LEAST_GAIN = 0.03
 _AS_GOOD = 0.25  # a gain below this does not tell two lags apart
+_LEAST_FLANK = 0.05  # rms contrast; a lens darkens the corners more gently
+_LOPSIDED = 0.15  # correlation of a ratio with the flanks of the pattern
 _BORDER = 4  # pixels, whose detail depends on how the filter extends the frame
 
 Verdict = Literal["matched", "featureless", "uncertain"]
@@ -67,6 +69,27 @@ def find_shift(values: Array, reference: Array) -> Shift:
         if other.verdict == "matched" and other.correlation > to_beat:
             best = other
     return best
+
+
+def lopsidedness(log_ratio: Array, log_reference: Array) -> float:
+    """Return the rms of what a shift has left in the logarithm of one image over another.
+
+    Fingers match at every pitch, so they do not prove how far a sample moved. But whatever the
+    bias does is alike on both sides of each, and a shift brightens one side and darkens the other.
+    """
+    largest = 0.0
+    for ratio, reference in ((log_ratio, log_reference), (log_ratio.T, log_reference.T)):
+        every = 1 + len(ratio) // 128
+        for lag in (1, 2, 4):
+            odd = reference[::every, 2 * lag :] - reference[::every, : -2 * lag]
+            seen = ratio[::every, lag:-lag]
+            known = np.isfinite(odd + seen)
+            if known.sum() < 100 or odd[known].std() < _LEAST_FLANK or not seen[known].std():
+                continue
+            likeness = abs(np.corrcoef(odd[known], seen[known])[0, 1])
+            if likeness > max(_LOPSIDED, 5 / np.sqrt(known.sum())):
+                largest = max(largest, float(likeness * seen[known].std()))
+    return largest
 
 
 def _reconciled(linear: Shift, logarithmic: Shift) -> Shift:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from scipy.ndimage import gaussian_filter
+from scipy.ndimage import shift as moved
 
 from parsers.measurements import Conditions, IVCurve
 from pipeline.analyses.imaging.rs_map import RsMapSettings
@@ -283,3 +284,26 @@ def test_jsc_voc_and_the_global_rs_come_from_iv_curves():
     result = rs_map(images + curves)
     assert result.values["mean"].value == pytest.approx(0.8, rel=1e-3)
     assert result.values["rs_global"].value == pytest.approx(0.8, rel=0.02)
+
+
+@pytest.mark.parametrize("suns", [0.0, 1.0])
+def test_an_image_in_reverse_bias_is_passed_over(suns):
+    cell = net.finger_cell()
+    found = measurements(cell)
+    conditions = replace(found[0].conditions, suns=suns)
+    keys = {"terminal": "bias", "voltage_mv": -8000, "exposure_s": 1.0}
+    reverse = image_of(np.ones((40, 40)), conditions=conditions, source="reverse.tif", **keys)
+    assert np.abs(error(rs_map([reverse, *found]), cell.rs)).max() < 1e-4
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("shift", [0, 0.3, -1, 2])
+def test_a_shift_that_bare_fingers_cannot_measure_is_warned_of(shift, noise):
+    fingers = 1e-7 * (1 - 0.5 * (np.indices((40, 40))[1] % 8 == 0))
+    cell, rng = net.expose(net.finger_network(), constant=fingers), np.random.default_rng(1)
+    images = dict(cell.images)
+    for name in ("bias", "short"):
+        images[name] = moved(images[name], (0, shift), order=1, mode="grid-wrap")
+    images = {name: image * rng.normal(1, noise, image.shape) for name, image in images.items()}
+    warned = {flag.code for flag in rs_map(measurements(cell, images)).warnings}
+    assert "registration_uncertain" in warned if shift else not warned
