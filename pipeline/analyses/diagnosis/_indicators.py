@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from parsers.measurements import Quantity
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.fill_factor_limits import ideal_fill_factor, voc_at_25_celsius
+from pipeline.core.silicon import intrinsic_density_couderc
 from pipeline.results import Result
 
 LEAK_VOLTAGE = 0.5  # V, as in the lock-in test for shunts
@@ -36,7 +37,7 @@ def indicators(results: Sequence[Result]) -> dict[str, float]:
         return [values for analysis in analyses for values in by_analysis.get(analysis, ())]
 
     light = [v for v in of("light_iv") if abs(v["suns"].value - 1) <= _ONE_SUN_WITHIN]
-    temperature = _first(of("light_iv", "pseudo_iv"), "temperature", "K") or STANDARD_TEMPERATURE
+    temperature = _first(of("light_iv", *_FITS), "temperature", "K") or STANDARD_TEMPERATURE
     found = {
         **dict(_of_curves(light, of("pseudo_iv"), temperature)),
         **dict(_of_fits(of(*_FITS), temperature)),
@@ -72,7 +73,12 @@ def _of_fits(fits: Sequence[Values], temperature: float) -> Iterator[tuple[str, 
     for fit in fits:
         if j02 := _first([fit], "j02", "A/cm²"):
             ideality = fit["n2"].value if "n2" in fit else 2.0
-            yield "diode_leak", j02 * math.expm1(LEAK_VOLTAGE / (ideality * thermal))
+            # The limits hold at 25 °C, and a diode's saturation current goes as ni^(2/n).
+            own = _first([fit], "temperature", "K") or temperature
+            cool, warm = map(intrinsic_density_couderc, (STANDARD_TEMPERATURE, own))
+            j02 *= (cool / warm) ** (2 / ideality)
+            slope = ideality * thermal_voltage(STANDARD_TEMPERATURE)
+            yield "diode_leak", j02 * math.expm1(LEAK_VOLTAGE / slope)
             yield "j02", j02
             break
     ideal = [fit for fit in fits if "n1" not in fit or fit["n1"].value == 1]

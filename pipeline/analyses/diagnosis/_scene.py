@@ -15,14 +15,13 @@ from pipeline.core.imaging import regular_pattern as pattern
 from pipeline.core.imaging.features import Feature, Mask, smoothed, widened
 from pipeline.core.imaging.outline import along_axes, whole_frame
 from pipeline.core.imaging.resampling import Placement, resampled
-from pipeline.core.imaging.stripes import straightened, stripe_slope
+from pipeline.core.imaging.stripes import WIDEST_FINGER_PITCH, straightened, stripe_slope
 
 _WORKING_SIZE = 512  # pixels
 _RIM = 0.015  # of the cell: blur and the cut edge darken every image there
 _FINGER_ROLES = ("pl_sc", "eqe", "pl_open", "pl_open_low", "rs", "el", "pl_bias")
 _FAINTEST = 0.02  # of an image's median; below it a logarithm shows only noise
 _SHATTERED = 0.15  # spread of the logarithm; twice that of multicrystalline grain
-_WIDEST_PITCH = 0.5  # cm; lines farther apart are busbars
 _METAL_CONTRAST = 0.01  # in reflectance; doping at the rear does not change that of red light
 
 
@@ -182,7 +181,7 @@ def _direction(
         for turn in turns:
             profile = pattern.column_profile(levels[role].T if turn else levels[role])
             period = pattern.find_period(profile)
-            if period and not (size and period.pitch * size > _WIDEST_PITCH):
+            if period and not (size and period.pitch * size > WIDEST_FINGER_PITCH):
                 found.append((period.correlation - 0.05 * rank, turn, period.pitch))
     return max(found)[1:] if found else (turns[0], None)
 

@@ -1,6 +1,6 @@
 """Gather a sample's images and maps, and bring them onto the grid of one of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -215,28 +215,10 @@ def _hot_spots(sources: Sources, placement: Placement, size: float) -> Iterator[
     plain = sorted(sources.lock_in, key=lambda result: -len(result.tables["shunts"].rows))
     result = (*sources.shunts, *plain)[0]
     for listed in result.tables["shunts"].rows:
-        row: dict[str, Any] = {"voltage": _voltage(result), **listed}
+        row: dict[str, Any] = dict(listed)
         found = np.array([row["y"], row["x"]], float) / size - 0.5
         at = (found - placement.source_anchor) / placement.scale + placement.anchor
         power = row.get("power")
         heat = f" of {1e3 * power:.3g} mW" if isinstance(power, float) else ""
         character = str(row.get("character") or "unknown")
-        is_open = character not in ("ohmic", "diode-like") and "light_power" not in result.values
-        if is_open and _is_dark_in_reverse(row, sources.lock_in):
-            character = "diode-like"
         yield HotSpot(at[0], at[1], character, f"lock-in thermography shows a heat source{heat}")
-
-
-def _is_dark_in_reverse(shunt: Mapping[str, Any], lock_in: Sequence[Result]) -> bool:
-    """Say whether the whole cell conducts far less in reverse than this spot does forward.
-
-    That settles a spot whose reverse image is too faint to be calibrated.
-    """
-    if not shunt.get("power") or shunt["voltage"] <= 0:
-        return False
-    conductance = shunt["power"] / shunt["voltage"] ** 2
-    return any(
-        result.values["total_power"].value / _voltage(result) ** 2 < conductance / 2
-        for result in lock_in
-        if _voltage(result) < 0 and "total_power" in result.values
-    )

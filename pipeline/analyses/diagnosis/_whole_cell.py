@@ -63,7 +63,7 @@ def _leaks(cell: Comparison, _: Sequence[Finding]) -> Verdicts:
     if (diode := cell.symptom("diode_leak")) and not (
         ohmic and numbers["diode_leak"] < numbers["ohmic_leak"] / 2
     ):
-        j02 = f"J02 is {numbers['j02'] * 1e9:.3g} nA/cm²"
+        j02 = f"J02 is {numbers['j02'] * 1e9:.3g} nA/cm² at 25 °C"
         yield Finding(("F9",), f"{diode} ({j02}){pff}", DLIT), ("F14", "F10", *LOCAL_RESISTIVE)
     if not ohmic and not diode and (low := cell.symptom("pff", "pff_loss")):
         yield Finding(_SHUNTS, low, DLIT), ("F14", "F10")

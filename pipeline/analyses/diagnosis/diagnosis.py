@@ -95,7 +95,7 @@ def _outcome(cell: Comparison, results: Sequence[Result]) -> Outcome:
 ANALYSIS = Analysis(
     name="diagnosis",
     title="Diagnosis",
-    version=1,
+    version=2,
     plan=_plan,
     needs_results=(*_indicators.ANALYSES, "fault_features"),
     settings=(DiagnosisSettings,),

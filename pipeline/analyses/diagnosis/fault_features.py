@@ -134,7 +134,7 @@ def _centred(image: np.ndarray) -> np.ndarray:
 ANALYSIS = Analysis(
     name="fault_features",
     title="Features in the images",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("luminescence",),
     needs_results=("light_iv", "rs_map", "jsc_map", "lock_in", "shunts"),

@@ -55,6 +55,7 @@ _SOURCE_UNITS = {
 MOST_MARKS = 12
 _PHASE_ERROR_FLAGGED, _PHASE_ERROR_REFUSED = 10.0, 60.0  # °
 _MOST_SCALE_ERROR = 0.05
+_SOUND_RP = 1000.0  # Ω·cm²; a higher one costs under 1.3 points of FF
 _THICKEST = 0.3  # of the diffusion length: 180 µm up to about 80 Hz
 
 
@@ -192,7 +193,11 @@ def _add_power(
     if error > _MOST_SCALE_ERROR:
         effect = f"is uncertain by {100 * error:.0f} %" if error < 1 / 3 else "is not possible"
         message = f"The mean −90° signal is near the noise, so the power's calibration {effect}."
-        found.flags.append(Flag("weak_signal", f"{message} Record more periods."))
+        if _blocks(heat, cell.area, keys):
+            message += " In reverse bias, that is usual for a cell with so little leakage."
+            found.flags.append(Flag("weak_signal", message, "note"))
+        else:
+            found.flags.append(Flag("weak_signal", f"{message} Record more periods."))
         if error >= 1 / 3:
             return None
     # Surroundings within the rectangle add area but no heat, so they cancel.
@@ -207,6 +212,12 @@ def _add_power(
     )
     found.flags += cell.flags
     return scale
+
+
+def _blocks(heat: Heat, area: float, keys: LockInKeys) -> bool:
+    """Say whether a cell in reverse bias passes so little current that no heat is expected."""
+    volts = 1e-3 * (keys.voltage_mv or 0.0)
+    return volts < 0 and heat.light is None and heat.total < volts**2 * area / _SOUND_RP
 
 
 def _as_cell(cell: Field, shape: tuple[int, ...]) -> Cell:

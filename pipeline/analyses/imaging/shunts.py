@@ -61,14 +61,25 @@ class _Spot:
 def plan(inputs: Inputs) -> Iterator[Job]:
     dark = [result for result in inputs.results("lock_in") if _is_dark(result)]
     images = [result for result in dark if "excess_power" in result.arrays]
-    if len(images) > 1 or any(image.tables["shunts"].rows for image in images):
-        yield Job(images, partial(_combine, images, inputs.settings(LockInSettings)), scan="")
+    faint = [result for result in dark if result not in images and _is_faint(result)]
+    if images and (len(images + faint) > 1 or images[0].tables["shunts"].rows):
+        compute = partial(_combine, images, faint, inputs.settings(LockInSettings))
+        yield Job([*images, *faint], compute, scan="")
     elif len(dark) > 1:
         yield Job(dark, partial(_skip, [one for one in dark if one not in images]), scan="")
 
 
 def _is_dark(image: Result) -> bool:
     return "voltage" in image.values and not {"suns", "light_power"} & image.values.keys()
+
+
+def _is_faint(image: Result) -> bool:
+    return any(flag.code == "weak_signal" for flag in image.flags)
+
+
+def _ceiling(image: Result) -> SpotHeat:
+    """Return what an image too faint to calibrate says of any spot: it has at most all the heat."""
+    return SpotHeat.at_most(_voltage(image), image.values["total_power"].value)
 
 
 def _skip(uncalibrated: Sequence[Result]) -> Outcome:
@@ -83,11 +94,14 @@ def _voltage(image: Result) -> float:
     return image.values["voltage"].value
 
 
-def _combine(images: Sequence[Result], settings: LockInSettings) -> Outcome:
+def _combine(
+    images: Sequence[Result], faint: Sequence[Result], settings: LockInSettings
+) -> Outcome:
     spots = _spots(images)
     heats = [{i: heat for i in images if (heat := spot.heat_in(i))} for spot in spots]
+    ceilings = [_ceiling(image) for image in faint]
     rows = [
-        {"shunt": number, **_row(spot, heat, settings)}
+        {"shunt": number, **_row(spot, heat, ceilings, settings)}
         for number, (spot, heat) in enumerate(zip(spots, heats, strict=True), 1)
     ]
     values = {"shunt_count": Quantity(len(rows), "1")}
@@ -98,7 +112,7 @@ def _combine(images: Sequence[Result], settings: LockInSettings) -> Outcome:
     marks = tuple(Mark(*spot.pixel(shown), str(n)) for n, spot in enumerate(spots[:MOST_MARKS], 1))
     return Outcome(
         values=values,
-        flags=tuple(_flags(images)),
+        flags=tuple(_flags(images, faint)),
         tables={"shunts": Listing("Shunts", _UNITS, rows)},
         maps={"power": replace(shown.maps["power"], marks=marks)} if rows else {},
         charts=(_chart(heats),) if rows and len(images) > 1 else (),
@@ -123,19 +137,20 @@ def _spots(images: Sequence[Result]) -> list[_Spot]:
 
 
 def _row(
-    spot: _Spot, heats: dict[Result, SpotHeat], settings: LockInSettings
+    spot: _Spot, heats: dict[Result, SpotHeat], ceilings: list[SpotHeat], settings: LockInSettings
 ) -> dict[str, float | str | None]:
     image, strongest = next(iter(spot.listed.items()))
     row, column = spot.pixel(image)
     found: dict[str, float | str | None] = {"x": spot.x, "y": spot.y, "row": row, "column": column}
-    pair = _fairest_pair(list(heats.values()), list(spot.listed.values()))
+    pair = _fairest_pair([*heats.values(), *ceilings], list(spot.listed.values()))
     character = character_of(*pair, settings.ohmic_within) if pair else "undetermined"
     # Series resistance takes less of the bias in reverse, where little else conducts.
     heat = pair[1] if pair and character == "ohmic" else strongest
     if pair and character != "ohmic":
         heat = max(pair, key=lambda one: one.power * (one in spot.listed.values()))
     for one in pair or [strongest]:
-        found["forward_power" if one.voltage > 0 else "reverse_power"] = one.power
+        if one not in ceilings:
+            found["forward_power" if one.voltage > 0 else "reverse_power"] = one.power
     if character == "undetermined":
         found["settled_by"] = _what_settles(strongest, pair)
     return found | {
@@ -183,7 +198,14 @@ def _local_rp(spot: _Spot, images: list[Result]) -> float | None:
     return local_parallel_resistance(voltage, np.array([pixels.mean() for pixels in discs]))
 
 
-def _flags(images: Sequence[Result]) -> Iterator[Flag]:
+def _flags(images: Sequence[Result], faint: Sequence[Result]) -> Iterator[Flag]:
+    for image in faint:
+        message = (
+            f"{image.sources[0]} is too faint to calibrate. The whole cell takes "
+            f"{1e3 * image.values['total_power'].value:.3g} mW there, which serves as an upper "
+            "limit for each spot."
+        )
+        yield Flag("bounded_by_total_power", message, "note")
     fields = [np.multiply(i.arrays["power"].shape, i.arrays["pixel_size"][0]) for i in images]
     if not np.allclose(fields, fields[0], rtol=0.02):
         yield Flag(
@@ -207,7 +229,7 @@ def _chart(heats: list[dict[Result, SpotHeat]]) -> Chart:
 ANALYSIS = Analysis(
     name="shunts",
     title="Shunts",
-    version=1,
+    version=2,
     plan=plan,
     needs_results=("lock_in",),
     settings=(LockInSettings,),

@@ -57,6 +57,7 @@ def find_spikes(values: Array, threshold: float = 8.0) -> Mask:
     at = np.nonzero(hot | dead)
     around = np.ma.masked_invalid(sliding_window_view(padded, (5, 5))[at])
     around[:, 2, 2] = np.ma.masked
+    around = _without_second_spike(around, threshold)
     height, sign = np.maximum(above[at], below[at]), np.where(hot[at], 1.0, -1.0)
     ring = around[:, _RING]
     halo = sign * (around[:, _NEAREST].mean(axis=1) - ring.mean(axis=1))
@@ -64,6 +65,16 @@ def find_spikes(values: Array, threshold: float = 8.0) -> Mask:
     far = height > threshold * around.reshape(-1, 25).std(axis=1)
     spikes[at] = np.ma.filled(alone & far, False)
     return spikes
+
+
+def _without_second_spike(around: np.ma.MaskedArray, threshold: float) -> np.ma.MaskedArray:
+    """Mask one gross outlier in each window's outer ring, or two spikes would hide each other."""
+    flat = around.reshape(-1, 25)
+    away = np.ma.filled(np.abs(flat - flat.mean(axis=1, keepdims=True)), 0) * _RING.ravel()
+    farthest = np.arange(25) == away.argmax(axis=1)[:, None]
+    rest = np.ma.filled(np.ma.masked_where(farthest, flat).std(axis=1), np.inf)
+    is_gross = away.max(axis=1) > threshold / 2 * rest
+    return np.ma.masked_where(farthest & is_gross[:, None], flat).reshape(-1, 5, 5)
 
 
 def _of_neighbours(padded: Array, pick: np.ufunc) -> Array:

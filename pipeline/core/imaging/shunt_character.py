@@ -22,6 +22,11 @@ class SpotHeat:
     power: float
     stderr: float
 
+    @classmethod
+    def at_most(cls, voltage: float, power: float) -> "SpotHeat":
+        """Return an unseen spot whose power is known to be below ``power`` [W]."""
+        return cls(voltage, 0.0, power / _SIGMAS)
+
     @property
     def is_seen(self) -> bool:
         return self.power > _SIGMAS * self.stderr

@@ -13,6 +13,7 @@ from pipeline.core.imaging.regular_pattern import find_period, robust_spread
 Array = NDArray[np.float64]
 
 STEEPEST = 0.18  # columns per row, about 10°
+WIDEST_FINGER_PITCH = 0.5  # cm; lines farther apart are busbars
 _BAND = 12  # rows averaged before the search; even at the steepest slope they smear by two pixels
 
 

@@ -172,3 +172,16 @@ def test_the_ideal_fill_factor_is_that_of_an_ideal_diode(voc):
     voltage = np.linspace(0, voc, 20_000)
     power = voltage * (1 - np.expm1(voltage / VT) / np.expm1(voc / VT))
     assert ideal_fill_factor(voc) == pytest.approx(power.max() / voc, abs=2e-4)
+
+
+@pytest.mark.parametrize(("j02_at_25", "expected"), [(15e-9, []), (150e-9, ["F9"])])
+def test_j02_is_judged_at_25_celsius(j02_at_25, expected):
+    kelvin = 333.15
+    rise = (kelvin / 298.15) ** 1.5 * np.exp(1.206 / (2 * VT) * (1 - 298.15 / kelvin))  # of ni
+    voltage, thermal = np.linspace(-0.05, 0.63, 300), VT * kelvin / 298.15
+    density = 0.04 - 1e-13 * rise**2 * np.expm1(voltage / thermal) - voltage / 1e4
+    density -= j02_at_25 * rise * np.expm1(voltage / (2 * thermal))
+    conditions = Conditions(area=4.0, temperature=kelvin, suns=1.0)
+    terminal = voltage - 0.5 * density
+    curve = IVCurve(kind="light_iv", voltage=terminal, current=4.0 * density, conditions=conditions)
+    assert diagnosed(analyse_sample([curve], sample="cell")) == {"cell": expected}

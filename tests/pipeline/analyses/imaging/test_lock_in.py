@@ -214,6 +214,26 @@ def test_forward_and_reverse_tell_the_character(analyse):
     assert found[OHMIC]["rp"] == pytest.approx(250 * np.pi * 0.0984**2 / 0.516, rel=0.08)
 
 
+@pytest.mark.parametrize(
+    ("spot", "reverse", "characters"),
+    [(1.6e-3, 1e-6, ["diode-like"]), (1.6e-3, 1.5e-3, ["undetermined"]), (0, 1e-6, [])],
+)
+def test_a_reverse_image_of_noise_limits_each_spots_power(analyse, spot, reverse, characters):
+    sidecar = dlit_entry("a.tif", 0.5, 5e-3 + spot) + dlit_entry("b.tif", -0.5, reverse)
+    stacks = {"a": counts(rises(5e-3, ((*OHMIC, spot),))), "b": counts(0 * rises())}
+    result = analyse(SAMPLE + sidecar, analysis="shunts", **stacks)
+    assert [row["character"] for row in shunts(result)] == characters
+    assert all(row["reverse_power"] is None for row in shunts(result))
+    assert (warnings(result), "bounded_by_total_power" in codes(result)) == (set(), True)
+
+
+@pytest.mark.parametrize(("power", "expected"), [(1e-6, set()), (5e-3, {"weak_signal"})])
+def test_a_cell_that_blocks_needs_no_signal_in_reverse(analyse, power, expected):
+    result = analyse(SAMPLE + dlit_entry("a.tif", -0.5, power), a=counts(0 * rises()))
+    assert "weak_signal" in codes(result)
+    assert warnings(result) == expected
+
+
 def test_biases_without_a_current_cannot_be_compared(analyse):
     sidecar = dlit_entry("a.tif", 0.5, 1, current_ma=None) + dlit_entry(
         "b.tif", -0.5, 1, current_ma=None

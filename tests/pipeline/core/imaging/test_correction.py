@@ -46,3 +46,11 @@ def test_a_real_edge_scan_gives_a_falling_transfer(real):
 def test_noise_is_no_edge():
     with pytest.raises(ValueError, match="no single clear step"):
         transfer_function(np.arange(50.0), np.random.default_rng(0).random(50), np.zeros(1))
+
+
+@pytest.mark.parametrize("other", [140, -250, 3000])
+def test_two_spikes_near_each_other_are_both_found(other):
+    """Shot noise leaves hot pixels in a dark-corrected frame, where they pass for breakdown."""
+    values = np.random.default_rng(0).normal(0, 7, (40, 40))
+    values[20, 20], values[22, 19] = 140, other
+    assert np.argwhere(find_spikes(values)).tolist() == [[20, 20], [22, 19]]
