@@ -5,18 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from parsers.measurements import Flag
-from pipeline.core.imaging.interconnector import OPAQUE, LaminateScan
-from pipeline.core.imaging.ribbon_search import WIDEST_WIRE, has_width
+from pipeline.core.imaging.interconnector import OPAQUE, LaminateScan, curvature_error
+from pipeline.core.imaging.ribbon_search import EDGE_MARGIN, WIDEST_WIRE, has_width
 
 _LARGEST_STDERR = 0.01
 _LARGEST_SPREAD = 0.1  # published scans of one type scatter by up to 0.06
 _FEWEST_PIXELS = 1.9
+_LARGEST_CURVATURE_ERROR = 0.015
+_RETURN_DISTANCE = 0.65  # cm; light that 3.65 mm of glass and EVA reflect totally lands no nearer
 
 
 def scan_flags(found: LaminateScan, width: float, pixel: float, name: str) -> Iterator[Flag]:
     """Check one scan; ``width`` is the interconnector's and ``pixel`` the step. [cm]"""
     yield from _identity(found, width, pixel, name)
     yield from _window(found, pixel, name)
+    yield from _surroundings(found, width, pixel, name)
     yield from _precision(found, width, pixel, name)
     if found.offset:
         yield Flag(
@@ -81,6 +84,27 @@ def _window(found: LaminateScan, pixel: float, name: str) -> Iterator[Flag]:
             "reference on both sides and are left out.",
             "note",
         )
+
+
+def _surroundings(found: LaminateScan, width: float, pixel: float, name: str) -> Iterator[Flag]:
+    if (distance := found.to_edge * pixel + EDGE_MARGIN) < _RETURN_DISTANCE:
+        yield Flag(
+            "near_cell_edge",
+            f"In {name} the cell ends {10 * distance:.1f} mm from an interconnector. Light that "
+            "it returns to that side misses the cell, so kci may read high by up to half of what "
+            "a central one gives back. Scan one that lies further in.",
+        )
+    for shading in found.shadings:
+        if shading.is_widened or shading.is_one_sided:
+            continue
+        error, noise = curvature_error(shading, width / pixel)
+        if abs(error) > max(_LARGEST_CURVATURE_ERROR, 4 * noise):
+            yield Flag(
+                "reference_curved",
+                f"In {name} the current beside the interconnector is curved, as near the cell's "
+                f"edge. A curved reference gives a kci of {shading.kci + error:.3f} for "
+                f"{shading.kci:.3f}. Scan an even part of the cell.",
+            )
 
 
 def _precision(found: LaminateScan, width: float, pixel: float, name: str) -> Iterator[Flag]:

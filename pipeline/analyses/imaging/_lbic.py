@@ -35,6 +35,9 @@ class FingerKeys(Keys):
     finger_pitch_mm: float | None = Field(
         None, gt=0, le=50, description="Distance from one finger to the next."
     )
+    residual_reflectance_percent: float | None = Field(
+        None, ge=0, le=20, description="What the cell reflects between its fingers, at its lowest."
+    )
     finger_width_um: float | None = Field(None, gt=0, le=5000, description="A finger's width.")
     finger_height_um: float | None = Field(
         None, gt=0, le=1000, description="A finger's height, for its optical factor in a module."

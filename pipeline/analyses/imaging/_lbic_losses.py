@@ -1,10 +1,12 @@
 """Where a Jsc map loses current: across the fingers, and in regions."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from parsers.measurements import Array, Quantity
 from pipeline.analyses.imaging._regions import Cell, Rectangles, region_masks
-from pipeline.core.imaging.stripes import PitchProfile, pitch_profile
+from pipeline.core.imaging.stripes import WIDEST_FINGER_PITCH, PitchProfile, pitch_profile
 from pipeline.results import Axis, Chart, Listing, Outcome, Trace
 
 
@@ -20,7 +22,11 @@ def losses(
     if not np.isfinite(active).any():
         active = jsc
     nominal = pitch / pixel if pitch and pixel else None
-    profiles = filter(None, (pitch_profile(image, nominal) for image in (active, active.T)))
+    profiles: Iterable[PitchProfile] = filter(
+        None, (pitch_profile(image, nominal) for image in (active, active.T))
+    )
+    if pixel and not nominal:
+        profiles = (found for found in profiles if found.pitch * pixel <= WIDEST_FINGER_PITCH)
     profile = max(profiles, key=lambda found: found.peak_loss, default=None)
     baseline = profile.baseline if profile else float(np.nanmedian(active))
     values = {"baseline_jsc": Quantity(baseline, "A/cm²")}

@@ -57,10 +57,20 @@ def _analyse(scan: Spectrum, pictures: list[Result]) -> Outcome:
     except ValueError as error:
         raise AnalysisError(str(error)) from error
     coverage = width.value / pitch.value
-    factor = metal.share / coverage
+    of_paste = float(at(np.array(metal.at), paste))
+    residual = (keys.residual_reflectance_percent or 0.0) / 100 / of_paste
+    if residual >= metal.share:
+        raise AnalysisError(
+            f"The spot reflects {100 * metal.share * of_paste:.2f} % at its lowest, which leaves "
+            "nothing to the fingers. Check residual_reflectance_percent."
+        )
+    share = (metal.share - residual) / (1 - residual)
+    factor = share / coverage
     stderr = np.hypot(metal.stderr / coverage, factor * (width.stderr or 0) / width.value)
-    sensitivity = _RESIDUAL * (1 - metal.share) / float(at(np.array(metal.at), paste)) / coverage
-    flags = [*cell_flags, *paste_flags, *range_flags(paste), *_flags(metal, factor, sensitivity)]
+    sensitivity = _RESIDUAL * (1 - share) / of_paste / coverage
+    flags = [*cell_flags, *paste_flags, *range_flags(paste), *_flags(metal, factor)]
+    if keys.residual_reflectance_percent is None:
+        flags.append(_upper_limit(metal, factor, sensitivity))
     if keys.finger_width_um is None:
         flags += [flag for picture in pictures for flag in picture.warnings]
     chart = spectral_chart(
@@ -68,12 +78,12 @@ def _analyse(scan: Spectrum, pictures: list[Result]) -> Outcome:
         Axis("Ratio", "1", "%"),
         Trace("Measured", metal.wavelength, metal.ratio),
         Trace("Smoothed", metal.wavelength, metal.smoothed, "line"),
-        Trace("Metal's share", metal.wavelength[[0, -1]], np.full(2, metal.share), "line"),
+        Trace("Metal's share", metal.wavelength[[0, -1]], np.full(2, share), "line"),
     )
     values = {
         "finger_factor": Quantity(factor, "1", float(stderr)),
         "factor_per_residual": Quantity(sensitivity, "1"),
-        "optical_metal_share": Quantity(metal.share, "1", metal.stderr),
+        "optical_metal_share": Quantity(share, "1", metal.stderr),
         "geometric_metal_share": Quantity(coverage, "1"),
         "wavelength_at_minimum": Quantity(metal.at, "nm"),
         "finger_width": width,
@@ -104,13 +114,16 @@ def _length(
     return Quantity(float(lengths.mean()), "cm", float(lengths.std(ddof=1) / np.sqrt(lengths.size)))
 
 
-def _flags(metal: MetalShare, factor: float, sensitivity: float) -> Iterator[Flag]:
-    yield Flag(
+def _upper_limit(metal: MetalShare, factor: float, sensitivity: float) -> Flag:
+    return Flag(
         "residual_counts_as_metal",
-        f"The cell is taken to reflect nothing between the fingers at {metal.at:.0f} nm. Each "
-        f"0.1 % that it does reflect there makes the factor too high by {sensitivity:.3f}.",
-        "note",
+        f"The factor of {factor:.2f} is an upper limit: the cell is taken to reflect nothing "
+        f"between the fingers at {metal.at:.0f} nm, and each 0.1 % that it does reflect adds "
+        f"{sensitivity:.3f}. Measure a spot without metal, and give residual_reflectance_percent.",
     )
+
+
+def _flags(metal: MetalShare, factor: float) -> Iterator[Flag]:
     if metal.is_at_an_end:
         yield Flag(
             "minimum_not_reached",
@@ -128,7 +141,7 @@ def _flags(metal: MetalShare, factor: float, sensitivity: float) -> Iterator[Fla
 ANALYSIS = Analysis(
     name="finger_factor",
     title="Finger's optical factor in air",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("reflectance",),
     needs_results=("finger_width",),

@@ -18,6 +18,7 @@ from pipeline.core.imaging.ribbon_search import Band, Ribbons, active_level, fin
 from pipeline.core.imaging.sr_lbic import Curve, currents_by_laser
 from pipeline.core.imaging.stripes import (
     STEEPEST,
+    mean_of_known,
     straightened,
     stripe_slope,
     white_noise,
@@ -90,6 +91,7 @@ class LaminateScan:
     shadings: tuple[Shading, ...]
     beyond: float | None
     offset: float
+    to_edge: float = np.inf  # from the nearest measured interconnector's centre, if in view
 
     @property
     def kci(self) -> float:
@@ -157,8 +159,22 @@ def measure_laminate(
             "The interconnector has no cell area beside it to serve as a reference. "
             "Scan at least 2 mm of cell on both sides of it."
         )
-    sound = [shading for shading in shadings if not shading.is_one_sided]
-    return LaminateScan(relative, ribbons, tuple(sound or shadings), beyond, offset)
+    used = tuple([shading for shading in shadings if not shading.is_one_sided] or shadings)
+    return LaminateScan(relative, ribbons, used, beyond, offset, _to_edge(outside, ribbons, used))
+
+
+def curvature_error(shading: Shading, width: float) -> tuple[float, float]:
+    """Return how far kci moves if the reference is a parabola, and the noise in that figure."""
+    inside = np.abs(shading.position) <= shading.half_window
+    if (count := np.count_nonzero(~inside)) < 8:
+        return 0.0, np.inf
+    design = np.vander(shading.position / shading.reach, 3)
+    parabola = design @ np.linalg.pinv(design[~inside])
+    excess = (shading.profile / shading.reference - 1)[~inside]
+    weights = (shading.profile / shading.reference)[inside] @ parabola[inside] / width
+    left = excess - parabola[~inside] @ excess
+    noise = np.linalg.norm(weights) * np.sqrt(left @ left / (count - 3))
+    return float(weights @ excess), float(noise)
 
 
 def solar_shares(lasers: Array, eqe: Curve | None = None) -> Array:
@@ -171,6 +187,17 @@ def solar_shares(lasers: Array, eqe: Curve | None = None) -> Array:
     if not currents.sum() > 0:
         raise ValueError("The EQE gives no current under AM1.5G.")
     return currents / currents.sum()
+
+
+def _to_edge(outside: NDArray[np.bool_], ribbons: Ribbons, shadings: tuple[Shading, ...]) -> float:
+    """Return the least distance from an interconnector to where the cell ends beside it."""
+    turned = outside.T if ribbons.along_rows else outside
+    upright = straightened(turned.astype(float), ribbons.slope)
+    distances = [
+        np.abs(np.flatnonzero(mean_of_known(upright[s.rows], 0) > 0.5) - s.band.centre)
+        for s in shadings
+    ]
+    return float(np.concatenate(distances).min(initial=np.inf))
 
 
 def _without_specks(scan: Array) -> Array:

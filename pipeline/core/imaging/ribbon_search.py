@@ -17,7 +17,7 @@ Array = NDArray[np.float64]
 
 WIDEST_WIRE = 0.05  # cm
 _OFF_CELL_BELOW = 0.7  # of the active level; a white backsheet returns up to about half
-_EDGE_MARGIN = 0.07  # cm, for the spot's blur and the edge's recombination
+EDGE_MARGIN = 0.07  # cm, for the spot's blur and the edge's recombination
 _WIDEST_LINE = 0.3  # cm; anything dark and wider than this and than two ribbons is not cell
 _WIDEST_FINGER_PITCH = 0.3  # cm; interconnectors lie further apart
 _FAINTEST = 0.04  # kci
@@ -80,7 +80,7 @@ def off_cell(relative: Array, width: float, pixel: float) -> NDArray[np.bool_]:
     from scipy.ndimage import maximum_filter, minimum_filter
 
     reach = int(max(2 * width + 0.1 / pixel, _WIDEST_LINE / pixel) / 2) + 1
-    margin = int(np.ceil(_EDGE_MARGIN / pixel))
+    margin = int(np.ceil(EDGE_MARGIN / pixel))
     # Continued outward, so that a thin strip beyond the cell counts as the large area that it is.
     dark = np.pad(relative < _OFF_CELL_BELOW, 2 * reach, mode="edge")
     dark = minimum_filter(dark, 2 * reach + 1, mode="nearest")

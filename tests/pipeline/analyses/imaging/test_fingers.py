@@ -147,3 +147,15 @@ def test_the_width_comes_from_a_micrograph_or_is_asked_for(analyse):
 )
 def test_a_doubtful_reflectance_is_flagged(analyse, change, code):
     assert code in codes(analyse("finger_factor", reflectance_files(**change)))
+
+
+def test_a_residual_is_warned_of_or_else_taken_out(analyse):
+    def run(keys=""):
+        return analyse("finger_factor", reflectance_files(STATED + keys, 0.75, residual=0.004))
+
+    (flag,) = run()["flags"]
+    assert (flag["code"], flag["level"]) == ("residual_counts_as_metal", "warning")
+    corrected = run("residual_reflectance_percent = 0.4")
+    assert value(corrected, "finger_factor") == pytest.approx(0.75, abs=0.002)
+    assert not corrected["flags"]
+    assert "residual_reflectance_percent" in run("residual_reflectance_percent = 4")["message"]

@@ -6,6 +6,9 @@ import tifffile
 from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr
 
+from pipeline.analyses.imaging._lbic_losses import losses
+from pipeline.analyses.imaging._regions import Cell
+from pipeline.core.imaging.outline import whole_frame
 from tests.support.folders import call, codes, light_table, make_folder, value
 from tests.support.laminates import lbic_entry, matrix_text
 from tests.support.lbic_cells import (
@@ -188,3 +191,15 @@ def test_an_edge_scan_restores_the_peak_loss(analyse):
     files["edge.txt"] = matrix_text(np.column_stack([position + 15, ndtr(position / 0.93)]))
     files["sample.toml"] += 'edge_scan = "edge.txt"\n'
     assert value(analyse(files), "peak_loss") == pytest.approx(sharp, rel=0.02)
+
+
+@pytest.mark.parametrize("finger_depth", [0.0, 0.03])
+def test_busbars_are_not_taken_for_fingers(finger_depth):
+    rows, columns = np.indices((120, 200))
+    jsc = 0.04 * (1 - 0.3 * (columns % 40 == 20)) * (1 - finger_depth * (rows % 4 == 0))
+    cell = Cell(whole_frame(jsc.shape), np.zeros(jsc.shape, bool))
+    values = losses(jsc, cell, 0.05, None, None).values
+    if finger_depth:
+        assert values["stripe_pitch"].value == pytest.approx(0.2, rel=0.01)
+    else:
+        assert set(values) == {"baseline_jsc"}

@@ -30,6 +30,12 @@ def warnings(result):
     return {flag["code"] for flag in result["flags"] if flag["level"] == "warning"}
 
 
+def due(laminate):
+    """The warning for an edge within 6.5 mm, which is found to about three steps."""
+    is_near = laminate.cell and laminate.cell[1] - abs(laminate.centres[0]) < 6.5 + 0.3
+    return {"near_cell_edge"} if is_near else set()
+
+
 @pytest.mark.parametrize("geometry", GEOMETRIES)
 def test_kci_is_within_0_02_at_1_per_cent_noise(tmp_path, capsys, geometry):
     laminates = {
@@ -43,7 +49,7 @@ def test_kci_is_within_0_02_at_1_per_cent_noise(tmp_path, capsys, geometry):
     results = call(capsys, "analyze", tmp_path, "--json").results
     assert [result["analysis"] for result in results] == ["kci"] * SCANS
     errors = [value(result, "kci") - laminates[result["sample"]].kci for result in results]
-    warned = sum(bool(warnings(result)) for result in results)
+    warned = sum(bool(warnings(r) - due(laminates[r["sample"]])) for r in results)
     print(f"{geometry}: worst {np.abs(errors).max():.4f}, {warned} of {SCANS} with a warning")
     assert np.abs(errors).max() < 0.02
     assert warned <= SCANS // 100
@@ -153,3 +159,17 @@ def test_the_step_is_asked_for(analyse):
     result = analyse(Laminate().scan(), pixel_um=None)
     assert result["status"] == "skipped"
     assert "pixel_um" in result["message"]
+
+
+@pytest.mark.parametrize("along_rows", [False, True])
+@pytest.mark.parametrize(("centre", "expected"), [(5.0, {"near_cell_edge"}), (1.5, set())])
+def test_a_ribbon_near_the_cells_edge_is_flagged(analyse, centre, expected, along_rows):
+    laminate = Laminate(size=(20, 24), cell=(8, 9), centres=(centre,), tilt=2)
+    assert warnings(analyse(replace(laminate, along_rows=along_rows).scan())) == expected
+
+
+def test_a_curved_reference_is_flagged(analyse):
+    scan = Laminate(centres=(-6.0,)).scan() * (1 - 0.15 * np.exp(-np.arange(160) / 6))
+    result = analyse(scan)
+    assert abs(value(result, "kci") - 0.54) > 0.015
+    assert "reference_curved" in warnings(result)
