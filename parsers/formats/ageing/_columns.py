@@ -57,6 +57,7 @@ _KEYS = (
 _SUBJECT = re.compile(r"dos[ei]|exposure|hours|stunden|days|[\[(_/\s,;\"](h|hrs?|d)\b")
 _OUTDOORS = re.compile(r"wind(?!ow)|poa|ghi|ambient|wavelength", re.IGNORECASE)
 _BAND = re.compile(r"[(\[,]?\s*300\s*(nm)?\s*(-|–|_|to)\s*400[\s_]*(nm)?\s*[)\]]?")
+_SUMMARY = re.compile(r"(total|sum|summe|mean|average|mittelwert):?", re.IGNORECASE)
 _MOST_TITLE_ROWS = 30
 
 
@@ -91,7 +92,7 @@ def kind_of(source: Source) -> str | None:
     if source.hints.kind is not None:
         return source.hints.kind
     is_text = source.suffix in ("", ".csv", ".tsv", ".txt", ".dat", ".log")
-    is_likely = is_text and _SUBJECT.search(source.opening[:2000])
+    is_likely = is_text and _SUBJECT.search(unicodedata.normalize("NFKC", source.opening[:2000]))
     if not (source.workbook or source.hints.columns or is_likely):
         return None
     if not all(map(_meaning, source.hints.columns)):
@@ -161,7 +162,7 @@ def _unit_of(column: Column) -> Unit:
 
 
 def _is_data(table: Table, row: Row, places: list[int]) -> bool:
-    is_comment = row.cells[0].startswith(("# ", "//"))
+    is_comment = row.cells[0].startswith(("# ", "//")) or _SUMMARY.fullmatch(row.cells[0])
     return not is_comment and any(table.number(row.cell(place)) is not None for place in places)
 
 
@@ -213,6 +214,8 @@ def _columns(block: Block, source: Source, strict: bool = False) -> dict[str, Co
     found: dict[str, Column] = {}
     for position, heading in enumerate(block.headings):
         meaning = _meaning(heading)
+        if not (meaning and meaning[1]) and position < len(block.names):
+            meaning = _meaning(block.names[position]) or meaning  # without the row of units
         if meaning is None or position in taken or meaning[0] in hinted:
             continue
         quantity, unit = meaning

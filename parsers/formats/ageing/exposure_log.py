@@ -71,6 +71,11 @@ def _logs(source: Source, sheet: Sheet) -> Iterator[ExposureLog]:
 def _counting(time: str, hours: Array) -> tuple[bool, tuple[Flag, ...]]:
     """Say whether the hours are running totals or each interval's own, and how that is known."""
     steps = np.diff(hours)
+    if time == "interval" and steps.size > 1 and hours[0] == 0 and (steps > 0).all():
+        raise NeedsSidecar(
+            "the durations rise from 0, as running totals do. Head the column Total time [h], or "
+            "remove the row of 0 h if they are the lengths of intervals."
+        )
     if time != "hours" or not steps.size:
         return time != "interval", ()
     if (steps > 0).all():

@@ -191,7 +191,7 @@ def fit_chart(curve: Curve) -> Chart:
     measured = Trace("Measured", curve.exposure, shown(curve.signal.values))
     x, y = exposure_axis(curve.unit), signal_axis(curve.signal.name, curve.signal.unit)
     if curve.is_cell:
-        y = Axis("Change of Voc per cell, at constant Jsc", "V", "mV")
+        y = Axis("ΔVoc from J0", "V", "mV")
     if curve.fit.trend <= 0:
         return Chart("Recombination", x, y, (measured,))
     first, last = curve.exposure[0], max(curve.horizon, curve.exposure[-1])

@@ -21,6 +21,7 @@ from pipeline.core.spectrum import Light
 from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 
 _SCAN = (295.0, 1000.0)  # nm
+_DARK = 0.01  # transmittance
 _SIGNALS = {"A/cm²": "j0_one_diode", "A": "j0_one_diode", "1/s": "inverse_tau"}
 _SAME_CELLS = Flag(
     "same_cells_assumed",
@@ -107,7 +108,7 @@ def _analyse(
         flags=(*flags, *(lamp_flags(lamp) if lamp else ())),
         charts=(
             _curves_chart(fit, samples, report.signal_axis(name, unit)),
-            _profile_chart(fit, thresholds),
+            _profile_chart(fit, thresholds, _count(samples)),
             _spectra_chart(samples),
         ),
         tables={"samples": _table(fit, samples)},
@@ -147,7 +148,12 @@ def _thresholds(samples: Sequence[_Sample]) -> Array:
     grid = np.append(np.arange(_SCAN[0], 450.0, 0.5), np.arange(450.0, _SCAN[1] + 1, 10.0))
     if end < exposure.UV_BAND[0] + 10:
         raise AnalysisError(f"A spectrum ends at {end:.0f} nm. Measure it up to 400 nm at least.")
-    return grid[grid <= end]
+    # Where all witnesses are dark, their ratios are the spectrophotometer's noise, and may fit.
+    clearest = np.max([np.interp(grid, *sample.transmission) for sample in samples], axis=0)
+    grid = grid[(grid <= end) & np.logical_or.accumulate(clearest >= _DARK)]
+    if grid.size < 2:
+        raise AnalysisError("No witness passes the lamp's light. Check their spectra and units.")
+    return grid
 
 
 def _values(fit: JointFit, samples: Sequence[_Sample], unit: str) -> dict[str, Quantity]:
@@ -250,14 +256,14 @@ def _curves_chart(fit: JointFit, samples: Sequence[_Sample], axis: Axis) -> Char
     return Chart("Joint fit", report.exposure_axis(DOSE), axis, (*traces,), axis, (*residuals,))
 
 
-def _profile_chart(fit: JointFit, thresholds: Array) -> Chart:
-    limit = np.full(2, fit.squares + fit.scatter.allowance())
+def _profile_chart(fit: JointFit, thresholds: Array, count: int) -> Chart:
+    limit = np.sqrt(np.full(2, fit.squares + fit.scatter.allowance()) / count)
     return Chart(
         "Best fit at each threshold",
         Axis("Threshold wavelength", "nm"),
-        Axis("Sum of squared relative residuals", "1", log=True),
+        Axis("RMS relative residual", "1", "%"),
         (
-            Trace("Least sum", thresholds, fit.profile, "line"),
+            Trace("Best fit", thresholds, np.sqrt(fit.profile / count), "line"),
             Trace("95 % limit", thresholds[[0, -1]], limit, "line"),
         ),
     )

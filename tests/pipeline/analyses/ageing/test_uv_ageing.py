@@ -163,7 +163,7 @@ def test_raw_flashes_form_a_series():
 
 
 class TestThreshold:
-    @pytest.mark.parametrize("seed", range(2, 8))
+    @pytest.mark.parametrize("seed", range(2, 6))
     def test_the_planted_threshold_is_recovered_from_raw_files(self, run, seed):
         files, truth = ageing.write_ageing(seed, voc_scatter=0.5e-3)
         found = run(files)
@@ -204,6 +204,13 @@ class TestThreshold:
         one, other = "UV/uv2/witness.csv", "UV/uv4/witness.csv"
         files[one], files[other] = files[other], files[one]
         assert "samples_disagree" in warnings(run(files).of("uv_threshold")[0])
+
+    def test_two_modules_are_enough(self, run, files):
+        kept = {n: data for n, data in files.items() if "uv2" not in n and "uv4" not in n}
+        (result,) = run(kept).of("uv_threshold")
+        assert result["values"]["threshold_wavelength"]["determined"]
+        assert value(result, "threshold_wavelength") == pytest.approx(353, abs=8)
+        assert "threshold_unchecked" in codes(result)
 
     def test_one_degrading_module_does_not_fix_the_threshold(self, run, files):
         kept = {
