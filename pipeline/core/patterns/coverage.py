@@ -125,7 +125,7 @@ class _Sheet:
         require_few_nodes(dx.size * dy.size, MOST_CELLS)
         self.x, self.y, self.shape = across[1:] - dx / 2, down[1:] - dy / 2, (dy.size, dx.size)
         self.area = np.outer(dy, dx).ravel()
-        distance, nearest = (a.ravel() for a in problem.tap_distance(*np.meshgrid(self.x, self.y)))
+        distance, nearest = problem.tap_distance(np.tile(self.x, dy.size), self.y.repeat(dx.size))
         self.free = distance > 0
         self.in_hole = ~self.free & np.array([isinstance(t, Hole) for t in problem.taps])[nearest]
         self.in_tab = ~self.free & ~self.in_hole
@@ -133,7 +133,7 @@ class _Sheet:
         self.tap_sheet = np.array(sheets)[nearest]
 
         # A tab's cells in the top row drain through the edge, to a last node at 0 V.
-        cells: NDArray[np.intp] = np.arange(self.area.size).reshape(self.shape)
+        cells = np.arange(self.area.size).reshape(self.shape)
         drained = cells[0][self.in_tab[cells[0]]]
         first = np.concatenate([cells[:, :-1].ravel(), cells[:-1].ravel(), drained])
         second = np.concatenate([cells[:, 1:].ravel(), cells[1:].ravel(), drained])
