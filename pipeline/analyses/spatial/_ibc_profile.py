@@ -1,16 +1,42 @@
-"""From a PL image of an IBC cell, or a single row of pixels, to its folded profile."""
+"""From a PL image of an IBC cell, or a line scan, to its folded profile."""
 
 import math
 
 import numpy as np
 
+from parsers.images import EdgeScan, Image
 from parsers.measurements import Array, Flag
-from pipeline.analyses.imaging._keys import Corners
-from pipeline.analyses.imaging._preparation import Prepared
+from pipeline.analyses.imaging._keys import Corners, ImageKeys
+from pipeline.analyses.imaging._preparation import Prepared, name_of
+from pipeline.analysis import AnalysisError
 from pipeline.core.ibc.folding import Folded, folded
 from pipeline.core.imaging.stripes import cross_section, straightened, stripe_slope
 
 _LEAST_CONTRAST = 0.002
+
+
+def as_image(scan: EdgeScan) -> Image:
+    """Return signal against position as one row of pixels, with NaN where points are missing."""
+    offset = scan.position - scan.position[0]
+    step = float(np.median(np.diff(offset)))
+    # Counted step by step, since rounded positions would drift off a grid of the median step.
+    steps = np.round(np.diff(offset) / step) if step > 0 else np.zeros(1)
+    if steps.min() < 1 or steps.sum() > 2 * offset.size:
+        raise AnalysisError(f"{name_of(scan)}: give the profile in even steps, each position once.")
+    place, step = np.append(0, np.cumsum(steps)).astype(int), float(offset[-1] / steps.sum())
+    if np.abs(offset / step - place).max() > 0.5:
+        raise AnalysisError(f"{name_of(scan)}: the steps vary. Give the profile in even steps.")
+    row = np.full((1, place[-1] + 1), np.nan)
+    row[0, place] = scan.signal
+    unit_um = 1e4 if scan.unit == "cm" else ImageKeys.of(scan).pixel_um
+    return Image(
+        kind="luminescence",
+        shape=(1, row.size),
+        frames=lambda: iter([row]),
+        source=scan.source,
+        conditions=scan.conditions,
+        setup={**scan.setup, "pixel_um": unit_um and unit_um * step},
+    )
 
 
 def profile_of(

@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from parsers.images import Image
+from parsers.images import EdgeScan, Image
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import temperature_of
 from pipeline.analyses.imaging._bias_series import suns_of
 from pipeline.analyses.imaging._keys import ImageKeys, Rectangle
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of, prepare
 from pipeline.analyses.imaging._rs_inputs import OneSun, one_sun
-from pipeline.analyses.spatial._ibc_profile import profile_of
+from pipeline.analyses.spatial._ibc_profile import as_image, profile_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.core.ibc.cell import SURFACES
@@ -38,7 +38,9 @@ _NEEDED = (
     "cell.thickness_um",
     "base.resistivity_ohm_cm",
     "emitter.width_um",
+    "emitter.contact_width_um",
     "bsf.width_um",
+    "bsf.contact_width_um",
     "light.jgen_ma_cm2",
 )
 _LASER = 790.0  # nm
@@ -85,16 +87,24 @@ class IbcFitSettings(Section):
 
 def _plan(inputs: Inputs) -> Iterator[Job]:
     settings, imaging = inputs.settings(IbcFitSettings), inputs.settings(ImagingSettings)
-    for image in inputs.measurements(Image, "luminescence") if settings.enabled else ():
-        if suns_of(image) > 0 and str(image.setup.get("terminal")).lower() == "open":
-            cell = one_sun(inputs, image)
-            used = [cell.result] if cell.result and "voltage_mv" not in image.setup else []
-            yield Job([image, *used], partial(_outcome, image, cell, settings, imaging))
+    if not settings.enabled:
+        return
+    scans: list[Image | EdgeScan] = [
+        *inputs.measurements(Image, "luminescence"),
+        *inputs.measurements(EdgeScan),
+    ]
+    for scan in scans:
+        if scan.conditions.suns and str(scan.setup.get("terminal")).lower() == "open":
+            # Only its conditions are read, which a line scan has too.
+            cell = one_sun(inputs, cast(Image, scan))
+            used = [cell.result] if cell.result and "voltage_mv" not in scan.setup else []
+            yield Job([scan, *used], partial(_outcome, scan, cell, settings, imaging))
 
 
 def _outcome(
-    image: Image, cell: OneSun, settings: IbcFitSettings, imaging: ImagingSettings
+    scan: Image | EdgeScan, cell: OneSun, settings: IbcFitSettings, imaging: ImagingSettings
 ) -> Outcome:
+    image = scan if isinstance(scan, Image) else as_image(scan)
     pixel_um = ImageKeys.of(image).pixel_um
     design, assumed = _design(image, settings)
     if missing := [key for key in _NEEDED if not design.given(key)]:
@@ -261,9 +271,10 @@ def _design_flags(
             f"{1e4 * cell.pitch:.0f} µm. The image was scaled. Check pixel_um and cell.pitch_um.",
         )
     held = [name for name in SURFACES if name not in fit.j0 and J0_KEYS[name] in design.used]
-    if guessed := [J0_KEYS[name] for name in held if not design.given(J0_KEYS[name])]:
+    sinks = ["base.lifetime_us", *(J0_KEYS[name] for name in held)]
+    if guessed := [key for key in sinks if not design.given(key)]:
         yield Flag(
-            "default_j0",
+            "default_recombination",
             f"{', '.join(guessed)}: neither fitted nor given, so the fitted values rest on a "
             "default. Give this cell's in [ibc_fit.design.*].",
         )
@@ -281,7 +292,7 @@ ANALYSIS = Analysis(
     title="J0 of an IBC cell from PL",
     version=1,
     plan=_plan,
-    needs_measurements=("luminescence",),
+    needs_measurements=("luminescence", "edge_scan"),
     needs_results=("light_iv",),
     settings=(IbcFitSettings, ImagingSettings),
     keys=(ImageKeys,),

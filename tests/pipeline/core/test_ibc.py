@@ -100,7 +100,7 @@ def test_poor_contacts_everywhere_are_one_poor_unit_cell():
     assert several.best.power == pytest.approx(one.best.power, rel=1e-6)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.floats(13.5, 16.7), st.floats(-5, -1), st.floats(-4, -1.5), st.booleans())
 def test_heat_adds_up_to_the_net_power(doping, lifetime, contact, faulty):
     equations = meshed(

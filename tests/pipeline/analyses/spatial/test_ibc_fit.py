@@ -22,8 +22,13 @@ from tests.support.image_files import tiff
 DESIGN = {
     "cell": {"pitch_um": 2200, "thickness_um": 180},
     "base": {"resistivity_ohm_cm": 1, "lifetime_us": 3300},
-    "emitter": {"width_um": 1600, "j0_fa_cm2": 24, "contact_j0_fa_cm2": 500},
-    "bsf": {"width_um": 300, "j0_fa_cm2": 100, "contact_j0_fa_cm2": 2040},
+    "emitter": {
+        "width_um": 1600,
+        "contact_width_um": 20,
+        "j0_fa_cm2": 24,
+        "contact_j0_fa_cm2": 500,
+    },
+    "bsf": {"width_um": 300, "contact_width_um": 20, "j0_fa_cm2": 100, "contact_j0_fa_cm2": 2040},
     "fsf": {"j0_fa_cm2": 20},
     "gap": {"j0_fa_cm2": 12},
     "light": {"jgen_ma_cm2": 40.9, "wavelength_nm": 790},
@@ -67,15 +72,17 @@ def fitted(values, setup=None, **settings):
 @pytest.mark.parametrize("form", ["tilted image", "profile"])
 def test_a_batch_recovers_three_j0(tmp_path, capsys, form):
     if form == "profile":
-        name, content = "pl.txt", "\t".join(f"{counts:.0f}" for counts in picture(1)[0]) + "\n"
+        points = (f"{0.02 * n:.2f},{v:.0f}\n" for n, v in enumerate(picture(1)[0]) if n != 50)
+        name, kind, content = "pl.csv", "edge_scan", "Position (mm),Counts\n" + "".join(points)
     else:
-        name, content = "pl.tif", tiff(picture(60, tilt=0.03, noise=0.02).T.astype("u2"))
+        name, kind = "pl.tif", "luminescence"
+        content = tiff(picture(60, tilt=0.03, noise=0.02).T.astype("u2"))
     tables = "".join(
         f"[ibc_fit.design.{section}]\n" + "".join(f"{key} = {v}\n" for key, v in keys.items())
         for section, keys in DESIGN.items()
     )
     sidecar = (
-        f'[[file]]\npath = "{name}"\nkind = "luminescence"\nsuns = 1\nterminal = "open"\n'
+        f'[[file]]\npath = "{name}"\nkind = "{kind}"\nsuns = 1\nterminal = "open"\n'
         f"pixel_um = 20\nvoc_mv = {1e3 * true_cell()[2]}\ntemperature_c = 25\n"
     )
     files = {name: content, "sample.toml": sidecar, "pvchar.toml": tables}
@@ -113,6 +120,11 @@ def test_a_j0_with_an_error_is_held_by_it_and_widens_the_others():
     exact, held = fitted(picture(1)), fitted(picture(1), design=DESIGN | {"emitter": emitter})
     assert 1e15 * held.values["ibc_j0_emitter"].value == pytest.approx(24, abs=6)
     assert held.values["ibc_j0_fsf"].stderr > 1.3 * exact.values["ibc_j0_fsf"].stderr
+
+
+def test_recombination_that_is_left_to_a_default_is_a_warning():
+    result = fitted(picture(1), design=DESIGN | {"base": {"resistivity_ohm_cm": 1}, "gap": {}})
+    assert "base.lifetime_us, gap.j0_fa_cm2" in flagged(result)["default_recombination"].message
 
 
 def test_a_wrong_geometry_is_a_poor_fit():
