@@ -42,8 +42,8 @@ class _Tracer:
 
     def __init__(self, found: Coverage, least_pitch: float) -> None:
         problem = self.problem = found.problem
-        wanted = problem.line_width * np.reciprocal(found.coverage)
-        pitches = wanted.clip(least_pitch, min(problem.size))
+        wanted = problem.line_width / found.coverage
+        pitches = np.asarray(wanted.clip(least_pitch, min(problem.size)))
         usual = max(problem.line_width / found.mean, least_pitch)
         require_few_lines(math.prod(problem.size) / (usual**2 * _STEP * _STEPS_PER_PIECE))
         self.pixel = max(
