@@ -43,7 +43,7 @@ class _Tracer:
     def __init__(self, found: Coverage, least_pitch: float) -> None:
         problem = self.problem = found.problem
         wanted = problem.line_width / found.coverage
-        pitches = np.asarray(wanted.clip(least_pitch, min(problem.size)))
+        pitches = wanted.clip(least_pitch, min(problem.size))
         usual = max(problem.line_width / found.mean, least_pitch)
         require_few_lines(math.prod(problem.size) / (usual**2 * _STEP * _STEPS_PER_PIECE))
         self.pixel = max(
@@ -54,7 +54,8 @@ class _Tracer:
         self.x, self.y = np.meshgrid(x, y)
         self.pitch = found.sampled(pitches, x, y)
         self.potential = found.sampled(found.potential, x, y)
-        down, across = np.gradient(found.potential, found.y, found.x)
+        down = np.gradient(found.potential, found.y, axis=0)
+        across = np.gradient(found.potential, found.x, axis=1)
         self.flow = -found.sampled(across, x, y) - 1j * found.sampled(down, x, y)
         self.to_tap, self.tap = problem.tap_distance(self.x, self.y)
         to_edge = np.minimum.reduce(
