@@ -1,7 +1,7 @@
 """Find the results that speak for one variation, and pool their values into inputs."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,12 +23,14 @@ class Evidence:
     """The inputs found so far by "section.key", the results behind them, and what to know.
 
     ``may_borrow`` lets shared inputs, such as the module's materials, come from another variation.
+    Doubts about a key that the user has ``given`` do not matter.
     """
 
     results: Sequence[Result]
     variation: str | None
     state: str | None
     may_borrow: bool
+    given: Collection[str] = ()
     inputs: dict[str, Measured] = field(default_factory=dict)
     used: list[Result] = field(default_factory=list)
     flags: list[Flag] = field(default_factory=list)
@@ -62,7 +64,7 @@ class Evidence:
         self.used += kept
         self.flags += _left_out(key, staged, kept)
         origin = f"{MEASURED}: {some_of(path for r in kept for path in r.sources)}"
-        if not sound:
+        if not sound and key not in self.given:
             self.flags.append(_doubtful(key, kept))
         if others := [name for r in kept if (name := variation_of(r)) and not self._is_own(r)]:
             origin += f", of the variation {some_of(others)}"
@@ -71,7 +73,7 @@ class Evidence:
     def staged(self, key: str, results: Sequence[Result]) -> list[Result]:
         """Return the results of the state that counts, or flag that there is no telling which."""
         staged = in_one_state(results, self.state)
-        if results and not staged:
+        if results and not staged and key not in self.given:
             self.flags.append(_ambiguous(key, results))
         return staged
 

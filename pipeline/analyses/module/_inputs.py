@@ -122,15 +122,20 @@ def _finger_factors(evidence: Evidence, design: Design) -> None:
     if modelled := evidence.inputs.get("optics.kf"):
         origin = f"{modelled.origin}; modelled from the paste's reflectance"
         evidence.inputs["optics.kf"] = replace(modelled, origin=origin)
-    if limit := evidence.find(key, "finger_factor", _value("finger_factor", "1")):
-        if limit.value < design[key]:
-            evidence.add(key, replace(limit, origin=f"{limit.origin}; an upper limit"))
-        else:
+
+    def tighter(result: Result) -> Quantity | None:
+        limit = known(result, "finger_factor", "1")
+        if limit and limit.value >= design[key]:
             message = (
-                f"The reflectance gives only an upper limit of {limit.value:.2f} for {key}, so "
+                f"{result.sources[0]} gives only an upper limit of {limit.value:.2f} for {key}, so "
                 f"{design[key]:.2f} stays."
             )
             evidence.flags.append(Flag("finger_factor_is_a_limit", message, "note"))
+            return None
+        return limit
+
+    if limit := evidence.find(key, "finger_factor", tighter):
+        evidence.add(key, replace(limit, origin=f"{limit.origin}; an upper limit"))
 
 
 def _encapsulation(evidence: Evidence, design: Design, design_of: DesignOf) -> None:

@@ -128,7 +128,8 @@ def _job(batch: _Batch, variation: str | None, results: list[Result], tables: Ta
         reasons = some_of(f"{name} ({why})" for name, why in pool.left_out.items())
         return Job(staged, partial(_skip, f"No cell can serve: {reasons}."), scan=variation or "")
     may_borrow = not any(key.startswith(_MATERIALS) for key in settings.own_keys(variation))
-    evidence = Evidence(batch.others, variation, state, may_borrow, flags=list(batch.flags))
+    given = {f"{name}.{key}" for name, table in tables.items() for key in table}
+    evidence = Evidence(batch.others, variation, state, may_borrow, given, flags=list(batch.flags))
     area, flags = wafer_area(user, pool.area)
     evidence.inputs |= area
     evidence.flags += flags

@@ -247,6 +247,12 @@ class TestInputs:
         assert used(found, self.CONTACT) == 12
         assert levels(found)["input_in_several_states"] == "warning"
 
+    def test_a_doubtful_measurement_warns_only_where_it_is_used(self):
+        limit = result("a", "finger_factor", {"finger_factor": (0.95, "1")}, flags=WARNING)
+        batch = [*cell("a"), limit, tlm("t", 2e-3, flags=WARNING)]
+        assert [flag.code for flag in module(batch).warnings] == ["doubtful_input_used"]
+        assert not module(batch, {self.CONTACT: 2}).warnings
+
     def test_an_impossible_measurement_is_not_used(self):
         found = module([*cell("a"), kci("r", 3.0)])
         assert used(found, "optics.kci") == 0.89
