@@ -12,7 +12,7 @@ def processed(tmp_path, capsys, files, analysis, *options):
     """Return the one result of an analysis, or the list of them, with arrays as ``maps``."""
     base = Path(tempfile.mkdtemp(dir=tmp_path))
     folder, out = make_folder(base / "lot", files), base / "out"
-    call(capsys, "process", folder, "--out", out, "--direct", "--workers", 1, *options)
+    call(capsys, "process", folder, "--out", out, "--direct", *options)
     results = call(capsys, "export", "--out", out, "--format", "json").of(analysis)
     for result in results:
         result["maps"] = {name: tifffile.imread(out / at) for name, at in result["maps"].items()}

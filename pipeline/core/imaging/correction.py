@@ -8,8 +8,8 @@ from pipeline.core.imaging.filters import Array, Mask, ratio
 LEAST_RESPONSE = 0.05  # of the flat field's median; below it a pixel holds only amplified noise
 _CONVERTER_LIMITS = (2**10 - 1, 2**12 - 1, 2**14 - 1)
 _LARGEST_HALO = 0.02  # of a spike's height
-_RING = np.pad(np.zeros((3, 3), bool), 1, constant_values=True)
-_NEAREST = np.add.outer(np.abs(np.arange(-2, 3)), np.abs(np.arange(-2, 3))) == 1
+_RING = np.pad(np.zeros((3, 3), bool), 1, constant_values=True).ravel()
+_NEAREST = np.add.outer(np.abs(np.arange(-2, 3)), np.abs(np.arange(-2, 3))).ravel() == 1
 
 
 def flat_corrected(values: Array, flat: Array) -> Array:
@@ -49,32 +49,38 @@ def find_spikes(values: Array, threshold: float = 8.0) -> Mask:
     padded = np.pad(values, 2, constant_values=np.nan)
     highest, lowest = (_of_neighbours(padded[1:-1, 1:-1], pick) for pick in (np.fmax, np.fmin))
     # Single counts on an empty background are noise, however still their neighbours are.
-    low, usual, high = np.nanpercentile(values, [1, 75, 99])
+    low, usual, high = np.percentile(values[~np.isnan(values)], [1, 75, 99])
     floor = 0.1 * (high - low)
     above, below = values - highest, lowest - values
     hot = above > np.maximum(0.5 * np.abs(highest), floor)
     dead = below > np.maximum(0.9 * np.abs(lowest), min(floor, 0.5 * abs(usual)))
     at = np.nonzero(hot | dead)
-    around = np.ma.masked_invalid(sliding_window_view(padded, (5, 5))[at])
-    around[:, 2, 2] = np.ma.masked
-    around = _without_second_spike(around, threshold)
+    around = sliding_window_view(padded, (5, 5))[at].reshape(-1, 25)
+    around[:, 12] = np.nan
+    around[np.isinf(around)] = np.nan
+    _mask_second_spike(around, threshold)
     height, sign = np.maximum(above[at], below[at]), np.where(hot[at], 1.0, -1.0)
-    ring = around[:, _RING]
-    halo = sign * (around[:, _NEAREST].mean(axis=1) - ring.mean(axis=1))
-    alone = halo <= _LARGEST_HALO * height + 2 * ring.std(axis=1)
-    far = height > threshold * around.reshape(-1, 25).std(axis=1)
-    spikes[at] = np.ma.filled(alone & far, False)
+    level, scatter = _moments(around[:, _RING])
+    halo = sign * (_moments(around[:, _NEAREST])[0] - level)
+    alone = halo <= _LARGEST_HALO * height + 2 * scatter
+    spikes[at] = alone & (height > threshold * _moments(around)[1])
     return spikes
 
 
-def _without_second_spike(around: np.ma.MaskedArray, threshold: float) -> np.ma.MaskedArray:
+def _moments(rows: Array) -> tuple[Array, Array]:
+    """Return each row's mean and standard deviation without NaN, and no warning if it is empty."""
+    known = np.isfinite(rows)
+    count = np.where(known.any(axis=1), known.sum(axis=1), np.nan)
+    mean = np.nansum(rows, axis=1) / count
+    return mean, np.sqrt(np.nansum((rows - mean[:, None]) ** 2, axis=1) / count)
+
+
+def _mask_second_spike(around: Array, threshold: float) -> None:
     """Mask one gross outlier in each window's outer ring, or two spikes would hide each other."""
-    flat = around.reshape(-1, 25)
-    away = np.ma.filled(np.abs(flat - flat.mean(axis=1, keepdims=True)), 0) * _RING.ravel()
+    away = np.nan_to_num(np.abs(around - _moments(around)[0][:, None])) * _RING
     farthest = np.arange(25) == away.argmax(axis=1)[:, None]
-    rest = np.ma.filled(np.ma.masked_where(farthest, flat).std(axis=1), np.inf)
-    is_gross = away.max(axis=1) > threshold / 2 * rest
-    return np.ma.masked_where(farthest & is_gross[:, None], flat).reshape(-1, 5, 5)
+    is_gross = away.max(axis=1) > threshold / 2 * _moments(np.where(farthest, np.nan, around))[1]
+    around[farthest & is_gross[:, None]] = np.nan
 
 
 def _of_neighbours(padded: Array, pick: np.ufunc) -> Array:
