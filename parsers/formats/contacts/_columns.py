@@ -12,7 +12,7 @@ from parsers.formats._headings import parse_heading, words_of
 from parsers.formats._table_blocks import Block
 from parsers.formats._table_columns import position_of
 from parsers.source import Hints
-from parsers.units import split_heading, unit_as
+from parsers.units import parse_unit, split_heading, unit_as
 
 LENGTHS = ("distance", "diameter", "length", "cell_gap", "string_gap", "position")
 COLUMN_KEYS = (
@@ -90,7 +90,7 @@ def usual_key(column: Column) -> str:
 def understood(heading: str) -> Column | None:
     """Understand a heading such as "Gap (µm)", "R_total [Ω]" or "2θ"; None if it is none."""
     text = unicodedata.normalize("NFKC", heading[:80]).strip("#!;*' \t")
-    name, unit = split_heading(text)
+    name, unit = split_heading(_without_repeat(text))
     words = " ".join(words_of(name))
     if unit.lower() == "r" or (unit.lower() == "d" and "(" in text):  # "Gap (d)" names no unit
         unit = ""
@@ -112,6 +112,15 @@ def understood(heading: str) -> Column | None:
     return None
 
 
+def _without_repeat(heading: str) -> str:
+    """Drop what a row of units adds, in square brackets, if it is a dash or says nothing new."""
+    above, _, below = heading.removesuffix("]").rpartition(" [")
+    repeats = below == "-" or (
+        parse_unit(below) and parse_unit(below) == parse_unit(split_heading(above)[1])
+    )
+    return above if above and repeats else heading
+
+
 def _with_unit(role: str, unit: str, base: str) -> Column:
     known = unit_as(unit, base)
     return Column(role, known.factor if known else None)
@@ -130,7 +139,7 @@ def _hinted(block: Block, key: str, name: str | int) -> Column:
             f"{' or '.join(nearest) or ', '.join(COLUMN_KEYS)}."
         )
     position = position_of(block, name)
-    width = max((len(row.cells) for row in block.rows), default=0)
+    width = max([len(block.headings), *(len(row.cells) for row in block.rows)])
     if position is None or not 0 <= position < width:
         raise ReadError(
             f"the sidecar's column {key} = {name!r} is not among the table's {width} columns. "

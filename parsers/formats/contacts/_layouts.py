@@ -25,7 +25,7 @@ from parsers.tables import Row
 RESISTANCE_KINDS = {"distance": "tlm", "diameter": "cox_strack", "length": "line_resistance"}
 KINDS = (*RESISTANCE_KINDS.values(), "xrd", "gap_series", "gap_scan")
 _PLACES = ("stripe", "finger", "other_finger")
-_PAIR = re.compile(r"(\d+)\s*(?:[-–_/>]+|to)\s*(\d+)")
+FINGER_PAIR = re.compile(r"(\d+)\s*(?:[-–_/>]+|to)\s*(\d+)")
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _candidates(
         yield own_kind, length, "resistance", _PLACES
         if length in by_role:
             yield own_kind, "voltage", "current", (length,)
-    if "other_finger" in by_role or (stated and "finger" in by_role):
+    if stated in (None, "tlm"):
         yield "tlm", "finger", "resistance", _PLACES
     if stated:
         yield stated, "position", "resistance", ()
@@ -160,7 +160,7 @@ def _as_numbers(block: Block, columns: dict[str, Column], rows: Sequence[Row]) -
             at = stripe.position
             rows = [_with_cell(row, at, numbers.get(row.cell(at), "")) for row in rows]
     if finger and rows and "other_finger" not in columns:
-        pairs = [pair for row in rows if (pair := _PAIR.fullmatch(row.cell(finger.position)))]
+        pairs = [pair for row in rows if (pair := FINGER_PAIR.fullmatch(row.cell(finger.position)))]
         if len(pairs) == len(rows):
             spare = max(len(row.cells) for row in rows)
             columns["other_finger"] = Column("other_finger", 1.0, position=spare)

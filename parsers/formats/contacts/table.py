@@ -15,7 +15,7 @@ from parsers.formats._table_blocks import Block, has_numbers, headed_blocks
 from parsers.formats._table_columns import position_of
 from parsers.formats._table_conditions import names_a_sample, stated_conditions
 from parsers.formats.contacts._columns import Column, columns_of, named_columns, usual_key
-from parsers.formats.contacts._layouts import KINDS, Layout, layouts_of, measurement_of
+from parsers.formats.contacts._layouts import FINGER_PAIR, KINDS, Layout, layouts_of, measurement_of
 from parsers.formats.plain_table import DOCUMENTS, tables_of
 from parsers.measurements import Measurement
 from parsers.source import Format, Hints, Source
@@ -50,6 +50,13 @@ _EXAMPLES = {
     "gap_scan": ("position", "signal"),
 }
 _NEED_NO_UNIT = {"xrd": "current", "gap_scan": "current isc"}
+
+
+class _WithPairs(Table):
+    """For finding the rows of data, in which a pair of fingers, "3-5", stands for a number."""
+
+    def number(self, cell: str) -> float | None:
+        return 0.0 if FINGER_PAIR.fullmatch(cell) else super().number(cell)
 
 
 def recognises(source: Source) -> bool:
@@ -95,7 +102,11 @@ def _keys_as_headings(hints: Hints) -> Block:
 
 def _headed(source: Source) -> list[Block]:
     accepts = partial(_is_headings, source.hints)
-    return [b for table in tables_of(source) for b in headed_blocks(table, source.lines, accepts)]
+    return [
+        replace(block, table=table)
+        for table in tables_of(source)
+        for block in headed_blocks(_WithPairs(**vars(table)), source.lines, accepts)
+    ]
 
 
 def _is_headings(hints: Hints, block: Block) -> bool:
@@ -135,7 +146,7 @@ def _measurements(source: Source, block: Block, names_sheet: bool) -> Iterator[M
         _require_units(source, layout)
         first = next(iter(layout.columns.values()))
         leading = layout.last if first.role == "finger" else first  # "3-5" is no number
-        rows = block.data_rows(leading.position, layout.last.position)
+        rows = _data_rows(block, leading.position, layout.last.position)
         ending = check_ending(source, rows, always_ends_line=False)
         heading = block.heading(layout.last.position)
         for (sample, *names), own_rows in _groups(block, rows).items():
@@ -153,6 +164,15 @@ def _measurements(source: Source, block: Block, names_sheet: bool) -> Iterator[M
                 setup=setup,
                 flags=ending,
             )
+
+
+def _data_rows(block: Block, first: int, second: int) -> list[Row]:
+    """Include rows of damaged numbers above the first sound one, so that they are reported."""
+    rows = block.data_rows(first, second)
+    above = [row for row in block.rows if rows and row.line < rows[0].line]
+    return [
+        row for row in above if row.cell(first)[:1].isdigit() and row.cell(second)[:1].isdigit()
+    ] + rows
 
 
 def _conductor(words: str, heading: str) -> str | None:

@@ -107,10 +107,13 @@ def tlm_line(readings: Readings, geometry: Geometry, settings: TlmSettings) -> T
 
 def method_flags(distance: Array, geometry: Geometry, settings: TlmSettings) -> Iterator[Flag]:
     form = "coth(L/Lt)" if settings.convention == "one_sided" else "coth(L/2Lt)"
+    assert geometry.length and geometry.width
+    contacts = "fingers" if geometry.is_stripe else "pads"
     yield Flag(
         "tlm_convention",
-        f"ρc is solved with {form}, in one dimension, with one sheet resistance under and between "
-        "the contacts.",
+        f"ρc is solved with {form} for {contacts} of L = {1e4 * geometry.length:g} µm and Z = "
+        f"{10 * geometry.width:g} mm, in one dimension, with one sheet resistance under and "
+        "between them.",
         "note",
     )
     if not geometry.is_stripe:

@@ -66,13 +66,20 @@ def _of_cell(cell: MeasuredCell, stated: Measurement) -> Outcome:
 def _of_wafer(result: Result, scan: Measurement, stated: Measurement) -> Outcome:
     values, conditions = result.values, scan.conditions
     typed = conditions.jsc and conditions.jsc * (conditions.suns or 1.0)
-    generation = values["generation_current"].value if "generation_current" in values else typed
+    modelled = values["generation_current"].value if "generation_current" in values else None
+    generation = typed or modelled
     if "implied_voc" not in values or not generation:
         raise Skipped(
             "J01 needs the image's implied Voc and the generated current. Calibrate the image "
             "(implied_voc_mv or diffuse_standard), and give jsc_ma_cm2 or thickness_um."
         )
     temperature, flags = temperature_of(conditions)
+    if not typed:
+        message = (
+            f"The generated current, {1e3 * generation:.1f} mA/cm², is the ERE map's, and J01 is "
+            "in proportion to it. Give the sample's own as jsc_ma_cm2."
+        )
+        flags += (Flag("generation_modelled", message, "note"),)
     wafer = TwoDiode(generation, 0.0, temperature=temperature)
     j01 = float(j01_from_voc(wafer, values["implied_voc"].value))
     return _outcome(j01, None, temperature, stated, [_LUMINESCENCE, *flags, *passed_on([result])])

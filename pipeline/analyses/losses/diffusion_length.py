@@ -27,6 +27,7 @@ from pipeline.results import Axis, Chart, Outcome, Result, Trace
 
 _FEWEST_POINTS = 4
 _USUAL_REAR, _REAR_ERROR = 0.7, 0.25
+_DRIFT = 0.002  # standard error of the IQE's trend over the fit, from calibration and emitter
 _LOW_INJECTION = 1e12  # cm⁻³
 
 
@@ -94,11 +95,12 @@ def _base(wavelength: Array, iqe: Array, escape: Escape | None, sample: _Sample)
     )
     # The line's own error holds the curvature that the full model explains.
     scatter = min(1.0, float(np.std(1 / iqe - 1 / found.iqe) / max(line.residuals.std(), 1e-15)))
-    relative = (inverse.stderr or 0.0) * scatter * found.length
+    drift = _DRIFT / float(np.ptp(depth))
+    relative = np.hypot((inverse.stderr or 0.0) * scatter, drift) * found.length
     by_rear = 0.0 if escape else fit(_USUAL_REAR + _REAR_ERROR).length - found.length
     stderr = float(np.linalg.norm([relative * found.length, found.spread, by_rear]))
     if inverse.value <= 0 or stderr > found.length / 2:
-        least = 1 / (max(inverse.value, 0.0) + 2 * (inverse.stderr or 0.0) + 1e-3)
+        least = 1 / (max(inverse.value, 0.0) + 2 * np.hypot(inverse.stderr or 0.0, drift))
         message = (
             f"The IQE hardly falls from {wavelength[0]:.0f} to {wavelength[-1]:.0f} nm, so the "
             f"effective diffusion length is only known to exceed about {1e4 * least:.0f} µm."
@@ -145,7 +147,7 @@ def _pairs(effective: Quantity, thickness: float, silicon: Silicon | None) -> Ou
         return Outcome(values=values)
     values["least_diffusion_length"] = Quantity(float(lengths[possible[0]]), "cm")
     shown = np.unique(possible[np.geomspace(1, possible.size, 50).astype(int) - 1])
-    axes = Axis("Diffusion length", "cm", "µm", log=True), Axis("Rear S", "cm/s", log=True)
+    axes = Axis("Diffusion length", "cm", "mm", log=True), Axis("Rear S", "cm/s", log=True)
     trace = Trace("Pairs", lengths[shown], velocity[shown], "line")
     return Outcome(values=values, charts=(Chart("Pairs of L and S that fit", *axes, (trace,)),))
 

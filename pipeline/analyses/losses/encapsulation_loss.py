@@ -88,8 +88,8 @@ def _needs_bare() -> Outcome:
 
 def _needs_fingers() -> Outcome:
     raise Skipped(
-        "kred needs finger_width_um and finger_pitch_mm in sample.toml, or metal_fraction = 0 for "
-        "a spot without fingers: the light that glass returns from them must be divided out."
+        "kred needs finger_width_um and finger_pitch_mm in sample.toml, to divide out the light "
+        "that glass returns from the fingers. Without fingers, give these scans metal_fraction = 0."
     )
 
 

@@ -20,7 +20,7 @@ from pipeline.analyses.losses._cell import (
 from pipeline.analyses.losses._current_losses import LossSettings, Spectra, current_losses
 from pipeline.analyses.losses._infrared import SurfaceKeys, Wafer
 from pipeline.analysis import Analysis, Inputs, Job
-from pipeline.core.constants import ONE_SUN, thermal_voltage
+from pipeline.core.constants import ONE_SUN
 from pipeline.core.local_fit import combined_error
 from pipeline.core.losses import electrical
 from pipeline.core.losses.current import AVAILABLE_CURRENT
@@ -29,6 +29,13 @@ from pipeline.results import Axis, Chart, Listing, Outcome, Trace
 
 _SILICON_VOC = 0.3, 0.8  # V; outside it, the limits of silicon say nothing about a cell
 _FF_NOISE = 0.003
+_MASKING_LOSS = 0.01  # V
+_MASKED = Flag(
+    "j02_masks_j01",
+    "J02 takes most of the current near the maximum power point, so a lower J01 alone gains "
+    "little. It will gain more once J02 is cured.",
+    "note",
+)
 _COLUMNS = {
     "loss_cause": "",
     "efficiency_gain": "1",
@@ -53,10 +60,10 @@ def _analyse(cell: MeasuredCell, spectra: Spectra, wafer: Wafer, settings: LossS
     efficiency = cell.jsc * cell.voc * ff / (suns * ONE_SUN)
     limit = electrical.intrinsic_voc(cell.jsc, wafer.thickness, cell.temperature)
     diodes = cell.diodes(max(limit, cell.voc))
-    found = electrical.budget(diodes.cell, cell.voc, diodes.pff or ff, ff, limit)
-    voltage, fill, gains = _resolved(found, diodes, cell)
     current = current_losses(cell.jsc, suns, spectra, wafer, settings)
     lost = {name: loss.value for name, loss in current.losses.items()}
+    found = electrical.budget(diodes.cell, cell.voc, diodes.pff or ff, ff, limit, [*lost.values()])
+    voltage, fill, gains = _resolved(found, diodes, cell)
     values = {
         "efficiency": Quantity(efficiency, "1"),
         "available_current": Quantity(suns * AVAILABLE_CURRENT, "A/cm²"),
@@ -70,8 +77,8 @@ def _analyse(cell: MeasuredCell, spectra: Spectra, wafer: Wafer, settings: LossS
     }
     rows: list[dict[str, Any]] = [
         {"loss_cause": CURRENT_LOSSES[name], "current_lost": loss}
-        | {"efficiency_gain": efficiency * _gain_by_current(loss, cell)}
-        for name, loss in lost.items()
+        | {"efficiency_gain": efficiency * gain}
+        for (name, loss), gain in zip(lost.items(), found.gains_by_current, strict=True)
     ] + [
         {"loss_cause": ELECTRICAL_LOSSES[name], "efficiency_gain": efficiency * gain}
         | {"voltage_lost": voltage.get(name), "ff_lost": fill.get(name)}
@@ -88,6 +95,7 @@ def _analyse(cell: MeasuredCell, spectra: Spectra, wafer: Wafer, settings: LossS
         *current.flags,
         *diodes.flags,
         *_electrical_flags(cell, diodes, limit),
+        *(_MASKED,) * (voltage.get("j02", 0.0) > _MASKING_LOSS),
         *wafer.thickness_flags("for the intrinsic limit and the rear"),
         *passed_on(cell.doubts),
     )
@@ -113,12 +121,6 @@ def _resolved(
     if np.isinf(diodes.cell.rp):
         del voltage["shunt"], fill["shunt"], gains["shunt"]
     return voltage, fill, gains
-
-
-def _gain_by_current(extra: float, cell: MeasuredCell) -> float:
-    """Return the relative rise of power with more current, which lifts Voc too; the FF is held."""
-    ratio = max(1 + extra / cell.jsc, 1e-3)
-    return float(ratio * (1 + thermal_voltage(cell.temperature) * np.log(ratio) / cell.voc) - 1)
 
 
 def _ff_error(name: str, cell: MeasuredCell) -> float | None:

@@ -3,7 +3,7 @@
 Angles are 2θ, and widths the full width at half maximum in 2θ, both in degrees.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +27,10 @@ _MOST_PEAKS = 30
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """A fitted Kα1 line. ``lorentzian`` is its Lorentzian share, ``misfit`` its χ²."""
+    """A fitted Kα1 line. ``lorentzian`` is its Lorentzian share, ``misfit`` its χ².
+
+    ``curve`` is the fit at the angles in ``window``, and ``alone`` the peak over the whole scan.
+    """
 
     angle: float
     width: float
@@ -36,6 +39,7 @@ class Peak:
     misfit: float
     window: Array
     curve: Array
+    alone: Array
 
 
 def locate_peaks(angle: Array, counts: Array) -> list[tuple[float, float]]:
@@ -68,13 +72,17 @@ def fit_peaks(
     middles = [(a[0] + b[0]) / 2 for a, b in pairwise(places)]
     limits = [-np.inf, *middles, np.inf]
     noise = _noise(counts, np.convolve(np.pad(counts, 2, "edge"), np.full(5, 0.2), "valid"))
-    peaks: list[Peak | None] = []
-    for (at, width), low, high in zip(places, limits, limits[1:], strict=False):
-        inside = angle >= max(low, at - _REACH * width)
-        inside &= angle <= min(high, _kalpha2(at) + _REACH * width)
-        data = angle[inside], counts[inside], noise[inside]
-        is_sampled = np.count_nonzero(inside) >= _FEWEST_POINTS
-        peaks.append(_fit_peak(*data, at, width, kalpha2_share) if is_sampled else None)
+    peaks: list[Peak | None] = [None] * len(places)
+    # A neighbour's tail is no straight background, so a second round takes the fitted ones out.
+    for index, (at, width) in 2 * list(enumerate(places)):
+        inside = angle >= max(limits[index], at - _REACH * width)
+        inside &= angle <= min(limits[index + 1], _kalpha2(at) + _REACH * width)
+        if np.count_nonzero(inside) >= _FEWEST_POINTS:
+            others = sum(peak.alone for i, peak in enumerate(peaks) if peak and i != index)
+            own = _fit_peak(angle, counts - others, noise, inside, (at, width), kalpha2_share)
+            peaks[index] = replace(
+                own, curve=own.curve + np.broadcast_to(others, angle.shape)[inside]
+            )
     return peaks
 
 
@@ -126,22 +134,34 @@ def _noise(counts: Array, smooth: Array) -> Array:
     return level * max(float(typical), 1e-6 * level.max())
 
 
-def _fit_peak(
-    angle: Array, counts: Array, noise: Array, at: float, width: float, kalpha2_share: float
-) -> Peak:
-    def line(centre: float, own_width: float, lorentzian: float) -> Array:
-        square = (2 * (angle - centre) / own_width) ** 2
-        return lorentzian / (1 + square) + (1 - lorentzian) * np.exp2(-square)
+def _doublet(angle: Array, parameters: Array, kalpha2_share: float) -> Array:
+    centre, width, lorentzian = parameters
+    square = (2 * (angle[:, None] - [centre, _kalpha2(centre)]) / width) ** 2
+    lines = lorentzian / (1 + square) + (1 - lorentzian) * np.exp2(-np.minimum(square, 100))
+    return np.asarray(lines @ [1.0, kalpha2_share])
 
-    def curve(parameters: Array) -> Array:
-        centre, *shape = parameters
-        doublet = line(centre, *shape) + kalpha2_share * line(_kalpha2(centre), *shape)
-        design = np.column_stack((doublet, np.ones_like(angle), angle - at))
-        return design @ np.linalg.lstsq(design / noise[:, None], counts / noise, rcond=None)[0]
+
+def _fit_peak(
+    angle: Array,
+    counts: Array,
+    noise: Array,
+    inside: NDArray[np.bool_],
+    place: tuple[float, float],
+    kalpha2_share: float,
+) -> Peak:
+    (at, width), window, counts, noise = place, angle[inside], counts[inside], noise[inside]
+
+    def solved(parameters: Array) -> tuple[float, Array]:
+        """Return the best height, and the curve with the best background."""
+        peak = _doublet(window, parameters, kalpha2_share)
+        design = np.column_stack((peak, np.ones_like(window), window - at))
+        weights = np.linalg.lstsq(design / noise[:, None], counts / noise, rcond=None)[0]
+        return float(weights[0]), design @ weights
 
     bounds = (at - width, at + width), (width / 10, 3 * width), (0.0, 1.0)
-    fit = bounded_fit(lambda p: (counts - curve(p)) / noise, (at, 0.8 * width, 0.5), bounds)
+    fit = bounded_fit(lambda p: (counts - solved(p)[1]) / noise, (at, 0.8 * width, 0.5), bounds)
     centre, found, lorentzian = map(float, fit.parameters)
-    misfit = float(fit.residuals @ fit.residuals)
-    stderr = fit.parameter(1).stderr or 0.0
-    return Peak(centre, found, stderr, lorentzian, misfit, angle, curve(fit.parameters))
+    height, curve = solved(fit.parameters)
+    misfit, stderr = float(fit.residuals @ fit.residuals), fit.parameter(1).stderr or 0.0
+    alone = height * _doublet(angle, fit.parameters, kalpha2_share)
+    return Peak(centre, found, stderr, lorentzian, misfit, window, curve, alone)

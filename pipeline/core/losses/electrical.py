@@ -3,7 +3,7 @@
 Units are A/cm², V and Ω·cm²; the ideality factors are 1 and 2.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -34,6 +34,7 @@ class Budget:
     ideal_ff: float
     fill_factor: Mapping[str, float]
     gains: Mapping[str, float]
+    gains_by_current: Sequence[float]
 
 
 def j01_from_voc(cell: TwoDiode, voc: Values) -> Array:
@@ -93,11 +94,19 @@ def limiting_j01(cell: TwoDiode, voc_limit: float) -> float:
     return float(j01_from_voc(replace(cell, j02=0.0, rp=np.inf), voc_limit))
 
 
-def budget(cell: TwoDiode, voc: float, pff: float, ff: float, voc_limit: float) -> Budget:
+def budget(
+    cell: TwoDiode,
+    voc: float,
+    pff: float,
+    ff: float,
+    voc_limit: float,
+    currents: Sequence[float] = (),
+) -> Budget:
     """Split the shortfall of a cell that `through_voc` gave; its Rs is not used.
 
     The FF falls from that of an ideal diode of the same Voc by the shunt, then by J02 and
-    whatever else is not ideal to the pFF, and by Rs to the measured one.
+    whatever else is not ideal to the pFF, and by Rs to the measured one. ``currents`` are losses
+    of photocurrent whose gains are wanted too.
     """
     jsc, least_j01 = float(cell.jph), limiting_j01(cell, voc_limit)
     cell = replace(cell, rs=0.0)
@@ -113,9 +122,13 @@ def budget(cell: TwoDiode, voc: float, pff: float, ff: float, voc_limit: float) 
         "ideal": ideal | {"j01": limiting_j01(cell, voc)},
         "shunted": ideal | {"j01": shunted, "rp": cell.rp},
     }
+    brighter = {
+        f"current {i}": {"jph": max(jsc + own, 1e-3 * jsc)} for i, own in enumerate(currents)
+    }
+    variants |= brighter
     columns: dict[str, Any] = {
         name: np.array([changes.get(name, getattr(cell, name)) for changes in variants.values()])
-        for name in ("j01", "j02", "rs", "rp")
+        for name in ("jph", "j01", "j02", "rs", "rp")
     }
     cells = replace(cell, **columns)
     vocs = diode.open_circuit_voltage(cells)
@@ -127,7 +140,8 @@ def budget(cell: TwoDiode, voc: float, pff: float, ff: float, voc_limit: float) 
     voltage = dict(zip(variants, vocs.tolist(), strict=True))
     power = dict(zip(variants, _highest_of_each(power_at, vocs).tolist(), strict=True))
     ideal_ff, shunted_ff = power["ideal"] / (jsc * voc), power["shunted"] / (jsc * voc)
-    gains = {name: power[name] / power["measured"] - 1 for name in ("j01", "j02", "shunt")}
+    gains = {name: own / power["measured"] - 1 for name, own in power.items()}
+    # At short circuit, Rs also drives some of the current through the shunt.
     return Budget(
         voc_limit,
         {
@@ -137,7 +151,9 @@ def budget(cell: TwoDiode, voc: float, pff: float, ff: float, voc_limit: float) 
         },
         ideal_ff,
         {"shunt": ideal_ff - shunted_ff, "j02": shunted_ff - pff, "rs": pff - ff},
-        gains | {"rs": pff / ff - 1},
+        {name: gains[name] for name in ("j01", "j02", "shunt")}
+        | {"rs": pff / ff * float(1 + cell.rs / cell.rp) - 1},
+        [gains[name] for name in brighter],
     )
 
 

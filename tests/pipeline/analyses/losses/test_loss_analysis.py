@@ -1,0 +1,165 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pipeline.core.diode import TwoDiode
+from pipeline.core.losses import electrical
+from pipeline.core.losses.current import AVAILABLE_CURRENT
+from pipeline.core.spectrum import available_current
+from pipeline.glossary import term
+from pipeline.processing import batches_to_analyze, quick_look
+from tests.support.contact_files import cell_files, curve, notes, numbers, run, sidecar, warnings
+from tests.support.photon_budget import integral, photons, spectra
+
+DIODES = {"j01": 150e-15, "j02": 8e-9, "rs": 0.6, "rp": 2000.0}
+KEYS = {"name": "c", "temperature_c": 25, "thickness_um": 180}
+
+
+def planted(folder, optics=None, without=(), keys=None, scale=1.0, **diodes):
+    fates, reflectance, _ = photons(**optics or {})
+    cell = {"jph": scale * integral(1 - sum(fates.values()))} | DIODES | diodes
+    files = cell_files(**cell) | spectra(fates, reflectance)
+    files = {name: text for name, text in files.items() if name not in without}
+    [result] = run(folder, files | {"sample.toml": sidecar(**KEYS | (keys or {}))}, "loss_analysis")
+    return result, cell, {name: integral(share) for name, share in fates.items()}
+
+
+def efficiency(**cell):
+    return np.prod(curve(**cell)[2:]) / 0.1
+
+
+def gains(result):
+    return {row["loss_cause"]: row["efficiency_gain"] for row in result.tables["ranking"].rows}
+
+
+def assert_sums_exactly(result):
+    def total(prefix):
+        return sum(q.value for name, q in result.values.items() if name.startswith(prefix))
+
+    starts = numbers(result, "available_current", "voc_intrinsic", "ideal_ff")
+    ends = np.subtract(starts, [total(f"{name}_loss_") for name in ("jsc", "voc", "ff")])
+    assert ends.prod() / 0.1 == pytest.approx(result.values["efficiency"].value, rel=1e-9)
+    for trace in (c.traces[0] for c in result.charts if c.traces[0].style == "waterfall"):
+        assert trace.y[:-1].sum() == pytest.approx(trace.y[-1], rel=1e-12)
+        assert np.isclose(trace.y[0], starts, rtol=1e-9).any()
+    assert list(gains(result).values()) == sorted(gains(result).values(), reverse=True)
+
+
+@pytest.mark.parametrize(
+    "optics",
+    [{}, {"shading": 0.06}, {"dead": 0.8}, {"length": 0.015}, {"rear": 0.5}, {"rear": 0.96}],
+)
+def test_planted_current_losses_are_found(tmp_path, optics):
+    result, _, truth = planted(tmp_path, optics)
+    found = {name: result.values[f"jsc_loss_{name}"].value for name in truth}
+    # The border at 700 nm books some of a poor base's loss as blue.
+    tolerance = 4e-4 if "length" in optics else 1.5e-4
+    assert found == pytest.approx(truth, abs=tolerance)
+    assert not warnings(result)
+    assert_sums_exactly(result)
+
+
+@pytest.mark.parametrize("without", [(), ("voc.csv",), ("voc.csv", "dark.csv")])
+@pytest.mark.parametrize(
+    ("fault", "cause"), [({"rs": 2.5}, "Rs"), ({"rp": 80.0}, "Shunt"), ({"j02": 9e-8}, "J02")]
+)
+def test_each_gain_is_that_of_the_cell_without_the_loss(tmp_path, fault, cause, without):
+    result, cell, _ = planted(tmp_path, without=(*without, "eqe.csv", "r.csv"), **fault)
+    cures = {"Rs": {"rs": 0.0}, "Shunt": {"rp": np.inf}, "J02": {"j02": 0.0}}
+    truth = {name: efficiency(**cell | cure) - efficiency(**cell) for name, cure in cures.items()}
+    found = {name: gains(result)[name] for name in cures}
+    assert found == pytest.approx(truth, abs=0.002 if cause == "Shunt" else 0.0005)
+    assert max(found, key=found.get) == cause
+    assert ("ff_parted_by_rs" in notes(result)) == bool(without)
+    assert_sums_exactly(result)
+
+
+def test_voltage_losses_and_the_gain_of_a_current_loss(tmp_path):
+    result, cell, _ = planted(tmp_path)
+    one, two, shunted = (
+        curve(**cell | cure)[3] for cure in ({"j02": 0, "rp": np.inf}, {"rp": np.inf}, {})
+    )
+    assert numbers(result, "voc_loss_j02", "voc_loss_shunt") == pytest.approx(
+        [one - two, two - shunted], abs=3e-5
+    )
+    assert numbers(result, "j01_from_voc", "j02_from_pff") == pytest.approx(
+        [150e-15, 8e-9], rel=0.01, abs=0
+    )
+    [shading] = numbers(result, "jsc_loss_shading")
+    unshaded = efficiency(**cell | {"jph": cell["jph"] + shading}) - efficiency(**cell)
+    assert gains(result)["Shading"] == pytest.approx(unshaded, rel=0.002)
+
+
+@given(st.floats(-14.3, -12), st.floats(-10, -7), st.floats(0, 2), st.floats(2, 6))
+def test_j02_follows_from_any_fill_factor(log_j01, log_j02, rs, log_rp):
+    *_, jsc, voc, ff = curve(0.04, 10**log_j01, 10**log_j02, rs, 10**log_rp)
+    found = electrical.j02_from_fill_factor(TwoDiode(0.04, 0.0, rs=rs, rp=10**log_rp), jsc, voc, ff)
+    assert found == pytest.approx(10**log_j02, rel=1e-3, abs=3e-12)
+
+
+def test_a_pff_above_the_ideal_has_no_j02(tmp_path):
+    files = cell_files(0.04, 1e-16, 0.0, 0.3, 1e5, thermal=0.021)
+    [result] = run(tmp_path, files | {"sample.toml": sidecar(**KEYS)}, "loss_analysis")
+    assert numbers(result, "j02_from_pff") == [0] and "no_room_for_j02" in warnings(result)
+    assert_sums_exactly(result)
+
+
+@pytest.mark.parametrize(
+    ("lacking", "resolved", "unlock"),
+    [
+        ("eqe.csv", {"shading", "reflection", "escape", "unresolved"}, "an EQE would"),
+        ("r.csv", {"unresolved", "outside_spot"}, "a reflectance would"),
+    ],
+)
+def test_one_spectrum_gives_what_it_can(tmp_path, lacking, resolved, unlock):
+    result, *_ = planted(tmp_path, without=(lacking,))
+    assert {name[9:] for name in result.values if name.startswith("jsc_loss_")} == resolved
+    assert unlock in notes(result)["current_unresolved"]
+    assert_sums_exactly(result)
+
+
+def test_busbars_outside_the_spot_and_a_wrong_calibration(tmp_path):
+    fingers = {"finger_width_um": 45, "finger_pitch_mm": 1.5}
+    result, cell, truth = planted(tmp_path / "a", keys=fingers, scale=0.97)
+    expected = [truth["shading"], cell["jph"] * 0.03 / 0.97]
+    assert numbers(result, "jsc_loss_shading", "jsc_loss_outside_spot") == pytest.approx(
+        expected, abs=2e-5
+    )
+    assert not warnings(result)
+    assert warnings(planted(tmp_path / "b", scale=1.05)[0]) == {"current_unbalanced"}
+
+
+def test_the_limits_agree_with_the_spectrum_and_with_richter():
+    assert pytest.approx(available_current(300, 1200), rel=1e-5) == AVAILABLE_CURRENT
+    # Richter, Hermle and Glunz (2013) give 761.3 mV for 110 µm of undoped silicon.
+    assert electrical.intrinsic_voc(0.04331, 0.011, 298.15) == pytest.approx(0.7613, abs=0.001)
+
+
+@pytest.fixture(scope="module")
+def real_cells(real):
+    [batch] = batches_to_analyze([real / "cell-sets"], None, {})
+    results = [r for r in quick_look(batch)[0] if r.analysis == "loss_analysis"]
+    return {("loana" if r.sample == "32_14" else "unsw"): r for r in results}
+
+
+def test_the_unsw_cell(real_cells):
+    result = real_cells["unsw"]
+    assert_sums_exactly(result)
+    assert result.values["efficiency"].value == pytest.approx(0.1829, abs=1e-4)
+    for name in ("shading", "reflection", "escape", "rear", "blue", "base"):
+        assert result.values[f"jsc_loss_{name}"].value > 0
+    assert abs(result.values["jsc_loss_outside_spot"].value) < 0.01 * 0.0391
+    # The instruments recorded a pFF of 75.03 % and an FF of 74.13 %, from an Isc 0.26 % low.
+    assert result.values["ff_loss_rs"].value == pytest.approx(0.7503 - 0.7413 / 1.0026, abs=2e-4)
+    assert next(iter(gains(result))) == "J02" and not warnings(result)
+    names = [*result.values.items(), *result.tables["ranking"].units.items()]
+    assert not [name for name, _ in names if "_" in term(name, "1").label]
+
+
+def test_the_loana_cell(real_cells):
+    result = real_cells["loana"]
+    assert_sums_exactly(result)
+    assert result.values["ff_loss_rs"].value == pytest.approx(0.8012 - 0.7881, abs=0.001)
+    assert 6.28e-9 < result.values["j02_from_pff"].value < 1.3 * 6.28e-9
+    assert "an EQE would" in notes(result)["current_unresolved"] and not warnings(result)
