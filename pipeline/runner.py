@@ -70,10 +70,9 @@ def analyse_across_samples(
     """Return the results of the analyses whose scope is the batch."""
     identity = Result(batch=batch, sample="", analysis="")
     scope = _Scope("batch", identity, measurements, sections or {}, dict.fromkeys(results, ()))
-    variations = {m.conditions.sample: m.conditions.variation for m in measurements}
-    variations |= {result.sample: result.variation for result in results}
-    added = list(scope.run(only))[len(results) :]
-    return [replace(result, variation=variations.get(result.sample)) for result in added]
+    scope.variations = {m.conditions.sample: m.conditions.variation for m in measurements}
+    scope.variations |= {result.sample: result.variation for result in results if result.variation}
+    return list(scope.run(only))[len(results) :]
 
 
 def needed_across_samples() -> tuple[set[str], set[str]]:
@@ -122,6 +121,7 @@ class _Scope:
     measurements: Sequence[Measurement]
     sections: Mapping[str, Section]
     origins: dict[Result, tuple[Measurement, ...]] = field(default_factory=dict)
+    variations: dict[str | None, str | None] = field(default_factory=dict)
 
     def run(self, only: Collection[str] | None) -> dict[Result, tuple[Measurement, ...]]:
         wanted = None if only is None else with_upstream(frozenset(only))
@@ -148,7 +148,9 @@ class _Scope:
         )
         for job in _planned(analysis, inputs):
             used = tuple(dict.fromkeys(self._behind(job.uses)))
-            self.origins[_computed(job, used, blank)] = used
+            variation = self.variations.get(job.sample) if job.sample else None
+            own_blank = replace(blank, variation=variation) if variation else blank
+            self.origins[_computed(job, used, own_blank)] = used
 
     def _behind(self, uses: Sequence[Measurement | Result]) -> Iterator[Measurement]:
         for item in uses:

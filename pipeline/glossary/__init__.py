@@ -85,6 +85,13 @@ def term(name: str, unit: str) -> Term:
     return Term(label, *lab_unit(unit, *own_units, *_USUAL_LAB_UNITS))
 
 
+def term_for(name: str, quantity: Quantity) -> Term:
+    """Look a single value up, which unlike a column can have a unit to suit its size."""
+    shown = term(name, quantity.unit)
+    is_large = shown.unit in ("mV", "mA", "mW") and abs(quantity.value) >= _MODULE_SIZED
+    return Term(shown.label, quantity.unit, 1.0) if is_large else shown
+
+
 def lab_unit(unit: str, *candidates: str | None) -> tuple[str, float]:
     """Return the first candidate that is a multiple of ``unit``, or else ``unit`` itself."""
     for candidate in filter(None, candidates):
@@ -99,9 +106,7 @@ def value_rows(result: Result) -> list[ValueRow]:
     recorded = {(name, q.unit): q for name, q in result.recorded.items()}
     rows = []
     for key in {**ours, **recorded}:
-        shown = term(*key)
-        if shown.unit in ("mV", "mA", "mW") and abs((ours | recorded)[key].value) >= _MODULE_SIZED:
-            shown = Term(shown.label, key[1], 1.0)
+        shown = term_for(key[0], (ours | recorded)[key])
         own = as_text(ours[key], shown) if key in ours else ""
         # Without trailing zeros, which the instrument may never have written.
         theirs = f"{shown.convert(recorded[key].value):.6g}" if key in recorded else ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from pipeline.glossary import Term, as_text, term
+from pipeline.glossary import Term, as_text, term, term_for
 from pipeline.report.map_figures import ColourScales
 from pipeline.results import Result
 
@@ -129,6 +129,8 @@ def _cell(repeats: Sequence[Result], column: Column) -> Cell:
 
     result = min(repeats, key=distance_from_one_sun)
     quantity = result.values[column.name]
-    text = as_text(quantity, column.shown, with_stderr=False)
+    shown = term_for(column.name, quantity)
+    text = as_text(quantity, shown, with_stderr=False)
+    text += "" if shown.unit == column.shown.unit else f" {shown.unit}"
     value = quantity.value if quantity.determined else None
     return Cell(text, value, result.id, len(repeats), bool(result.warnings))

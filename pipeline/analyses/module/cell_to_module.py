@@ -51,9 +51,7 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
     design_of = partial(settings.design_of, sections=inputs.sections)
     if not settings.variations and not design_of(None):
         return
-    results = list(_with_variations(inputs))
-    originals: dict[object, Result] = dict(zip(results, inputs.all_results, strict=True))
-    batch = _sorted(results, settings, design_of)
+    batch = _sorted(inputs.all_results, settings, design_of)
     with_cells = [own for own in batch.variations.values() if any(map(is_of_a_cell, own))]
     if not with_cells:
         reason = "There is a design, but no cell's light I-V. Without one, use pvchar model module."
@@ -63,17 +61,7 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
         if tables := design_of(variation):
             # A module of no variation can only be made of the batch's one kind of cell.
             loose = batch.variations.get("", []) if variation and len(with_cells) == 1 else []
-            job = _job(batch, variation, [*own, *loose], tables)
-            yield replace(job, uses=[originals[used] for used in job.uses])
-
-
-def _with_variations(inputs: Inputs) -> Iterator[Result]:
-    """The runner gives a sample's batch-wide results their variation only after this has run."""
-    stated = {m.conditions.sample: m.conditions.variation for m in inputs.all_measurements}
-    stated |= {r.sample: r.variation for r in inputs.all_results if r.variation}
-    for result in inputs.all_results:
-        variation = stated.get(result.sample)
-        yield result if variation == result.variation else replace(result, variation=variation)
+            yield _job(batch, variation, [*own, *loose], tables)
 
 
 def _sorted(

@@ -39,15 +39,17 @@ const queue = plots.filter(isUnfolded).slice(0, MOST_DRAWN_UNSEEN);
   if (queue.length) setTimeout(() => { draw(queue.shift()); drawNext(); }, 10);
 })();
 
-addEventListener("beforeprint", () => plots.filter(isUnfolded).forEach(draw));
+addEventListener("beforeprint", () => {
+  document.querySelectorAll(".sample").forEach((sample) => { sample.open = true; });
+  plots.filter(isUnfolded).forEach(draw);
+});
 
 function revealTarget() {
   const target = document.getElementById(location.hash.slice(1));
-  const fold = target?.closest("details:not([open])");
-  if (fold) {
-    fold.open = true;
-    target.scrollIntoView();
-  }
+  if (!target || isUnfolded(target)) return;
+  while (!isUnfolded(target)) target.closest("details:not([open])").open = true;
+  target.scrollIntoView();
 }
 addEventListener("hashchange", revealTarget);
+addEventListener("click", (event) => event.target.closest("a[href^='#']") && setTimeout(revealTarget));
 revealTarget();
