@@ -36,6 +36,8 @@ LAB_UNITS: Mapping[str, tuple[str, float]] = {
     "mm²": ("cm²", 100.0),
     "mK": ("K", 1e3),
     "mΩ": ("Ω", 1e3),
+    "mΩ·cm²": ("Ω·cm²", 1e3),
+    "µΩ·cm": ("Ω·cm", 1e6),
     "%": ("1", 100.0),
 }
 # From here on, volts, amperes and watts read better than thousandths of them.
