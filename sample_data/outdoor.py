@@ -78,8 +78,8 @@ def _sunlight() -> tuple[Array, Array]:
 
 @cache
 def modules() -> tuple[Module, Module]:
-    plain = Module("m01", "plain rear", 0.180, 0.12)
-    cool = Module("m02", "rear reflector", 0.188, 0.5)
+    plain = Module("roof1", "plain rear", 0.180, 0.12)
+    cool = Module("roof2", "rear reflector", 0.188, 0.5)
     wanted = plain.reference_rise(plain.efficiency) - COOLING
 
     def excess(plateau: float) -> float:

@@ -12,6 +12,7 @@ from parsers.numbers import is_number
 from parsers.source import Hints
 
 _INDOORS = {"uv", "uva", "uvb", "dose", "lamp", "chamber", "exposure", "flash", "wavelength"}
+_INDOORS |= {"hours", "elapsed", "duration", "interval"}  # of an exposure log
 _RESULTS = {"voc", "jsc", "isc", "ff", "eff", "efficiency", "eta", "pmp", "pmax", "tau", "lifetime"}
 _VOLTAGE = re.compile(r"(v|u|volt|volts|voltage|bias)( m?v)?")
 _FEWEST_ROWS = 12
@@ -42,7 +43,7 @@ def is_outdoors(layout: Layout) -> bool:
     if _words(layout) & _INDOORS:
         return False
     if not columns.keys() & {VOC, ISC, PMP} and not _words(layout) & _RESULTS:
-        return bool(columns.keys() & {AIR, MODULE, IRRADIANCE, HORIZONTAL})
+        return bool(columns.keys() & {MODULE, IRRADIANCE, HORIZONTAL})
     light = columns.get(IRRADIANCE, columns.get(ISC))
     if light is None or not _repeats_its_names(layout) or len(layout.rows) < _FEWEST_ROWS:
         return False

@@ -28,9 +28,11 @@ _DATE = re.compile(
     r"(?:[A-Za-z]{3,9},? (?=\w+\W+\w+\W+\d))?"
     r"(\d{1,4}|[^\W\d_]{3,9})([-/. ]+)(\d{1,2}|[^\W\d_]{3,9})[-/., ]+(\d{1,4})[.,]?"
 )
+_COMPACT_DATE = re.compile(r"^(19[789]\d|20\d\d)(\d\d)(\d\d)$")
 _CLOCK = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *(?:([ap])\.?m\.?)? *"
-    r"(?:(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?)",
+    r"(?:(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?)"
+    r"(?: *[a-z]{2,4}t)?",  # a name such as CST does not say which offset it is
     re.IGNORECASE,
 )
 _PARTS = r"^(?P<date>.*?)(?:[ T_]+(?P<clock>\d{1,2}:\d\d.*))?$"
@@ -44,7 +46,7 @@ _MOST_REMEMBERED = 200_000  # a day has 86400 seconds, and a zone two offsets
 class TimeColumns(NamedTuple):
     """Where the time is: one stamp, a date and a clock, year to minute, or a count."""
 
-    form: Literal["text", "calendar", "unix", "unix_ms", "excel"]
+    form: Literal["text", "calendar", "digits", "unix", "unix_ms", "excel"]
     positions: tuple[int, ...]
     is_utc: bool = False
 
@@ -90,6 +92,8 @@ def find_time(
 def _count(position: int, cell: str) -> TimeColumns | None:
     with suppress(ValueError):
         number = float(cell.replace(",", "."))
+        if 1.97e11 < number < 2.1e11 or 1.97e13 < number < 2.1e13:
+            return TimeColumns("digits", (position,))
         if 6e8 < number < 4e9:
             return TimeColumns("unix", (position,), is_utc=True)
         if 6e11 < number < 4e12:
@@ -118,6 +122,8 @@ class StampReader:
             stamps = self._from_text(cells)
         elif form == "calendar":
             stamps = _unambiguous(_from_calendar([numbers(column) for column in cells]))
+        elif form == "digits":
+            stamps = _unambiguous(_from_digits(numbers(cells[0])))
         elif form == "excel":
             stamps = _unambiguous(np.round((numbers(cells[0]) - _EXCEL_EPOCH) * DAY))
         else:
@@ -172,6 +178,12 @@ def _unambiguous(clock: Array) -> Stamps:
     return Stamps(clock, clock)
 
 
+def _from_digits(stamps: Array) -> Array:
+    """Read 202406301200, with or without seconds."""
+    whole = np.where(np.isfinite(stamps), np.where(stamps < 1e13, 100 * stamps, stamps), np.nan)
+    return _from_calendar([whole // 1e10, *(whole // 100.0**k % 100 for k in (4, 3, 2, 1, 0))])
+
+
 def _from_calendar(columns: Sequence[Array]) -> Array:
     import pandas as pd
 
@@ -208,7 +220,7 @@ def _parts(stamp: str) -> tuple[str, str]:
 
 def _date(text: str) -> tuple[float, float]:
     """Return the seconds at a date's midnight, read day first and month first."""
-    found = _DATE.fullmatch(_parts(text.strip())[0])
+    found = _DATE.fullmatch(_COMPACT_DATE.sub(r"\1-\2-\3", _parts(text.strip())[0]))
     if not found:
         return math.nan, math.nan
     first, _, second, third = found.groups()

@@ -1,36 +1,50 @@
-"""A time series whose headings are unknown. It is not read: the message proposes a mapping."""
+"""A log whose headings or time stamps are unknown. It is not read: the message says what to do."""
 
-from parsers.errors import ReadError
+from collections.abc import Sequence
+
+from parsers.errors import NeedsSidecar, ReadError
 from parsers.formats import plain_table
 from parsers.formats.logs._evidence import is_outdoors, is_time_series
-from parsers.formats.logs._layout import Layout, find_layout
-from parsers.formats.logs._reading import head_table, needs_columns
-from parsers.logs import Log
+from parsers.formats.logs._layout import find_layout
+from parsers.formats.logs._names import meaning_of
+from parsers.formats.logs._reading import NO_TIME, head_table, needs_columns
+from parsers.logs import WIND, Log
+from parsers.numbers import is_number
 from parsers.source import Format, Source
+from parsers.tables import Table
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_MOST_TITLE_ROWS = 20
 
 
 def recognises(source: Source) -> bool:
     if source.hints.kind or source.hints.columns or source.suffix not in _SUFFIXES:
         return False
-    layout = _layout(source)
-    if layout is None or is_outdoors(layout) or not is_time_series(layout):
+    try:
+        table = _table(source)
+    except ReadError:
         return False
-    return not plain_table.recognises(source)
+    layout = find_layout(table, {})
+    if layout is None:
+        is_log = any(_names_the_weather(row.cells) for row in table.rows[:_MOST_TITLE_ROWS])
+    else:
+        is_log = not is_outdoors(layout) and is_time_series(layout)
+    return is_log and not plain_table.recognises(source)
 
 
 def read(source: Source) -> list[Log]:
-    layout = _layout(source)
-    assert layout is not None
-    raise needs_columns(source, layout)
+    layout = find_layout(_table(source), {})
+    raise needs_columns(source, layout) if layout else NeedsSidecar(NO_TIME)
 
 
-def _layout(source: Source) -> Layout | None:
-    try:
-        return find_layout(source.table if source.workbook else head_table(source), {})
-    except ReadError:
-        return None
+def _table(source: Source) -> Table:
+    return source.table if source.workbook else head_table(source)
+
+
+def _names_the_weather(cells: Sequence[str]) -> bool:
+    headings = (cell for cell in cells if not is_number(cell))
+    named = {meaning.quantity for text in headings if (meaning := meaning_of(text))}
+    return WIND in named and len(named) > 2
 
 
 FORMAT = Format(

@@ -46,7 +46,9 @@ def wind_chart(site: Site, module: Module) -> Chart:
     traces, residuals = _spread(_bins(wind, conductance)), []
     if site.fit:
         ends = np.array([wind.min(), wind.max()])
-        traces.append(Trace("u0 + u1 v", ends, np.asarray(site.fit.conductance(ends)), "line"))
+        traces.append(
+            Trace("Fit to the site", ends, np.asarray(site.fit.conductance(ends)), "line")
+        )
         residuals = _spread(_bins(wind, conductance - site.fit.conductance(wind)))[:1]
     y = Axis("Irradiance / rise", "W/m²K")
     return Chart("Wind function", Axis("Wind speed", "m/s"), y, tuple(traces), y, tuple(residuals))

@@ -192,7 +192,7 @@ class Sky:
         sound = filters.passing(np.ones(rise.size, dtype=bool), checks)
         flags += _unrelated(self.irradiance, rise)
         if np.count_nonzero(used) < _FEWEST_ROWS:
-            raise Skipped(self._explained(_none_left(table, bool(chosen)), flags))
+            raise Skipped(self._explained(_none_left(table), flags))
         tables = {"filters": table, "columns": self._columns(label, source, flags)}
         return Module(
             name=name,
@@ -330,10 +330,11 @@ def _unrelated(irradiance: Array, rise: Array) -> Iterator[Flag]:
         )
 
 
-def _none_left(table: Listing, has_filters: bool) -> str:
+def _none_left(table: Listing) -> str:
     _, in_range, *tests = table.rows
     failed = [f"{t['filter_step']} {t['rows_failing']}".lower() for t in tests if t["rows_failing"]]
-    remedy = " Loosen the filters, or set outdoor.filters=false." if has_filters and failed else ""
+    is_filtered = any("filter" in name for name in failed)
+    remedy = " Loosen the filters, or set outdoor.filters=false." if is_filtered else ""
     causes = f" (failing: {', '.join(failed)})" if failed else ""
     return (
         f"Only {table.rows[-1]['rows_left']} of the {in_range['rows_left']} rows in the irradiance "

@@ -62,7 +62,7 @@ class Series:
     name: str
     logs: tuple[Log, ...]
 
-    @property
+    @cached_property
     def quantities(self) -> set[str]:
         return {channel.quantity for log in self.logs for channel in log.channels}
 
@@ -78,7 +78,7 @@ class Series:
     def folder(self) -> tuple[str, ...]:
         return PurePosixPath(self.logs[0].source).parent.parts
 
-    @property
+    @cached_property
     def keys(self) -> LogKeys:
         return LogKeys.of(self.logs[0])
 

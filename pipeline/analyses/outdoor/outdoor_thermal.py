@@ -6,14 +6,14 @@ from typing import NoReturn
 
 import numpy as np
 
-from parsers.logs import LOG, MODULE, Log
+from parsers.logs import AIR, IRRADIANCE, LOG, MODULE, WIND, Log
 from pipeline.analyses.outdoor._modules import Module, Sky, module_names
 from pipeline.analyses.outdoor._outcome import outcome_of
 from pipeline.analyses.outdoor._records import Record, Series, records_of, series_of
 from pipeline.analyses.outdoor._settings import LogKeys, OutdoorSettings
 from pipeline.analyses.outdoor._site import Site, sites_of, within_preset
 from pipeline.analyses.outdoor._weather import Stations, proposal
-from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.outdoor.reflectance import Bands
 from pipeline.results import Result
 
@@ -28,7 +28,7 @@ def plan(inputs: Inputs) -> Iterator[Job]:
     for series in series_of(inputs.measurements(Log)):
         try:
             records += records_of(series)
-        except (Skipped, AnalysisError) as error:
+        except Exception as error:  # raised again in its own job, to spare the other logs
             unread += [] if series.has_modules else [f"{series.name} could not be read."]
             yield _without_result(series, series.name, error)
     stations, modules, lenders = Stations(records), [], set()
@@ -38,13 +38,13 @@ def plan(inputs: Inputs) -> Iterator[Job]:
             weather = stations.weather_for(record, unread)
             lenders |= {signal.record.series for signal in weather.signals.values()}
             sky = Sky(record, weather, settings)
-        except Skipped as error:
+        except Exception as error:
             yield from (_without_result(record.series, name, error) for name in names.values())
             continue
         for label, name in names.items():
             try:
                 modules.append(within_preset(sky.module(label, name), settings))
-            except (Skipped, AnalysisError) as error:
+            except Exception as error:
                 yield _without_result(record.series, name, error)
     for group in sites_of(modules):
         yield from _jobs(Site(group, settings), inputs.results("solar_reflectance"))
@@ -85,9 +85,11 @@ def _mean_bands(results: Sequence[Result]) -> Bands:
 
 
 def _idle(series: Series) -> Job:
+    guessed = [q for q in (IRRADIANCE, AIR, WIND) if q in series.logs[0].guesses]
+    lacking = [*(q for q in guessed if q not in series.quantities), MODULE]
     reason = Skipped(
         "This log has no module temperature, and serves no module log of the batch. A logger's "
-        f"own panel temperature is not a module's. {proposal(series, [MODULE])}"
+        f"own panel temperature is not a module's. {proposal(series, lacking)}"
     )
     return _without_result(series, series.name, reason)
 

@@ -70,6 +70,9 @@ FORMS = {
     "doubled carriage returns": CSV.replace("\n", "\r\r\n"),
     "twelve hours": FRAME.to_csv(date_format="%m/%d/%y %I:%M %p"),
     "month names": FRAME.to_csv(date_format="%d %b %Y %H:%M"),
+    "compact dates": FRAME.to_csv(date_format="%Y%m%d %H:%M"),
+    "digits only": FRAME.to_csv(date_format="%Y%m%d%H%M"),
+    "a zone's name": FRAME.to_csv(date_format="%Y-%m-%d %H:%M:%S MST"),
     "bare midnights": CSV.replace(" 00:00:00", ""),
     "date and time apart": restamped(Date=INDEX.strftime("%Y/%m/%d"), Time=INDEX.strftime("%H:%M")),
     "calendar": restamped(Year=2024, Month=6, Day=INDEX.day, Hour=INDEX.hour, Minute=INDEX.minute),
@@ -188,6 +191,11 @@ def test_damaged_rows_and_cells_are_counted(tmp_path):
     table = log.load(None)
     assert [flag.code for flag in table.flags] == ["unreadable_rows", "unreadable_cells"]
     assert (table.clock.size, np.isnan(columns_of(log, table)["poa_global"]).sum()) == (190, 2)
+
+
+def test_a_log_whose_stamps_are_not_understood_is_not_ignored(tmp_path):
+    with pytest.raises(NeedsSidecar, match="a date and a time"):
+        log_of(tmp_path, FRAME.to_csv(date_format="day %j at %Hh%M"))
 
 
 def test_a_wrong_mapping_or_kind_is_named(tmp_path):

@@ -187,7 +187,7 @@ class TestSeveralModules:
     @pytest.mark.parametrize("seed", [1, 2, 3])
     def test_the_planted_kelvin_is_recovered_and_predicted(self, tmp_path, seed):
         plain, cool = analysed(tmp_path, outdoor.write_outdoor(seed))
-        truth = outdoor.outdoor_truth()["m02"]
+        truth = outdoor.outdoor_truth()["roof2"]
         assert not plain.warnings and not cool.warnings
         assert number(plain, "u0") == number(cool, "u0") < number(cool, "own_u0")
         assert number(cool, "rise_difference") == pytest.approx(-1, abs=0.1)
@@ -203,8 +203,8 @@ class TestSeveralModules:
 
     def test_a_spectrum_that_ends_at_1200_nm_predicts_nothing(self, tmp_path):
         files = outdoor.write_outdoor(1)
-        heading, *rows = files["outdoor/m02/reflectance.csv"].splitlines(keepends=True)
-        files["outdoor/m02/reflectance.csv"] = b"".join([heading, *rows[130:]])
+        heading, *rows = files["outdoor/roof2/reflectance.csv"].splitlines(keepends=True)
+        files["outdoor/roof2/reflectance.csv"] = b"".join([heading, *rows[130:]])
         _, cool = analysed(tmp_path, files)
         assert "predicted_rise_difference" not in cool.values and "no_reflectance" in flags_of(cool)
 
