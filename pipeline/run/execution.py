@@ -14,8 +14,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
+from pipeline.errors import PvcharError
+
 DEFAULT_TIMEOUT = 900.0  # s
 _MOST_DEFAULT_WORKERS = 8
+_CANNOT_START = (
+    "A worker process could not start. Check the free memory, or use --workers 0. In a script, "
+    'call pvchar under `if __name__ == "__main__":`.'
+)
 
 # Yields the function's outcome for each chunk, or Lost.
 Executor = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -52,8 +58,10 @@ def for_each_item(
     for chunk, outcomes in zip(chunks, execute(function, chunks), strict=True):
         if isinstance(outcomes, Lost):
             alone = execute(function, [[item] for item in chunk])
-            outcomes = [each if isinstance(each, Lost) else each[0] for each in alone]
-        yield list(zip(chunk, outcomes, strict=True))
+            for item, each in zip(chunk, alone, strict=True):
+                yield [(item, each if isinstance(each, Lost) else each[0])]
+        else:
+            yield list(zip(chunk, outcomes, strict=True))
 
 
 def in_order(
@@ -153,8 +161,12 @@ class _Worker:
             if self._pool is None:
                 verbose = logging.getLogger("pvchar").isEnabledFor(logging.DEBUG)
                 context = multiprocessing.get_context("spawn")
-                self._pool = ProcessPoolExecutor(1, context, _set_up_worker, (verbose,))
-                self._pid = self._pool.submit(os.getpid).result()
+                pool = ProcessPoolExecutor(1, context, _set_up_worker, (verbose,))
+                try:
+                    self._pool, self._pid = pool, pool.submit(os.getpid).result()
+                except BrokenProcessPool as error:  # no sample's fault, so none may be marked
+                    pool.shutdown()
+                    raise PvcharError(_CANNOT_START) from error
             return self._pool
 
 

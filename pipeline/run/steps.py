@@ -38,7 +38,9 @@ class StepKeys:
             before = [keys[needed] for needed in analysis.needs_results if needed in keys]
             if analysis.scope != "batch" and (files or before):
                 method = self._methods[analysis.name]
-                keys[analysis.name] = digest(method, name, sample.variation, files, before)
+                # Results arrive in the order of the states, which any file of the sample can set.
+                states = list(sample.states) if analysis.scope == "sample" else []
+                keys[analysis.name] = digest(method, name, sample.variation, states, files, before)
         return keys
 
     def of_batch(self, samples: Mapping[str, Sample], entries: Sequence[Entry]) -> dict[str, str]:
@@ -46,7 +48,7 @@ class StepKeys:
         keys: dict[str, str] = {}
         for analysis in (analysis for analysis in analyses() if analysis.scope == "batch"):
             files = [
-                (name, own)
+                (name, sample.variation, own)
                 for name, sample in samples.items()
                 if (own := _files_for(analysis, sample.files))
             ]

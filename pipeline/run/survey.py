@@ -18,6 +18,7 @@ from pipeline.store.encoding import digest
 
 FILES_PER_CHUNK = 40
 _STATED_RULES = ("sidecar", "pattern", "header")
+_CAME_AND_WENT = "it could not be opened at first, and is left for the next run. Check the share."
 
 
 @dataclass(frozen=True)
@@ -73,14 +74,16 @@ def survey(
     identified: Mapping[str, Identified],
     earlier: Sequence[FileRecord] = (),
 ) -> Survey:
-    """Group the scans into samples. The names that ``earlier`` files gave stay known."""
+    """Group the scans into samples. The names that absent ``earlier`` files gave stay known."""
     read = [(task, identified[task.name]) for task in inventory.tasks]
     found = [*read, *((None, Identified(r, _clues_of_unread(r))) for r in inventory.others)]
-    readable = {task.name for task, file in read if not file.may_pass}
+    present = [f.record for _, f in found if not f.may_pass and f.record.status != "waiting"]
+    paths, contents = {r.path for r in present}, {r.sha256 for r in present}
     names = [
         Clues(file.path, header=file.sample)
         for file in earlier
-        if file.path not in readable and file.grouped_by in _STATED_RULES
+        if file.status in ("read", "missing") and file.grouped_by in _STATED_RULES
+        if file.path not in paths and file.sha256 not in contents
     ]
     memberships = iter(group([*(c for _, file in found for c in file.clues), *names], batch))
     versions = {format.name: format.version for format in formats()}
@@ -124,7 +127,7 @@ def identify(
             for task, outcome in chunk:
                 file = _lost(task, outcome) if isinstance(outcome, Lost) else outcome
                 key = keys[task.name]
-                identified[task.name] = file if key else replace(file, may_pass=True)
+                identified[task.name] = file if key else _unhashed(task, file)
                 if key and not file.may_pass:
                     store.cache.put(key, asdict(file))
         if progress:
@@ -155,6 +158,13 @@ def _identified(task: FileTask, loaded: LoadedFile) -> Identified:
 def _lost(task: FileTask, lost: Lost) -> Identified:
     message = f"{lost.reason} Check the file; `pvchar reprocess --force` tries it again."
     return _identified(task, LoadedFile(FileRecord(task.name, "failed", message)))
+
+
+def _unhashed(task: FileTask, file: Identified) -> Identified:
+    """A file that opened only at the second try has no key, under which to keep its results."""
+    if file.record.status == "read":
+        file = _identified(task, LoadedFile(FileRecord(task.name, "failed", _CAME_AND_WENT)))
+    return replace(file, may_pass=True)
 
 
 def _clues_of_unread(record: FileRecord, task: FileTask | None = None) -> list[Clues]:

@@ -17,7 +17,7 @@ from pipeline.runner import analyses, with_downstream, with_upstream
 from pipeline.settings import as_json
 from pipeline.store.cache import Entry
 from pipeline.store.catalogue import Run, Store
-from pipeline.store.encoding import pack
+from pipeline.store.encoding import digest, pack
 
 # Of float pixels. A chunk's maps, a few for each image, stay in memory until it is stored.
 _IMAGE_BYTES_PER_CHUNK = 16_000_000
@@ -44,7 +44,8 @@ class Update:
         self._absence = Absence(store, kept, self.found)
         self._keys = StepKeys(batch)
         self._chosen = batch.analyses and with_upstream(with_downstream(batch.analyses))
-        self._is_final = not (self.found.unreachable or self._chosen)
+        # A file without a key needs no reminder: the signature changes once it can be opened.
+        self._is_final = not (self._chosen or any(map(inventory.keys.get, self.found.unreachable)))
         self._entries: list[Entry] = []
         self._earlier_entries = defaultdict(list)
         for entry in store.entries(self.earlier) if self.earlier and self._chosen else ():
@@ -117,8 +118,9 @@ class Update:
             if (own := [file for file in sample.files if file.kinds & kinds])
         }
         earlier = self._store.packed((e.id for e in entries if e.analysis in needed), arrays=True)
+        variations = {name: self.found.samples[name].variation for name in files}
         [[(order, delivery)]] = self._delivered(
-            analyse_batch, [[Order(set(stale), files, list(earlier))]]
+            analyse_batch, [[Order(set(stale), files, list(earlier), variations)]]
         )
         with self._store.transaction():
             self._keep(delivery, order, None, stale)
@@ -137,6 +139,9 @@ class Update:
                 stale[analysis] = key
             else:
                 self._entries += entries
+        if stale and not self._batch.force and (lost := self._store.cache.step(_loss_key(stale))):
+            self._entries += lost
+            return {}
         return stale
 
     def _stored(self, sample: str | None, analysis: str, key: str) -> list[Entry] | None:
@@ -148,17 +153,16 @@ class Update:
         self, delivery: Delivery | Lost, order: Order, sample: str | None, keys: Mapping[str, str]
     ) -> None:
         if isinstance(delivery, Lost):
-            # Every step holds the one failure, so it is not tried again until an input changes.
             failure = self._store.add(pack(_lost_result(delivery, order, self._batch.name, sample)))
-            entries, steps = [failure], {analysis: [failure] for analysis in keys}
+            entries, steps = [failure], {_loss_key(keys): [failure]}
         else:
             entries = [self._store.add(packed) for packed in delivery.results]
-            steps = {name: [e for e in entries if e.analysis == name] for name in keys}
+            steps = {key: [e for e in entries if e.analysis == name] for name, key in keys.items()}
             if not delivery.final:
                 self._is_final, steps = False, {}
         self._entries += entries
-        for analysis, own in steps.items():
-            self._store.cache.put(keys[analysis], own)
+        for key, own in steps.items():
+            self._store.cache.put(key, own)
 
     def _in_order(self, entries: Sequence[Entry]) -> list[Entry]:
         """Sort as a single pass would yield them, whichever run each came from."""
@@ -181,6 +185,11 @@ class Update:
 
 def _scope_of(name: str) -> str | None:
     return next((analysis.scope for analysis in analyses() if analysis.name == name), None)
+
+
+def _loss_key(keys: Mapping[str, str]) -> str:
+    """Which step cost the worker is unknown, so all are tried again once any of them changes."""
+    return digest("lost", keys)
 
 
 def _lost_result(lost: Lost, order: Order, batch: str, sample: str | None) -> Result:

@@ -21,6 +21,7 @@ class Order:
     analyses: Collection[str]
     files: Mapping[str, Sequence[SampleFile]]
     earlier: Sequence[Packed] = ()
+    variations: Mapping[str, str | None] = field(default_factory=dict)
 
     @property
     def all_files(self) -> list[SampleFile]:
@@ -56,6 +57,8 @@ def analyse_batch(orders: Sequence[Order], *, batch: str, settings: Settings) ->
     results = analyse_across_samples(
         measurements, earlier, settings, batch=batch, only=order.analyses
     )
+    # The file that gives a sample's variation need not be among those read here.
+    results = [replace(r, variation=order.variations.get(r.sample, r.variation)) for r in results]
     return [files.delivery(order, results, unread)]
 
 

@@ -259,6 +259,69 @@ def test_a_sample_that_kills_its_worker_costs_only_its_own_results(lot, tmp_path
     assert set(results["sample"]) == {"c03"}
 
 
+def test_a_lost_sample_comes_back_whole_once_the_file_at_fault_is_gone(lot, tmp_path):
+    fatal = []
+
+    def execute(function, chunks):
+        for chunk in chunks:
+            names = [f.task.name for item in chunk for f in getattr(item, "all_files", ())]
+            fatal.append("c01/IV/c01.drk" in names)
+            yield Lost.by_death() if fatal[-1] else function(chunk)
+
+    def failures():
+        fatal.clear()
+        with open_for_writing(tmp_path / "out") as store:
+            return Processing(Batch(lot, load_settings()), store).run(execute).failed
+
+    assert failures() == 1
+    make_folder(lot, {"x.csv": light_table()})
+    assert (failures(), any(fatal)) == (1, False)
+    (lot / "c01/IV/c01.drk").unlink()
+    assert failures() == 0
+    results = pvchar.load_results(tmp_path / "out", analyses=["light_iv"])
+    assert set(results["sample"]) == {"c01", "c03", "x"}
+
+
+def test_a_file_that_cannot_be_opened_adds_no_run_until_it_can(run, lot, failing_reads):
+    make_folder(lot, {"x.csv": light_table()})
+    failing_reads["x.csv"] = [errno.EACCES] * 99
+    assert [run("process", lot).status for _ in range(2)] == [1, 1]
+    assert len(pvchar.history(lot.parent / "out")) == 2
+    failing_reads.clear()
+    assert run("process", lot).status == 0
+
+
+def test_a_file_that_could_not_be_hashed_is_never_served_stale(run, lot, failing_reads):
+    for voc in (0.6, 0.7):
+        make_folder(lot, {"x.csv": light_table(voc=voc)})
+        failing_reads["x.csv"] = [errno.EIO] * 3
+        assert run("process", lot).status == 1
+        assert "x" not in {result["sample"] for result in run("export").of("light_iv")}
+    assert run("process", lot).status == 0
+    assert value(run("export").of("light_iv")[-1], "voc") == pytest.approx(0.7, abs=1e-4)
+
+
+def test_the_name_that_a_moved_file_once_had_is_forgotten(run, lot, capsys):
+    files = {"a/sample.toml": '[sample]\nname = "x1"', "a/iv.csv": light_table()}
+    run("process", make_folder(lot, files | {"iv_x1.csv": light_table(voc=0.7)}))
+    (lot / "a/iv.csv").rename(lot / "iv.csv")
+    run("process", lot)
+    assert run("export").results == fresh(capsys, lot)
+
+
+def test_a_result_across_samples_follows_a_variation_from_another_file(
+    sample_batch, tmp_path, capsys
+):
+    lot = shutil.copytree(sample_batch / "backsheet", tmp_path / "lot")
+    call(capsys, "process", lot, "--out", tmp_path / "out", "--direct")
+    sample = next(r["sample"] for r in fresh(capsys, lot) if r["sample"])
+    sidecar = f'[sample]\nname = "{sample}"\nvariation = "white"'
+    make_folder(lot, {"a/sample.toml": sidecar, "a/iv.csv": light_table()})
+    call(capsys, "process", lot, "--out", tmp_path / "out", "--direct")
+    results = call(capsys, "export", "--out", tmp_path / "out").results
+    assert {r["variation"] for r in results if r["sample"] == sample} == {"white"}
+
+
 def test_a_file_that_changes_during_the_run_is_left_for_the_next(lot, tmp_path):
     batch = Batch(lot, load_settings())
     with open_for_writing(tmp_path / "out") as store:
