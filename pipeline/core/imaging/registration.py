@@ -83,13 +83,22 @@ def lopsidedness(log_ratio: Array, log_reference: Array) -> float:
         for lag in (1, 2, 4):
             odd = reference[::every, 2 * lag :] - reference[::every, : -2 * lag]
             seen = ratio[::every, lag:-lag]
-            known = np.isfinite(odd + seen)
-            if known.sum() < 100 or odd[known].std() < _LEAST_FLANK or not seen[known].std():
-                continue
-            likeness = abs(np.corrcoef(odd[known], seen[known])[0, 1])
-            if likeness > max(_LOPSIDED, 5 / np.sqrt(known.sum())):
-                largest = max(largest, float(likeness * seen[known].std()))
+            # A shift shows along the whole of the fingers, and a fault only in a part.
+            parts = zip(np.array_split(odd, 3), np.array_split(seen, 3), strict=True)
+            traces = [_trace(*part) for part in parts]
+            largest = max(largest, min(traces), -max(traces))
     return largest
+
+
+def _trace(flanks: Array, seen: Array) -> float:
+    """Return the signed rms of the part of ``seen`` that clearly follows the flanks."""
+    known = np.isfinite(flanks + seen)
+    flanks, seen = flanks[known], seen[known]
+    if seen.size < 100 or flanks.std() < _LEAST_FLANK or not seen.std():
+        return 0.0
+    likeness = np.corrcoef(flanks, seen)[0, 1]
+    is_clear = abs(likeness) > max(_LOPSIDED, 3 / np.sqrt(seen.size))
+    return float(likeness * seen.std()) if is_clear else 0.0
 
 
 def _reconciled(linear: Shift, logarithmic: Shift) -> Shift:
