@@ -31,9 +31,14 @@ NOT_REPRODUCED = [
         "The probes' positions are only in figure 3.7.",
     ),
     NotReproduced(
-        "B tables 3.10 and 3.11 with interruptions, beyond the two rows above",
-        "Each is a mean of four unpublished draws, one of which scatters by about a point, and "
-        "the length of a break is not given.",
+        "B table 3.10 with 13 breaks per metre: 10.6 %, and 9.3 % with an edge line",
+        "We get 10.06 ± 0.10 % from 48 draws and 9.03 ± 0.06 % from 24 (5 breaks of 100 µm in 16 "
+        "fingers), so more draws bring neither within 0.2 points. B's are means of four "
+        "draws, uncertain by about 0.35 and 0.15 points, and the length of a break is not given.",
+    ),
+    NotReproduced(
+        "B tables 3.10 and 3.11: the other rows with interruptions",
+        "Not attempted: they are as uncertain as those above.",
     ),
     NotReproduced(
         "B section 3.4: 4.687 and 4.321 % for 16 radial fingers",
@@ -118,18 +123,19 @@ def _edge_tables() -> Iterator[Check]:
 
 
 def _interruptions() -> Iterator[Check]:
-    """Allow twice the standard error of the difference between B's 4 draws and our 8."""
-    for joined, written, scatter in [(False, "10.6", 1.1), (True, "9.3", 0.4)]:
+    """Against 8 other draws of an independent implementation, which scatter by ``scatter``."""
+    for joined, reference, scatter in [(False, 10.4, 1.1), (True, 9.0, 0.4)]:
         cell = _edge_cell(5e-3, 0.14, 0.1, joined, fingers=14)
         draws = [interrupted(cell.layout, 4, 0.01, seed)[0] for seed in range(8)]
         mean = np.mean([_budget(replace(cell, layout=layout), 5).total for layout in draws])
-        yield published(
-            "B table 3.10, 13 breaks per metre" + joined * ", edge line",
+        yield Check(
+            "Mean loss with 4 breaks in 14 fingers" + joined * ", edge line",
             "%",
-            written,
-            100 * mean,
-            round(2 * scatter * (1 / 4 + 1 / 8) ** 0.5, 2),
-            f"{_FITTED}; 4 breaks of 100 µm in 14 fingers",
+            reference,
+            100 * float(mean),
+            round(2 * scatter * (2 / len(draws)) ** 0.5, 2),
+            "regression",
+            f"{_FITTED}; breaks of 100 µm; two standard errors of 8 draws on each side allowed",
         )
 
 
@@ -143,7 +149,12 @@ def _small_cell() -> Check:
         DistributedCell(Layout(2, 2, tuple(lines)), 40, 0, LocalDiodes.alike(cell))
     ).total
     return published(
-        "B section 3.4: loss of the 2 cm cell", "%", "5.495", 100 * total, 0.1, _FITTED
+        "B section 3.4: loss of the 2 cm cell",
+        "%",
+        "5.495",
+        100 * total,
+        0.1,
+        f"{_FITTED}; a point probe",
     )
 
 

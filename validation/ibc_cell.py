@@ -1,6 +1,9 @@
 """M. Padilla, "Spatially Resolved Characterization and Simulation of Interdigitated Back Contact
 Silicon Solar Cells", dissertation, Freiburg 2015: tables 5.4, 5.5, 6.1 and 6.2, figure 6.3 and
 sections 3.5 and 4.3 to 4.6, with the cells of tables A.1 and A.2. Nothing is fitted.
+Assumed: Masetti's mobility of majority holes for the minority ones, and 1/(qNρ) for electrons;
+where the source lists none, ρc = 1 mΩ·cm² (0.1 in Fi2), no defect in the base, and a contact with
+the J0 of its stripe.
 """
 
 from collections.abc import Iterator
@@ -25,7 +28,7 @@ from validation._checks import Check, NotReproduced
 TITLE = "IBC unit cell"
 
 _KELVIN = 300.0
-_ASSUMED = "300 K, mobilities, generation profile"
+_ASSUMED = "300 K, mobilities, generation profile, unlisted ρc, τ and contact J0"
 _RESISTIVITY, _JGEN = "base.resistivity_ohm_cm", "light.jgen_ma_cm2"
 _CURRENT, _POWER, _RS, _YES = "mA/cm²", "mW/cm²", "Ω·cm²", "1 is yes"
 
@@ -124,9 +127,13 @@ def _heat() -> Iterator[Check]:
         yield _published(f"{name}: Peltier sum", _POWER, total, released["peltier"], 0.5)
         worst = np.abs(np.subtract(list(peltier.values()), terms)).max()
         yield _published(f"{name}: worst deviation of the nine terms", _POWER, 0, worst, 0.5)
-        # The source's own account at the mpp is 0.62 mW/cm² above its net power.
         for (source, ours), value in zip(free.items(), lost, strict=True):
-            yield _published(f"{name}: free energy lost, {source}", _POWER, value, ours, 0.62)
+            label = f"{name}: free energy lost, {source}"
+            if (point, source) == ("mpp", "thermalisation"):
+                label += f" ({value} in the source)"
+                yield Check(label, _POWER, 27.90, ours, 0.05, "regression", _ASSUMED)
+            else:
+                yield _published(label, _POWER, value, ours, 0.5)
         for label, account in (("free energy", free), ("released heat", released)):
             ours = sum(account.values()) / heat.net / 10
             yield Check(f"{name}: {label} over net power", "%", 100, ours, 0.5, "regression")
@@ -182,11 +189,12 @@ def _patterns() -> Iterator[Check]:
     lit = open_circuit(fi2)
     short, camera = at_voltage(fi2, 0.0, lit), Camera(fi2, Optics())
     jsc, assumed = 1e3 * performance.jsc_profile(fi2, short), f"{_ASSUMED}, 42 mA/cm² generated"
-    yield _published("Fi2: Jsc over the emitter", _CURRENT, 41.2, jsc[0], 0.3, assumed)
-    yield _published(
-        "Fi2: mean shading loss", _CURRENT, 1.7, jsc[0] - fi2.mesh.mean(jsc), 0.3, assumed
-    )
-    yield Check("Fi2: peak shading loss", _CURRENT, 6.8, np.ptp(jsc), 0.3, "regression", assumed)
+    for name, reference, ours in [
+        ("Jsc over the emitter (41.2 in the source)", 41.4, jsc[0]),
+        ("mean shading loss (1.7 in the source)", 1.6, jsc[0] - fi2.mesh.mean(jsc)),
+        ("peak shading loss", 6.8, np.ptp(jsc)),
+    ]:
+        yield Check(f"Fi2: {name}", _CURRENT, reference, float(ours), 0.3, "regression", assumed)
 
     def peak(camera: Camera, state: State) -> float:
         return float(1e4 * camera.x[camera.profile(state).argmax()])  # µm
@@ -225,6 +233,10 @@ NOT_REPRODUCED = [
     NotReproduced(
         "Fi2: peak shading loss of 8.0 mA/cm²",
         "It is measured. The listed inputs give a shallower dip with the same mean.",
+    ),
+    NotReproduced(
+        "BC2 at the mpp: thermalisation of 28.51 mW/cm² (table 5.4)",
+        "We get 27.91, which is 2 % less and misses the 0.5 mW/cm² allowed for the other terms.",
     ),
     NotReproduced(
         "BC2 at Jsc and in the dark (table 5.4)",

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from parsers.measurements import Array, Flag, Measurement, Quantity, Spectrum
-from pipeline.analysis import AnalysisError, Section
+from pipeline.analysis import AnalysisError, Inputs, Section
 from pipeline.core.spectrum import (
     available_current,
     corrected_signal,
@@ -76,6 +76,27 @@ def companion(measurement: Measurement, key: str, kinds: Sequence[str]) -> Spect
 
 def is_baseline(spectrum: Spectrum) -> bool:
     return any(flag.code == "baseline_scan" for flag in spectrum.flags)
+
+
+def of_the_sample(inputs: Inputs, *kinds: str) -> list[Spectrum]:
+    """Leave out baselines, standards and reference cells that lie in the sample's folder."""
+    attached = {(c.source, c.label) for m in inputs.all_measurements for c in m.companions.values()}
+    return [
+        scan
+        for scan in inputs.measurements(Spectrum, *kinds)
+        if not is_baseline(scan) and (scan.source, scan.label) not in attached
+    ]
+
+
+def partners_of(
+    scan: Spectrum, its_kind: Sequence[Spectrum], candidates: Sequence[Spectrum]
+) -> list[Spectrum]:
+    """Return the candidates that go with a scan: those of its own file, in turn; else all."""
+    in_file = [other for other in candidates if other.source == scan.source]
+    siblings = [other for other in its_kind if other.source == scan.source]
+    if len(in_file) == len(siblings):
+        return [in_file[siblings.index(scan)]]
+    return in_file or list(candidates)
 
 
 def covered(wavelength: Array, *others: Spectrum) -> Array:

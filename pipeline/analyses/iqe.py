@@ -14,7 +14,8 @@ from pipeline.analyses._spectral import (
     covered,
     efficiency_flags,
     eqe_of,
-    is_baseline,
+    of_the_sample,
+    partners_of,
     range_flags,
     spectral_chart,
     weighted,
@@ -31,40 +32,19 @@ def plan(inputs: Inputs) -> Iterator[Job]:
     settings = inputs.settings(SpectraSettings)
     for scan in inputs.measurements(Spectrum, "iqe"):
         yield Job([scan], partial(_measured, scan))
-    responses = _of_the_sample(inputs, *RESPONSES)
-    reflectances = _of_the_sample(inputs, "reflectance")
-    transmittances = _of_the_sample(inputs, "transmittance")
+    responses = of_the_sample(inputs, *RESPONSES)
+    reflectances = of_the_sample(inputs, "reflectance")
+    transmittances = of_the_sample(inputs, "transmittance")
     for response in responses:
-        partners = _partners(response, responses, reflectances)
+        partners = partners_of(response, responses, reflectances)
         for reflectance in partners:
-            beside = _partners(reflectance, reflectances, transmittances)
+            beside = partners_of(reflectance, reflectances, transmittances)
             name = f"{response.label} with {reflectance.source} {reflectance.label}".strip()
             yield Job(
                 [response, reflectance, *(beside if len(beside) == 1 else ())],
                 partial(_computed, response, reflectance, beside, settings),
                 scan=name if len(partners) > 1 else None,
             )
-
-
-def _of_the_sample(inputs: Inputs, *kinds: str) -> list[Spectrum]:
-    """Leave out baselines, standards and reference cells that lie in the sample's folder."""
-    attached = {(c.source, c.label) for m in inputs.all_measurements for c in m.companions.values()}
-    return [
-        scan
-        for scan in inputs.measurements(Spectrum, *kinds)
-        if not is_baseline(scan) and (scan.source, scan.label) not in attached
-    ]
-
-
-def _partners(
-    scan: Spectrum, its_kind: Sequence[Spectrum], candidates: Sequence[Spectrum]
-) -> list[Spectrum]:
-    """Return the candidates that go with a scan: those of its own file, in turn; else all."""
-    in_file = [other for other in candidates if other.source == scan.source]
-    siblings = [other for other in its_kind if other.source == scan.source]
-    if len(in_file) == len(siblings):
-        return [in_file[siblings.index(scan)]]
-    return in_file or list(candidates)
 
 
 def _measured(scan: Spectrum) -> Outcome:

@@ -75,7 +75,7 @@ TERMS = {
     "highest_rear_velocity": ("Highest rear S (L = ∞)",),
     "escape_reflectance": ("Escape reflectance", "%"),
     "escape_wavelength": ("Its wavelength",),
-    "rear_reflectance": ("Inner reflectance of the rear", "%"),
+    "rear_reflectance": ("Rear reflectance, by Basore's model", "%"),
     # Laminates
     "kred": ("kred", "%"),
     "laminated_over_bare": ("Jsc, laminated over bare", "%"),

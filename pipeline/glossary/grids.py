@@ -13,7 +13,7 @@ TERMS = {
     "grid_loss_under_metal": ("Dark current under metal", "%"),
     "grid_loss_off_mpp": ("Loss from working off the local mpp", "%"),
     "grid_loss_over_draws": ("Power lost, mean over draws of breaks", "%"),
-    "grid_imbalance": ("Losses and power, less their sum",),
+    "grid_imbalance": ("Error of the power balance",),
     "grid_mesh_error": ("Mesh error of the loss", "%"),
     "grid_nodes": ("Nodes",),
     "grid_current": ("Current density",),

@@ -2,6 +2,7 @@
 
 TERMS = {
     # Fits
+    "stack_rear_reflectance": ("Rear reflectance, by the scattering stack", "%"),
     "phong_exponent": ("Phong exponent",),
     "reflectance_roughness_correlation": ("Correlation of rear reflectance and exponent",),
     "rmse_reflectance": ("RMS residual of the reflectance", "%"),

@@ -1,6 +1,6 @@
 """From a design's keys to a cell for the distributed solver."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
@@ -65,11 +65,15 @@ def build(design: Design, draw: int = 0) -> tuple[DistributedCell, list[Point]]:
     for point in breaks:
         layout = layouts.cut_at(layout, point, design["interruptions.gap_um"])
     if rate := design["interruptions.per_metre"]:
-        count = round(rate * sum(line.length for line in lines if line.breakable) / 100)
+        count = round(rate * finger_metres(lines))
         gap, seed = design["interruptions.gap_um"], int(design["interruptions.seed"]) + draw
         layout, drawn = layouts.interrupted(layout, count, gap, seed)
         breaks += drawn
     return cell_with(design, layout, design["metal.optical_factor"]), breaks
+
+
+def finger_metres(lines: Iterable[Line]) -> float:
+    return sum(line.length for line in lines if line.breakable) / 100
 
 
 def _pins(design: Design, bars: list[float]) -> list[Point]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.core.constants import ONE_SUN
+from pipeline.core.constants import ONE_SUN, STANDARD_TEMPERATURE
 from pipeline.core.distributed import performance
 from pipeline.core.distributed.images import Pixels
 from pipeline.core.distributed.layout import Layout
@@ -15,11 +15,13 @@ from pipeline.core.distributed.solver import Solver, State
 from pipeline.core.propagation import Propagation
 from pipeline.glossary import term
 from pipeline.models import _reporting as reporting
-from pipeline.models._design import Design
+from pipeline.models._design import DEFAULT, Design
+from pipeline.models._keys import Input
 from pipeline.results import Axis, Chart, Listing, Trace
 
 _MOST_PIXELS = 4_000_000
 _MESH_TOLERANCE = 1e-3
+_SAME_TEMPERATURE = 3.0  # K; takes in 300 K
 _NO_ERRORS = Propagation({}, {}, 0.0)
 
 
@@ -87,6 +89,7 @@ def mesh_flags(found: Solved) -> Iterator[Flag]:
 
 
 def input_flags(design: Design) -> Iterator[Flag]:
+    yield from _temperature_flags(design)
     yield from reporting.input_flags(design, _NO_ERRORS)
     if uncertain := design.uncertain():
         yield Flag(
@@ -95,6 +98,26 @@ def input_flags(design: Design) -> Iterator[Flag]:
             "again with --set to see an input's effect.",
             "note",
         )
+
+
+def _temperature_flags(design: Design) -> Iterator[Flag]:
+    key = "cell.temperature_c"
+    if key not in design.used or abs(design[key] - STANDARD_TEMPERATURE) <= _SAME_TEMPERATURE:
+        return
+    defaults = [
+        name
+        for name, entry in design.used.items()
+        if name.endswith(("_fa_cm2", "_na_cm2"))
+        and entry.origin == DEFAULT
+        and isinstance(design.declaration(name).default, Input)
+    ]
+    listed = f"; the defaults of {', '.join(defaults)} are for 25 °C" if defaults else ""
+    yield Flag(
+        "j0_not_scaled",
+        f"{design.quoted(key)} does not scale the saturation currents, although J01 doubles "
+        f"about every 4 K. Give those that hold at this temperature{listed}.",
+        "warning" if defaults else "note",
+    )
 
 
 def inputs_table(design: Design) -> Listing:

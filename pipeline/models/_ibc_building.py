@@ -10,7 +10,6 @@ from pipeline.core.ibc.mesh import mesh_for
 from pipeline.core.silicon import Silicon
 from pipeline.errors import UsageError
 from pipeline.models._design import Design
-from pipeline.models._keys import unit_of
 
 J0_KEYS = {
     **{name: f"{name}.j0_fa_cm2" for name in ("emitter", "bsf", "fsf", "gap")},
@@ -57,7 +56,7 @@ def _cell(design: Design) -> IbcCell:
         silicon=Silicon(design["base.doping_cm3"], "n", design["cell.temperature_c"]),
         electron_mobility=design["base.electron_mobility_cm2_vs"],
         hole_mobility=design["base.hole_mobility_cm2_vs"],
-        lifetime=_lifetime(design),
+        lifetime=design.optional("base.lifetime_us") or math.inf,
         thickness=design["cell.thickness_um"],
         pitch=pitch,
         emitter=emitter,
@@ -68,11 +67,6 @@ def _cell(design: Design) -> IbcCell:
         },
         fault=_fault(design) if "fault" in design.sections and design.has("fault") else None,
     )
-
-
-def _lifetime(design: Design) -> float:
-    key = "base.lifetime_us"
-    return float((design.optional(key) or math.inf) / unit_of(key).factor * 1e-6)
 
 
 def _stripe(design: Design, name: str) -> Stripe:

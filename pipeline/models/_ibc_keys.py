@@ -11,13 +11,28 @@ from pipeline.models._design import Design
 from pipeline.models._grid_keys import same_as
 from pipeline.models._keys import Derived, DesignSection, Entry, choice, number, whole_number
 
+_ELECTRON_MOBILITIES = 50, 3000
+
 
 def _doping(design: Design) -> float:
     return doping_from_resistivity(design["base.resistivity_ohm_cm"], "n")
 
 
 def _electron_mobility(design: Design) -> float:
-    return float(1 / (CHARGE * design["base.doping_cm3"] * design["base.resistivity_ohm_cm"]))
+    doping, key = design["base.doping_cm3"], "base.resistivity_ohm_cm"
+    design.require(
+        design.given(key) or not design.given("base.doping_cm3"),
+        "base.doping_cm3",
+        f"give {key} or base.electron_mobility_cm2_vs with it, or the resistivity alone.",
+    )
+    mobility = float(1 / (CHARGE * doping * design[key]))
+    design.require(
+        _ELECTRON_MOBILITIES[0] <= mobility <= _ELECTRON_MOBILITIES[1],
+        "base.doping_cm3",
+        f"with {design.quoted(key)} the electrons' mobility would be {mobility:.3g} cm²/(V·s). "
+        "Correct one of them, or give the resistivity alone.",
+    )
+    return mobility
 
 
 def _hole_mobility(design: Design) -> float:
@@ -38,10 +53,13 @@ class Base(DesignSection):
     resistivity_ohm_cm: Entry = number(1, 0.05, 1000, "Of the n-type base.")
     doping_cm3: Entry = number(Derived("from the resistivity", _doping), 1e12, 1e18, "Donors.")
     electron_mobility_cm2_vs: Entry = number(
-        Derived("1/(qNρ)", _electron_mobility), 50, 3000, "Of the majority carriers."
+        Derived("1/(qNρ)", _electron_mobility), *_ELECTRON_MOBILITIES, "Of the majority carriers."
     )
     hole_mobility_cm2_vs: Entry = number(
-        Derived("Masetti's, at 300 K", _hole_mobility), 20, 1000, "Of the minority carriers."
+        Derived("Masetti's, at 300 K", _hole_mobility),
+        20,
+        1000,
+        "Of the minority carriers; the default is assumed from a fit to majority holes.",
     )
     lifetime_us: Entry = number(None, 1, 1e7, "Of a mid-gap defect; without it there is none.")
 

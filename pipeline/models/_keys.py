@@ -26,12 +26,16 @@ class Unit:
 
 # How a key's name ends, and the unit that this stands for.
 UNITS = {
+    "nm": Unit("nm"),
     "um": Unit("µm", 1e-4),
     "mm": Unit("mm", 0.1),
     "cm2": Unit("cm²"),
     "cm3": Unit("cm⁻³"),
     "cm_s": Unit("cm/s"),
     "cm2_s": Unit("cm²/s"),
+    "cm2_vs": Unit("cm²/(V·s)"),
+    "us": Unit("µs", 1e-6),
+    "deg": Unit("°"),
     "c": Unit("°C", offset=ZERO_CELSIUS),
     "a": Unit("A"),
     "v": Unit("V"),

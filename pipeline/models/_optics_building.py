@@ -11,7 +11,6 @@ from pipeline.core.optics.device import Junction, Layer, Side, abrupt_junction, 
 from pipeline.core.optics.stack import Face, Fate, Slab, Stack, illuminate
 from pipeline.core.silicon import DopingType, Silicon
 from pipeline.models._design import Design
-from pipeline.models._keys import unit_of
 
 WAVELENGTH = np.arange(300.0, 1201.0, 10.0)
 _POLARISATIONS: dict[str, tuple[Polarisation, ...]] = {"none": ("s", "p"), "s": ("s",), "p": ("p",)}
@@ -67,8 +66,7 @@ def junction(design: Design) -> Junction | None:
 
 
 def _layer(design: Design, name: str, thickness: float, kind: DopingType) -> Layer:
-    key = f"{name}.lifetime_us"
-    lifetime = design[key] / unit_of(key).factor * 1e-6
+    lifetime = design[f"{name}.lifetime_us"]
     layer = doped_layer(thickness, Silicon(design[f"{name}.doping_cm3"], kind), lifetime)
     given = design.optional(f"{name}.diffusivity_cm2_s")
     return replace(layer, diffusivity=given) if given else layer

@@ -1,8 +1,10 @@
 """A cell with any pattern of lines, solved in two dimensions: I-V curve, losses and images."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from parsers.measurements import Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.core.distributed import performance
 from pipeline.core.distributed.images import Camera, Pixels, apparent_resistance
 from pipeline.core.distributed.layout import Point
@@ -12,12 +14,13 @@ from pipeline.models import _grid_keys as keys
 from pipeline.models import _grid_reporting as reporting
 from pipeline.models._design import Design
 from pipeline.models._drawing import drawings
-from pipeline.models._grid_building import as_usage_error, build
+from pipeline.models._grid_building import as_usage_error, build, finger_metres
 from pipeline.models._grid_reporting import Solved
 from pipeline.models._model import Model
 from pipeline.results import Listing, Map, Outcome
 
 _MOST_SOLVED_NODES = 2_000_000  # over all draws
+_SAME_RATE = 0.1
 
 
 def grid_outcome(design: Design) -> Outcome:
@@ -56,7 +59,11 @@ def _outcome(design: Design) -> Outcome:
     tables = {"iv": Listing("I-V curve", {"voltage": "V", "grid_current": "A/cm²"}, points)}
     return Outcome(
         values=values,
-        flags=(*reporting.mesh_flags(found), *reporting.input_flags(design)),
+        flags=(
+            *reporting.mesh_flags(found),
+            *_break_flags(design, breaks),
+            *reporting.input_flags(design),
+        ),
         charts=(
             reporting.curve_chart(curve, layout),
             reporting.loss_chart("Losses at the maximum power point", found.budget.losses),
@@ -81,6 +88,19 @@ def _maps(found: Solved, pixels: Pixels, jsc_and_voc: tuple[float, float]) -> di
         "simulated_el": Map(camera.glow(dark, dark.solve(voc), voc), "1", pixels.size),
         "simulated_rs": Map(rs, "Ω·cm²", pixels.size),
     }
+
+
+def _break_flags(design: Design, breaks: list[Point]) -> Iterator[Flag]:
+    if not (rate := design["interruptions.per_metre"]):
+        return
+    whole, known = build(design.drawn({"interruptions.per_metre": np.zeros(())}))
+    drawn, wanted = len(breaks) - len(known), rate * finger_metres(whole.layout.lines)
+    if abs(drawn - wanted) > _SAME_RATE * wanted:
+        yield Flag(
+            "breaks_rounded",
+            f"{design.quoted('interruptions.per_metre')} means {wanted:.2g} breaks on this cell, "
+            f"and each draw has {drawn}, so the loss is that of another rate. Model more fingers.",
+        )
 
 
 def _break_tables(breaks: list[Point]) -> dict[str, Listing]:

@@ -20,6 +20,7 @@ from pipeline.models._model import Model
 from pipeline.results import Map, Outcome
 
 _LINEAR_UP_TO = 0.12  # of V across the metal: some 2.5 kT/q, where the current starts to fall
+_SAME_COVERAGE = 0.1
 
 
 def pattern_outcome(design: Design) -> Outcome:
@@ -121,7 +122,10 @@ def _of_lines(design: Design, found: Coverage, pixels: Pixels) -> Outcome:
     return Outcome(
         values=reporting.power_values(checked, design["cell.suns"])
         | {"traced_length": Quantity(length, "cm")},
-        flags=tuple(reporting.mesh_flags(checked)),
+        flags=(
+            *reporting.mesh_flags(checked),
+            *_coverage_flags(found.mean, checked.solver.network.metal_fraction),
+        ),
         charts=(reporting.loss_chart("Losses of the traced lines", checked.budget.losses),),
         maps={
             "traced_metal": Map(1 - camera.open_share, "1", pixels.size),
@@ -129,6 +133,17 @@ def _of_lines(design: Design, found: Coverage, pixels: Pixels) -> Outcome:
         },
         documents=drawings(layout, "pattern"),
     )
+
+
+def _coverage_flags(best: float, traced: float) -> Iterator[Flag]:
+    if abs(traced / best - 1) > _SAME_COVERAGE:
+        yield Flag(
+            "traced_coverage_differs",
+            f"The traced lines cover {100 * traced:.1f} %, and the best coverage is "
+            f"{100 * best:.1f} %. The drawings and the solver's losses are those of the lines: "
+            "look at them before printing.",
+            "note",
+        )
 
 
 MODEL = Model(

@@ -156,7 +156,7 @@ def optical_values(data: Reflectance, fit: SpectralFit) -> dict[str, Quantity]:
     is_narrow = 2 * (exponent.stderr or 0.0) <= 1 + exponent.value
     is_rough = is_narrow and not fit.rival and "roughness" not in fit.on_bound
     return {
-        "rear_reflectance": quantity(mirror, "1", is_known),
+        "stack_rear_reflectance": quantity(mirror, "1", is_known),
         "phong_exponent": Quantity(exponent.value, "1", exponent.stderr, is_rough),
         "reflectance_roughness_correlation": Quantity(fit.correlation("mirror", "roughness"), "1"),
         "rmse_reflectance": rms(data.values - fit.curves["reflectance"]),

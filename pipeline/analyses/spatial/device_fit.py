@@ -6,8 +6,15 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Conditions, Flag, Quantity, Spectrum
-from pipeline.analyses._spectral import RESPONSES, at, covered, efficiency_flags, eqe_of
-from pipeline.analyses.iqe import _of_the_sample, _partners
+from pipeline.analyses._spectral import (
+    RESPONSES,
+    at,
+    covered,
+    efficiency_flags,
+    eqe_of,
+    of_the_sample,
+    partners_of,
+)
 from pipeline.analyses.spatial import _optics as optics
 from pipeline.analyses.spatial._optics import LightTrappingSettings, quantity
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
@@ -31,9 +38,9 @@ def plan(inputs: Inputs) -> Iterator[Job]:
     settings = inputs.settings(LightTrappingSettings)
     if not settings.fit_eqe:
         return
-    responses = _of_the_sample(inputs, *RESPONSES)
+    responses = of_the_sample(inputs, *RESPONSES)
     for response in responses:
-        partners = _partners(response, responses, _of_the_sample(inputs, "reflectance"))
+        partners = partners_of(response, responses, of_the_sample(inputs, "reflectance"))
         if not partners:
             yield Job([response], _without_reflectance)
         for scan in partners:

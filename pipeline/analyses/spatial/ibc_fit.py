@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, cast
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from parsers.images import EdgeScan, Image
 from parsers.measurements import Flag, Quantity
@@ -16,6 +16,7 @@ from pipeline.analyses.imaging._bias_series import suns_of
 from pipeline.analyses.imaging._keys import ImageKeys, Rectangle
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of, prepare
 from pipeline.analyses.imaging._rs_inputs import OneSun, one_sun
+from pipeline.analyses.spatial._design_tables import design_of
 from pipeline.analyses.spatial._ibc_profile import as_image, profile_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
 from pipeline.core.constants import ZERO_CELSIUS
@@ -56,7 +57,7 @@ class IbcFitSettings(Section):
     section = "ibc_fit"
 
     enabled: bool = Field(False, description="Fit each open-circuit PL image; seconds for each.")
-    design: dict[str, Any] = Field(
+    design: Annotated[dict[str, Any], design_of(CELL_SECTIONS)] = Field(
         {}, description="The tables of an `ibc` design, as in [ibc_fit.design.emitter]."
     )
     free: tuple[Surface, ...] = Field(
@@ -74,15 +75,6 @@ class IbcFitSettings(Section):
         0.005, ge=1e-4, le=0.2, description="Least relative error of a point of the profile."
     )
     voc_error_mv: float = Field(1.0, ge=0.01, le=50, description="Standard error of Voc.")
-
-    @field_validator("design")
-    @classmethod
-    def _check_design(cls, tables: dict[str, Any]) -> dict[str, Any]:
-        try:
-            Design.parse(CELL_SECTIONS, tables)
-        except UsageError as error:
-            raise ValueError(str(error)) from error
-        return tables
 
 
 def _plan(inputs: Inputs) -> Iterator[Job]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from parsers.measurements import Spectrum
-from pipeline.analyses.iqe import _of_the_sample
+from pipeline.analyses._spectral import of_the_sample
 from pipeline.analyses.spatial import _optics as optics
 from pipeline.analyses.spatial._optics import LightTrappingSettings
 from pipeline.analysis import Analysis, Inputs, Job
@@ -14,7 +14,7 @@ from pipeline.results import Outcome
 def plan(inputs: Inputs) -> Iterator[Job]:
     settings = inputs.settings(LightTrappingSettings)
     if settings.fit_reflectance:
-        for scan in _of_the_sample(inputs, "reflectance"):
+        for scan in of_the_sample(inputs, "reflectance"):
             yield Job([scan], partial(_outcome, scan, settings))
 
 

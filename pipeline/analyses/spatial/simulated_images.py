@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from parsers.images import Image
 from parsers.measurements import Array, Flag, Quantity
@@ -15,6 +15,7 @@ from pipeline.analyses._device import temperature_of
 from pipeline.analyses.imaging._bias_series import suns_of
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._rs_inputs import OneSun, one_sun
+from pipeline.analyses.spatial._design_tables import design_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
 from pipeline.core import diode
 from pipeline.core.constants import thermal_voltage
@@ -39,21 +40,12 @@ class SimulatedImagesSettings(Section):
     section = "simulated_images"
 
     enabled: bool = Field(False, description="Simulate each Rs map's images; seconds for each.")
-    design: dict[str, Any] = Field(
+    design: Annotated[dict[str, Any], design_of(SECTIONS)] = Field(
         {}, description="The tables of a `grid` design, as in [simulated_images.design.fingers]."
     )
     quarter_turns: int = Field(
         0, ge=0, le=3, description="Turn the design anticlockwise to match the images."
     )
-
-    @field_validator("design")
-    @classmethod
-    def _is_a_design(cls, tables: dict[str, Any]) -> dict[str, Any]:
-        try:
-            Design.parse(SECTIONS, tables)
-        except UsageError as error:
-            raise ValueError(str(error)) from error
-        return tables
 
 
 def _plan(inputs: Inputs) -> Iterator[Job]:

@@ -7,11 +7,14 @@ returns with the Fresnel reflectance of the cover's face. The optical factor is 
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.core.optics.coatings import film_response
+
 Array = NDArray[np.float64]
 
 GLASS_INDEX = 1.5
 _FACETS = 400
 _RAYS = 2000
+_ANY_WAVELENGTH = np.array([1000.0])  # nm; the index is a constant
 
 
 def returned_share(tilts: Array, diffuse: float, index: float = GLASS_INDEX) -> float:
@@ -42,8 +45,9 @@ def parabola_tilts(width: float, height: float) -> Array:
 
 def _returned(upward: Array, index: float) -> Array:
     """Return the share that reaches the cell of rays with this cosine to the vertical."""
-    inside = np.maximum(upward, 1e-9)
-    outside = np.sqrt(np.maximum(1 - index**2 * (1 - inside**2), 0))
-    s = (index * inside - outside) / (index * inside + outside)
-    p = (inside - index * outside) / (inside + index * outside)
-    return np.where(upward > 0, (s**2 + p**2) / 2, 1.0)
+    escaping = upward > np.sqrt(1 - 1 / index**2)
+    invariant = index * np.sqrt(1 - upward[escaping] ** 2)
+    s, p = (film_response(_ANY_WAVELENGTH, invariant, index, (), 1.0, w)[0] for w in ("s", "p"))
+    returned = np.ones_like(upward)
+    returned[escaping] = (s + p) / 2
+    return returned

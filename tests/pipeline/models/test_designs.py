@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from pipeline.errors import UsageError
 from pipeline.glossary import vocabularies
-from pipeline.models import Design, find_model, run_model
+from pipeline.models import Design, find_model, models, run_model
+from pipeline.models._keys import UNITS, unit_of
 from pipeline.toml_files import read_toml
 from tests.support import designs
 from tests.support.designs import EXAMPLES, inputs, numbers, run
@@ -140,3 +141,25 @@ def test_all_that_an_example_reports_has_a_label(path):
 
 def test_the_page_of_keys_is_current():
     assert designs.PAGE.read_text(encoding="utf-8") == designs.render()
+
+
+@pytest.mark.parametrize(
+    ("key", "symbol", "factor"),
+    [
+        ("thickness_nm", "nm", 1),
+        ("angle_deg", "°", 1),
+        ("lifetime_us", "µs", 1e-6),
+        ("hole_mobility_cm2_vs", "cm²/(V·s)", 1),
+    ],
+)
+def test_a_key_carries_its_unit(key, symbol, factor):
+    assert (unit_of(key).symbol, unit_of(key).factor) == (symbol, factor)
+
+
+def test_no_key_ends_in_a_unit_that_is_only_partly_known():
+    """Such as _mw_cm2, which would be read as an area."""
+    words = {word for ending in UNITS for word in ending.split("_")} | {"mw", "ms", "m2", "k"}
+    sections = {section for model in models().values() for section in model.sections}
+    for name in {name for s in sections for name in s.model_fields if s.key(name)}:
+        ending = next((e for e, unit in UNITS.items() if unit is unit_of(name)), "")
+        assert name.removesuffix(f"_{ending}").split("_")[-1] not in words, name

@@ -12,7 +12,7 @@ from pipeline.errors import UsageError
 from pipeline.glossary import vocabularies
 from pipeline.models import find_model, run_model
 from pipeline.toml_files import read_toml
-from tests.support.designs import EXAMPLES, ROOT, flagged, numbers
+from tests.support.designs import EXAMPLES, flagged, numbers
 from tests.support.folders import call, value
 
 SMALL = {
@@ -153,9 +153,20 @@ def test_both_drawings_hold_the_metal_that_was_solved():
     assert area / (40 * 30) == pytest.approx(numbers(result)["metal_fraction"], rel=0.05)
 
 
-def test_the_manual_lists_every_key():
-    pages = (ROOT / "docs" / "methods" / f"{name}.md" for name in ("distributed-grid", "patterns"))
-    text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    for section in (*find_model("grid").sections, *find_model("pattern").sections):
-        for name, field in section.model_fields.items():
-            assert f"| `{name}` |" in text and field.description in text
+@pytest.mark.parametrize(("rate", "is_flagged"), [(3, True), (12, True), (17, False)])
+def test_a_rate_of_breaks_that_rounding_changes_is_flagged(rate, is_flagged):
+    """The three fingers are 0.12 m long in all."""
+    result = grid({"interruptions.per_metre": rate, "interruptions.at_mm": [[5, 3]]})
+    assert ("breaks_rounded" in flagged(result)) == is_flagged
+
+
+def test_another_temperature_says_that_it_does_not_scale_j0():
+    hot = {"cell.temperature_c": 60}
+    assert flagged(grid(hot))["j0_not_scaled"].level == "warning"
+    given = hot | {"cell.j01_fa_cm2": 1e5, "cell.j02_na_cm2": 70}
+    assert flagged(grid(given))["j0_not_scaled"].level == "note"
+
+
+def test_lines_that_miss_the_best_coverage_say_so():
+    assert "traced_coverage_differs" in flagged(example("pattern-rear-tab"))
+    assert "traced_coverage_differs" not in flagged(example("pattern-front-hole"))

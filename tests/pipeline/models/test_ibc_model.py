@@ -47,6 +47,8 @@ def test_the_dark_solve_converges_where_holes_die_out_within_a_cold_wafer():
     [
         ({"cell.pitch_um": 2000}, "cell.pitch_um = 2000: it is less than"),
         ({"bsf.contact_width_um": 400}, "bsf.contact_width_um = 400: the contact is wider"),
+        ({"base.doping_cm3": 1e15}, "give base.resistivity_ohm_cm or"),
+        ({"base.doping_cm3": 1e13, "base.resistivity_ohm_cm": 1}, r"mobility would be 6.24e\+05"),
         ({"fault.count": 5}, "every emitter contact open"),
         ({"fault.count": 6}, "6 of 5 contacts"),
         ({"fault.among": 100, "mesh.fineness": 4}, "nodes, and the most is 25000"),

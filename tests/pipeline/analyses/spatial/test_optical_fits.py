@@ -43,7 +43,7 @@ def test_nothing_is_fitted_by_default(traced):
 @pytest.mark.parametrize("front", ["planar", "fitted"])
 def test_the_planted_rear_is_recovered_from_rays(traced, front):
     result = analysed(traced[0], fit_reflectance=True, first_reflection=front)["light_trapping"]
-    mirror, exponent = result.values["rear_reflectance"], result.values["phong_exponent"]
+    mirror, exponent = result.values["stack_rear_reflectance"], result.values["phong_exponent"]
     assert abs(mirror.value - MIRROR) < 3 * mirror.stderr < 0.05
     assert abs(exponent.value - EXPONENT) < 3 * exponent.stderr < 3
     assert result.warnings == []
@@ -53,7 +53,7 @@ def test_the_planted_cell_is_recovered_from_rays(traced):
     result = analysed(*traced[:2], fit_eqe=True)["device_fit"]
     assert result.values["effective_diffusion_length"].value == pytest.approx(traced[2], rel=0.05)
     assert result.values["least_effective_length"].value < traced[2]
-    assert result.values["rear_reflectance"].value == pytest.approx(MIRROR, abs=0.02)
+    assert result.values["stack_rear_reflectance"].value == pytest.approx(MIRROR, abs=0.02)
     assert result.values["eqe_scale"].value == pytest.approx(SCALE, abs=0.005)
     for name, planted in (("base_diffusion_length", LENGTH), ("rear_surface_velocity", VELOCITY)):
         found = result.values[name]
@@ -87,7 +87,7 @@ def test_the_real_unsw_cell(capsys, real, tmp_path):
     done = call(capsys, "analyze", tmp_path, "--json", *(f"--set=light_trapping.{k}" for k in keys))
     (optical,), (device,) = done.of("light_trapping"), done.of("device_fit")
     assert value(optical, "rmse_reflectance") < 0.002
-    assert value(optical, "rear_reflectance") == pytest.approx(0.795, abs=0.01)
+    assert value(optical, "stack_rear_reflectance") == pytest.approx(0.795, abs=0.01)
     assert value(device, "rmse_eqe") < 0.005
     assert value(device, "least_effective_length") > 2 * THICKNESS
     for name in ("base_diffusion_length", "rear_surface_velocity"):
