@@ -153,7 +153,7 @@ def guarded_tail(wavelength: Array, eqe: Array) -> GuardedTail:
 
 def _falls_to_its_end(wavelength: Array, eqe: Array, model: Array) -> bool:
     """Say whether the last points fall steadily and as fast as the model, unlike a floor."""
-    count = max(np.count_nonzero(wavelength >= _END_FROM), 3)
+    count = max(int(np.count_nonzero(wavelength >= _END_FROM)), 3)
     end, expected = eqe[-count:], model[-count:]
     is_steady = end[-1] > 0 and np.all(np.diff(end) < 0)
     return bool(is_steady and end[-1] / end[0] <= expected[-1] / expected[0])
