@@ -128,12 +128,10 @@ class TestMaps:
             ours = {f"{row['wavelength']:.0f}": row["kci"] for row in rows}
             assert ours == pytest.approx(known["by_wavelength"], abs=0.005)
 
-    def test_the_finger_factor_is_high_by_what_it_says_of_the_coating(self, synthetic, truth):
+    def test_the_finger_factor_is_recovered(self, synthetic, truth):
         for sample, known in known_maps(truth, "finger_factor"):
-            values = first(synthetic, sample, "finger_factor").values
-            bias = values["factor_per_residual"].value * known["residual_reflectance"] / 0.001
-            corrected = values["finger_factor"].value - bias
-            assert corrected == pytest.approx(known["finger_factor"], abs=0.01)
+            found = first(synthetic, sample, "finger_factor").values["finger_factor"]
+            assert found.value == pytest.approx(known["finger_factor"], abs=0.01)
 
     def test_ere_is_recovered(self, synthetic, truth):
         for sample, known in known_maps(truth, "ere_map"):

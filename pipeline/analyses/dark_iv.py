@@ -58,6 +58,8 @@ def _analyse(curve: IVCurve, fitting: DiodeFitSettings, settings: DarkIVSettings
             f"The sweep covers {curve.voltage.min():.3g} to {curve.voltage.max():.3g} V with too "
             "few points for a shunt, a diode or a reverse current. Sweep from −0.1 V to beyond Voc."
         )
+    if curve.conditions.temperature is not None:
+        values["temperature"] = Quantity(curve.conditions.temperature, "K")
     return Outcome(
         values=values,
         recorded=curve.recorded,

@@ -27,13 +27,14 @@ def write_finger(cell: Cell) -> Folder:
     spot = replace(cell.optics, shading=_OPTICAL_FACTOR * width / _PITCH)
     paste = replace(cell.optics, shading=1.0)
     folder.add("paste.Sample.Raw.csv", reflectance_export(paste, rng))
+    between = replace(cell.optics, shading=0.0).reflectance(np.arange(SHORTEST, LONGEST))
     folder.add(
         "spot.Sample.Raw.csv",
         reflectance_export(spot, rng),
         paste_reflectance="paste.Sample.Raw.csv",
         finger_pitch_mm=10 * _PITCH,
+        residual_reflectance_percent=round(100 * float(between.min()), 3),
     )
-    between = replace(cell.optics, shading=0.0).reflectance(np.arange(SHORTEST, LONGEST))
     folder.truth = {
         "finger_width": {"finger_width": width},
         "finger_factor": {"finger_factor": _OPTICAL_FACTOR, "residual_reflectance": between.min()},

@@ -156,7 +156,7 @@ def test_halm_dark_blocks(real):
     reverse, low, high = results("dark_iv", *scans)
     assert [result.scan for result in (reverse, low, high)] == ["DR", "DFL", "DFH"]
     assert_near(reverse, 1e-5, irev1=0.690050680, irev_max=10.784805411, vrev_max=-9.79130713)
-    assert low.values.keys() == {"rp", "rp_slope"}
+    assert low.values.keys() == {"rp", "rp_slope", "temperature"}
     assert_near(low, 0.05, rp=59.944229453 * 235.9)
     assert high.values["j01"].determined
     one_sun, _ = results("two_diode", *scans)

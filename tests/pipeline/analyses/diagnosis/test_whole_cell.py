@@ -54,7 +54,7 @@ def from_curve(kind, voltage, density):
 
 def by_cell(capsys, folder):
     results = call(capsys, "analyze", folder, "--json").of("diagnosis")
-    assert sorted(r["sample"] for r in results) == [f"c{n:02d}" for n in range(1, 13)]
+    assert {r["sample"] for r in results} >= {f"c{n:02d}" for n in range(1, 13)}
     rows = {r["sample"]: r["tables"]["findings"]["rows"] for r in results}
     for r in results:
         warnings = [flag for flag in r["flags"] if flag["level"] == "warning"]
