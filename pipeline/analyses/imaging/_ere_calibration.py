@@ -43,11 +43,11 @@ def calibration_of(scan: Measurement, inputs: Inputs, temperature: float) -> Cal
     """Choose the most direct route that the sidecar and the sample's other results allow."""
     keys = EreKeys.of(scan)
     if scan.kind == "ere":
-        return Calibration("ready_made")
+        return Calibration("ready_made", jsc=scan.conditions.jsc)
     if "diffuse_standard" in scan.companions:
-        return Calibration("route_a")
+        return Calibration("route_a", jsc=scan.conditions.jsc)
     if keys.implied_voc_mv:
-        return Calibration("route_b", keys.implied_voc_mv * 1e-3)
+        return Calibration("route_b", keys.implied_voc_mv * 1e-3, scan.conditions.jsc)
     curves = one_sun_curves(inputs)[:1]
     jsc, voc = jsc_and_voc(scan.conditions, curves)
     cell = Calibration("route_c", voc, jsc, tuple(curves))

@@ -185,7 +185,7 @@ def _flags(
 ANALYSIS = Analysis(
     name="ere_map",
     title="ERE and implied Voc",
-    version=2,
+    version=3,
     plan=plan,
     needs_measurements=("luminescence", "ere"),
     needs_results=("radiative_limit", "light_iv", "pseudo_iv"),

@@ -133,3 +133,11 @@ def test_a_contour_holds_its_efficiency():
     j0 = np.geomspace(1e-15, 1e-12, 7)
     [line] = efficiency_contours(j0, np.geomspace(1e-5, 10, 49), [0.27])
     assert ideal_efficiency(j0, line)[0] == pytest.approx(0.27, abs=2e-4)
+
+
+def test_a_wafers_ere_rests_on_its_stated_current(tmp_path):
+    entry = {"path": "pl.txt", "kind": "luminescence", "terminal": "open", "implied_voc_mv": 700}
+    pixels = table("", *1000 + np.random.default_rng(0).normal(0, 3, (24, 24))).lstrip()
+    files = {"pl.txt": pixels, "sample.toml": sidecar(entry | {"suns": 0.5}, jsc_ma_cm2=30)}
+    [result] = run(tmp_path, files, "ere_map")
+    assert numbers(result, "generation_current") == pytest.approx([0.015])
