@@ -22,7 +22,7 @@ from pipeline.core.module.terms import bare_terms, module_terms
 from pipeline.errors import UsageError
 from pipeline.models._design import Design
 from pipeline.models._module_keys import MEASURED_GRID, REPLACES, Mismatch, columns_of, has_wires
-from pipeline.models._reporting import lumped_flags
+from pipeline.models._reporting import lumped_flags, photocurrent_flags, temperature_flags
 
 _FIELDS = {
     "width": "cell.width_mm",
@@ -70,7 +70,7 @@ _GRID_KEYS = "fingers.count", "interconnectors.count", "interconnectors.width_mm
 _CALIBRATING = {"jsc_ma_cm2": "Jsc", "j01_fa_cm2": "J01", "rs_ohm_cm2": "Rs"}
 _SPREAD = "mismatch.jsc_spread_ma_cm2"
 _CANNOT_DELIVER = "a cell with that Rs, Rp and J01 cannot deliver it. Check their units."
-_ALL_LIGHT = 0.0465  # A/cm²: every photon of AM1.5G up to 1200 nm
+_LEAST_USUAL_FILL = 0.9  # of its outline; pseudo-square wafers fill 95 % or more
 _FOIL_REACH = 0.65  # cm: the least distance at which light trapped in the glass comes down again
 _WIDE_GAP = 1.0  # cm
 _LARGE_MISMATCH = 0.01
@@ -147,6 +147,13 @@ def module_flags(design: Design, built: Built) -> Iterator[Flag]:
     module = built.module
     terms = module_terms(module)
     yield from lumped_flags(terms.emitter + terms.finger)
+    yield from temperature_flags(module.temperature)
+    if (fill := module.wafer_area / (module.width * module.wafer_height)) < _LEAST_USUAL_FILL:
+        yield Flag(
+            "area_unlike_outline",
+            f"{design.quoted('cell.area_cm2')} is only {100 * fill:.0f} % of the wafer's width "
+            "times its height, and the current goes with it. Check all three.",
+        )
     gap = max(module.cell_gap, module.string_gap)
     if module.reflector == "foil" and gap > _FOIL_REACH:
         yield Flag(
@@ -306,12 +313,7 @@ def _calibration_flags(built: Built) -> Iterator[Flag]:
             f"was scaled to {100 * cell.recombination_scale:.0f} %. The module's power holds, but "
             "not the split of J01 or the best grid. Check both J0e.",
         )
-    if cell.jact > _ALL_LIGHT:
-        yield Flag(
-            "impossible_jact",
-            f"Jact is {1e3 * cell.jact:.1f} mA/cm², more than the {1e3 * _ALL_LIGHT:.1f} mA/cm² "
-            "that sunlight can give silicon. Check the cell's area, its Jsc and its grid.",
-        )
+    yield from photocurrent_flags(cell.jact)
 
 
 def _weakest(design: Design) -> str:

@@ -7,8 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Flag, Quantity
+from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 from pipeline.core.diode import Values
 from pipeline.core.propagation import Propagation, propagate
+from pipeline.core.silicon import intrinsic_density_couderc
 from pipeline.glossary import term
 from pipeline.models._design import DEFAULT, Design
 from pipeline.models._keys import DesignSection, unit_of
@@ -19,6 +21,9 @@ Found = Mapping[str, tuple[Values, str]]  # each value with its unit
 _DRAWS = 2000
 _LUMPED_LIMIT = 1.0  # Ω·cm² at one sun
 _MOST_BARS = 12
+_SAME_KELVIN = 0.5
+_ALL_LIGHT = 0.0465  # A/cm²: every photon of AM1.5G up to 1200 nm
+UNSCALED_CURRENTS = "saturation_currents_unscaled"
 
 
 class Uncertainty(DesignSection):
@@ -111,6 +116,29 @@ def lumped_flags(distributed: Values, suns: Values = 1.0) -> Iterator[Flag]:
             f"The distributed part of Rs is {distributed:.2f} Ω·cm². One lumped resistance holds "
             f"up to about {_LUMPED_LIMIT / suns:.2g} Ω·cm² at this light level, so FF and power "
             "are approximate. Use more fingers or busbars, or a distributed model.",
+        )
+
+
+def temperature_flags(temperature: Values) -> Iterator[Flag]:
+    """Warn that no model moves J01 and J02 with the temperature [K]."""
+    if abs(temperature - STANDARD_TEMPERATURE) > _SAME_KELVIN:
+        ratio = intrinsic_density_couderc(float(temperature))
+        ratio /= intrinsic_density_couderc(STANDARD_TEMPERATURE)
+        yield Flag(
+            UNSCALED_CURRENTS,
+            f"J01 and J02 are taken as they stand, as values at {temperature - ZERO_CELSIUS:.3g} "
+            "°C. If they or their defaults are those at 25 °C, Voc and power move the wrong way: "
+            f"multiply every part of J01 by {ratio**2:.3g} and of J02 by {ratio:.3g}.",
+        )
+
+
+def photocurrent_flags(jact: Values) -> Iterator[Flag]:
+    """Warn of more current [A/cm²] from the unshaded area than one sun gives."""
+    if jact > _ALL_LIGHT:
+        yield Flag(
+            "impossible_jact",
+            f"Jact is {1e3 * jact:.1f} mA/cm², more than the {1e3 * _ALL_LIGHT:.1f} mA/cm² "
+            "that sunlight can give silicon. Check the cell's area, its Jsc and its grid.",
         )
 
 

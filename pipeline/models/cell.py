@@ -160,6 +160,8 @@ def _flags(cell: GridCell, sweeps: list[_Sweep]) -> Iterator[Flag]:
     terms = grid.resistances(cell)
     distributed = sum(terms.get(name, 0.0) for name in grid.DISTRIBUTED_TERMS)
     yield from reporting.lumped_flags(distributed, cell.suns)
+    yield from reporting.temperature_flags(cell.temperature)
+    yield from reporting.photocurrent_flags(cell.jph)
     if cell.suns > _LOW_INJECTION_SUNS:
         yield Flag(
             "high_concentration",

@@ -20,6 +20,7 @@ from pipeline.analyses.module._size import Size, counted_twice, wafer_area
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.errors import UsageError
 from pipeline.models import Design
+from pipeline.models._reporting import UNSCALED_CURRENTS
 from pipeline.models.module import (
     SECTIONS,
     BatchCell,
@@ -185,7 +186,8 @@ def _analyse(user: Design, pool: Pool, cells: list[BatchCell], evidence: Evidenc
             *evidence.flags,
             *of_cutting,
             *_account.overruled(user, evidence.inputs),
-            *module.flags,
+            # The cells' own J01 and J02 were found at the design's temperature.
+            *(flag for flag in module.flags if flag.code != UNSCALED_CURRENTS),
             *(flag for flag in optimum.flags if flag.code == "optimum_on_bound"),
         ),
         charts=(*module.charts, *optimum.charts),
@@ -211,7 +213,7 @@ def _pooled(pool: Pool) -> Flag:
 ANALYSIS = Analysis(
     name="cell_to_module",
     title="Cell to module",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("gap_series",),  # for their variation
     needs_results=(*_cells.ANALYSES, *_inputs.ANALYSES),

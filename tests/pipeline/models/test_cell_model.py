@@ -65,6 +65,8 @@ def test_keys_reach_their_terms_in_the_right_unit(keys, name, expected):
     ("keys", "code"),
     [
         ({"optimise.fingers": [30, 60]}, "optimum_on_bound"),
+        ({"cell.temperature_c": 75}, "saturation_currents_unscaled"),
+        ({"cell.jact_ma_cm2": 60}, "impossible_jact"),
         ({"fingers.count": 30}, "beyond_lumped_model"),
         ({"cell.suns": 50}, "high_concentration"),
         ({"fingers.line_resistance_ohm_per_cm": 0.4, "fingers.height_um": 20}, "unused_input"),

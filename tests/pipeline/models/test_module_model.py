@@ -104,6 +104,8 @@ def test_a_measured_kbs_holds_and_scales_with_the_gaps():
         ({"mismatch.jsc_spread_ma_cm2": 1.5}, "large_mismatch"),
         ({"optics.reflector": "foil", "layout.cell_gap_mm": 10}, "foil_in_wide_gap"),
         ({"interconnectors.kind": "wire", "busbars.width_mm": 1}, "unused_input"),
+        ({"cell.temperature_c": 85}, "saturation_currents_unscaled"),
+        ({"cell.width_mm": 182, "cell.area_cm2": 240.5}, "area_unlike_outline"),
         ({"fingers.count": 30}, "beyond_lumped_model"),
         ({"fingers.width_um": {"value": 600, "stderr": 400}}, "impossible_draws"),
         ({"measured_module.pmp_w": 300}, "measured_module_disagrees"),
