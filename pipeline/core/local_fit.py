@@ -136,12 +136,12 @@ def _least_squares(
     noise = None
     if shown > terms:
         best = coefficients if shown == count else np.linalg.lstsq(design, y[:shown], rcond=None)[0]
-        noise = _noise(y[:shown] - design @ best, shown - terms)
+        noise = widened_scatter(y[:shown] - design @ best, shown - terms)
     low, high = float(x[:count].min()), float(x[:count].max())
     return LocalFit(basis, coefficients, spread, noise, low, high)
 
 
-def _noise(residuals: Array, freedom: int) -> float:
+def widened_scatter(residuals: Array, freedom: int) -> float:
     """Return the scatter, widened by Student's t so that ±1.96 errors stay a 95 % interval."""
     widening = stdtrit(max(freedom, 2), 0.975) / 1.96
     return float(widening * np.sqrt(np.sum(residuals**2) / freedom))

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
-from pipeline.core.local_fit import Array, Estimate, fit_line
+from pipeline.core.local_fit import Array, Estimate, fit_line, widened_scatter
 
 _STEP = 1e-3  # of a standard error
 
@@ -59,7 +58,7 @@ def bounded_fit(
     freedom = found.fun.size - found.x.size
     if freedom < 1:
         return SmallFit(found.x, None, found.fun)
-    noise = stdtrit(max(freedom, 2), 0.975) / 1.96 * np.sqrt(2 * found.cost / freedom)
+    noise = widened_scatter(found.fun, freedom)
     # Not a pseudo-inverse, which would give a direction without information no error at all.
     scale = np.maximum(np.linalg.norm(found.jac, axis=0), 1e-30)
     _, singular, directions = np.linalg.svd(found.jac / scale, full_matrices=False)

@@ -55,6 +55,8 @@ TERMS = {
     "j01_at_25c": ("J01 at 25 °C", "fA/cm²"),
     "j02_at_25c": ("J02 at 25 °C", "nA/cm²"),
     "j01_from_voc": ("J01 from Voc", "fA/cm²"),
+    "j01_by_ideality": ("J01 from Voc, pFF and ideality", "fA/cm²"),
+    "n2_by_ideality": ("n2 from Voc, pFF and ideality",),
     "j02_from_pff": ("J02 from pFF", "nA/cm²"),
     "j0_passivated_surface": ("J0 of the passivated surface", "fA/cm²"),
     "j0_without_metal": ("J01 without metal", "fA/cm²"),

@@ -19,6 +19,7 @@ from pipeline.analyses.contacts._readings import (
     unmeasurable,
 )
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.contacts.resistivity import SILVER_RESISTIVITY
 from pipeline.core.local_fit import Estimate
 from pipeline.core.small_fit import SmallFit, straight_line
 from pipeline.results import Axis, Outcome
@@ -31,7 +32,6 @@ _USUAL = {
     "wire": (5e-4, 5e-2),
     "string_ribbon": (2e-5, 2e-3),
 }
-_SILVER = 1.59e-6  # Ω·cm; no metal conducts better
 
 
 def plan(inputs: Inputs) -> Iterator[Job]:
@@ -102,7 +102,7 @@ def _flags(
             f"{per_length.value:.3g} Ω/cm is unlike a {keys.conductor.replace('_', ' ')}. Check "
             "the units, and lines_in_parallel.",
         )
-    if metal and metal.value < 0.95 * _SILVER:
+    if metal and metal.value < 0.95 * SILVER_RESISTIVITY:
         yield Flag(
             "better_than_silver",
             f"The metal's resistivity, {1e6 * metal.value:.3g} µΩ·cm, is below pure silver's. "

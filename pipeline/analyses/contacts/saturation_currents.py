@@ -108,7 +108,7 @@ def _outcome(
 ANALYSIS = Analysis(
     name="saturation_currents",
     title="Saturation currents from Voc and pFF",
-    version=1,
+    version=2,
     plan=plan,
     needs_results=(*ELECTRICAL_RESULTS, "ere_map"),
     keys=(MetalKeys,),

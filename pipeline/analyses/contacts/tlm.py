@@ -77,8 +77,8 @@ def _is_evaluable_in_part(scans: Sequence[Measurement]) -> bool:
 def _ask_for_geometry(scans: Sequence[Measurement]) -> Outcome:
     geometry = _geometry(scans)
     otherwise = (
-        " On a cell's stripe give stripe_width_mm and finger_width_um; for a ribbon or a finger, "
-        'kind = "line_resistance".'
+        " A pad's length lies along the current, and its width across it. On a cell's stripe give "
+        'stripe_width_mm and finger_width_um; for a ribbon or a finger, kind = "line_resistance".'
     )
     raise Skipped(
         f"ρc needs {' and '.join(geometry.lacking)} for {scans[0].source} in sample.toml."
@@ -168,6 +168,13 @@ def _flags(line: TlmLine, found: Outcome, geometry: Geometry) -> Iterator[Flag]:
             "ρc rests on their length, and the usual long-pad formula would give more. Measure "
             "pad_length_mm under a microscope.",
         )
+    if is_pad and geometry.length and geometry.width and geometry.length > geometry.width:
+        yield Flag(
+            "pads_longer_than_wide",
+            f"The pads are {10 * geometry.length:g} mm along the current and only "
+            f"{10 * geometry.width:g} mm across it, which is unusual. ρc and the sheet resistance "
+            "go with the width: check that pad_length_mm and pad_width_mm are not swapped.",
+        )
     sheet = values.get("sheet_resistance")
     if sheet and not _USUAL_SHEETS[0] <= sheet.value <= _USUAL_SHEETS[1]:
         yield Flag(
@@ -192,7 +199,7 @@ def _chart(site: Site, is_one_of_many: bool) -> Chart:
 ANALYSIS = Analysis(
     name="tlm",
     title="Transfer length method",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("tlm",),
     settings=(TlmSettings,),

@@ -30,15 +30,20 @@ _SHUNTS = (
 # Warnings of a pseudo curve that concern its pFF rather than its diode fit.
 _ABOUT_THE_CURVE = ("transient_correction", "turns_back", "implausible", "extrapolated_voc")
 _SAME_FF = 0.003
+_SAME_IDEALITY = 0.1  # worth about 5 mV in the split of Voc between J01 and J02
 
 
 @dataclass(frozen=True)
 class Diodes:
-    """The model through a cell's Voc and pFF. ``pff`` is None if nothing parts Rs from J02."""
+    """The model through a cell's Voc and pFF. ``pff`` is None if nothing parts Rs from J02.
+
+    ``flatter`` is the model with n2 above 2, where the measured ideality at Voc rules out ``cell``.
+    """
 
     cell: TwoDiode
     pff: float | None
     flags: tuple[Flag, ...]
+    flatter: TwoDiode | None = None
 
     def j02_values(self, measured: "MeasuredCell") -> dict[str, Quantity]:
         """Return J02, named for where it is from, with the error that the pFF's gives it."""
@@ -65,13 +70,37 @@ class MeasuredCell:
     rp: float | None
     uses: tuple[Result, ...]
     doubts: tuple[Result, ...]
+    ideality: Estimate | None = None
 
     @property
     def temperature(self) -> float:
         return self.conditions.temperature or STANDARD_TEMPERATURE
 
     def diodes(self, voc_limit: float | None = None) -> Diodes:
-        """Solve Voc and pFF together. Without a pFF, the FF and Rs stand in for it."""
+        """Solve Voc and pFF together, and hold the outcome against the ideality at one sun."""
+        found = self._with_usual_idealities(voc_limit)
+        if not (self.pff and self.ideality):
+            return found
+        # Auger recombination can take it below 1, which says nothing about J02.
+        measured = max(self.ideality.value, 1.0)
+        modelled = electrical.ideality_at(found.cell, self.voc)
+        if modelled - measured < max(_SAME_IDEALITY, 3 * (self.ideality.stderr or 0.0)):
+            return found
+        least_j01 = electrical.limiting_j01(found.cell, voc_limit) if voc_limit else 0.0
+        cell = electrical.through_ideality(
+            found.cell, self.voc, self.pff.value, measured, least_j01
+        )
+        message = (
+            f"With n2 = 2, Voc and pFF give J01 = {1e15 * found.cell.j01:.0f} fA/cm² and an "
+            f"ideality of {modelled:.2f} at one sun, but {self.ideality.value:.2f} is measured. "
+            f"Do not quote that J01 and J02: n2 = {cell.n2:.1f} with J01 = {1e15 * cell.j01:.0f} "
+            "fA/cm² is nearer, and any losses are those of this model. Look for recombination at "
+            "an edge or a scratch, or for a contact that is not ohmic."
+        )
+        return replace(found, flags=(*found.flags, Flag("n2_above_two", message)), flatter=cell)
+
+    def _with_usual_idealities(self, voc_limit: float | None) -> Diodes:
+        """Without a pFF, the FF and Rs stand in for it."""
         plain = TwoDiode(self.jsc, 0.0, rp=self.rp or np.inf, temperature=self.temperature)
         if self.voc / plain.rp >= self.jsc:  # a shunt that is not ohmic: the cell could not work
             plain = replace(plain, rp=np.inf)
@@ -142,9 +171,15 @@ def _cell(inputs: Inputs, main: Result) -> MeasuredCell | None:
         conditions = replace(conditions, temperature=main.values["temperature"].value)
     uses = tuple(dict.fromkeys(filter(None, (main, pseudo, series, shunt))))
     resistances = rs.value if rs else None, rp.value if rp else None
-    return MeasuredCell(
-        main, conditions, jsc, voc, ff, pff, *resistances, uses, tuple(filter(None, doubts))
-    )
+    ideality = estimate_of(pseudo, "ideality_1_sun") if pseudo else None
+    doubted = tuple(filter(None, doubts))
+    return MeasuredCell(main, conditions, jsc, voc, ff, pff, *resistances, uses, doubted, ideality)
+
+
+def lacks_only_the_area(inputs: Inputs, curve: Result) -> bool:
+    """Say whether a light curve is a single cell's, with currents but no density."""
+    is_whole = {"isc", "voc", "ff"} <= curve.values.keys()
+    return is_whole and "jsc" not in curve.values and cells_of(inputs.measurement_of(curve)) == 1
 
 
 def _first(

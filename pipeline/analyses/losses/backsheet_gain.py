@@ -14,7 +14,8 @@ from pipeline.analyses.losses._cell import passed_on
 from pipeline.analyses.losses._gaps import SIZE_KEYS, GapKeys, edge_values, lengths_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.local_fit import Estimate
-from pipeline.core.losses.laminate import USUAL_EDGE, edge_model, fit_edge_model
+from pipeline.core.losses.laminate import USUAL_EDGE, fit_edge_model
+from pipeline.core.module.design import edge_model
 from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 
 _HELD = Flag(

@@ -13,14 +13,13 @@ from pipeline.analyses._spectral import spectral_chart
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analyses.losses._cell import passed_on
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Keys, Section, Skipped
-from pipeline.core.losses.laminate import encapsulation_loss
+from pipeline.core.losses.laminate import encapsulation_error, encapsulation_loss
 from pipeline.core.spectrum import photocurrent
 from pipeline.results import Axis, Outcome, Result, Trace
 
 _LAMINATED = re.compile(r"lamina|encapsul|module")
 _BARE = re.compile(r"\b(before|pre|un|non|not|bare)[\s_-]*(the )?(lamina|encapsul|module)|\bbare\b")
 _USUAL = -0.02, 0.12
-_FACTOR_ERROR = 0.05  # of a finger's optical factor that is not measured
 
 
 class LaminateKeys(Keys):
@@ -130,7 +129,7 @@ def _analyse(
         if fingers.coverage >= 1:
             raise AnalysisError("The fingers are not narrower than their pitch. Check both units.")
         kred = float(encapsulation_loss(ratio, fingers.coverage, *fingers.factors))
-        error = float(np.hypot(stderr, np.sqrt(2) * _FACTOR_ERROR * fingers.coverage))
+        error = encapsulation_error(stderr, fingers.coverage)
         values = {"kred": Quantity(kred, "1", error)} | values
         flags += _kred_flags(kred, fingers.coverage, fingers.factors)
     traces = (
@@ -160,7 +159,9 @@ def _kred_flags(kred: float, coverage: float, factors: tuple[float, float]) -> I
     yield Flag(
         "fingers_divided_out",
         f"Fingers cover {100 * coverage:.2f} % of the spot, with optical factors of "
-        f"{factors[0]:.3g} in air and {factors[1]:.3g} under glass. The scans must share one spot.",
+        f"{factors[0]:.3g} in air and {factors[1]:.3g} under glass: from finger_factor, or else "
+        f"[encapsulation]. Each 0.1 by which their difference is off moves kred by "
+        f"{10 * coverage:.2f} points. The scans must share one spot.",
         "note",
     )
     if not _USUAL[0] <= kred <= _USUAL[1]:
@@ -174,7 +175,7 @@ def _kred_flags(kred: float, coverage: float, factors: tuple[float, float]) -> I
 ANALYSIS = Analysis(
     name="encapsulation_loss",
     title="Encapsulation loss",
-    version=1,
+    version=2,
     plan=plan,
     needs_results=("eqe", "finger_factor", "finger_width"),
     settings=(EncapsulationSettings,),

@@ -15,6 +15,7 @@ from pipeline.analyses.imaging._preparation import ImagingSettings
 from pipeline.analyses.losses._gaps import SIZE_KEYS, GapKeys, edge_values, lengths_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.losses import laminate
+from pipeline.core.module.design import edge_model
 from pipeline.results import Axis, Chart, Outcome, Trace
 
 _SIDES = {
@@ -77,9 +78,7 @@ def _analyse(scan: Measurement, settings: ImagingSettings) -> Outcome:
             stated.get(name, values["scanned_gap"].value) for name in ("cell_gap", "string_gap")
         ]
         size = stated["cell_height"], stated["cell_width"]
-        kbs = fit.estimate(
-            lambda *model: float(laminate.edge_model((gaps[0], gaps[1]), size, *model))
-        )
+        kbs = fit.estimate(lambda *model: float(edge_model((gaps[0], gaps[1]), size, *model)))
         lengths = {
             "cell_gap": gaps[0],
             "string_gap": gaps[1],

@@ -7,28 +7,31 @@ from typing import Any
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._curves import suns_of
+from pipeline.analyses._curves import estimate_of, one_sun_results, suns_of
 from pipeline.analyses.contacts._keys import MetalKeys
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analyses.losses._cell import (
     ELECTRICAL_RESULTS,
     Diodes,
     MeasuredCell,
+    lacks_only_the_area,
     measured_cells,
     passed_on,
 )
 from pipeline.analyses.losses._current_losses import LossSettings, Spectra, current_losses
 from pipeline.analyses.losses._infrared import SurfaceKeys, Wafer
-from pipeline.analysis import Analysis, Inputs, Job
-from pipeline.core.constants import ONE_SUN
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.constants import ONE_SUN, STANDARD_TEMPERATURE
 from pipeline.core.local_fit import combined_error
 from pipeline.core.losses import electrical
 from pipeline.core.losses.current import AVAILABLE_CURRENT
+from pipeline.core.silicon import intrinsic_density_couderc
 from pipeline.glossary.contacts import CURRENT_LOSSES, ELECTRICAL_LOSSES
-from pipeline.results import Axis, Chart, Listing, Outcome, Trace
+from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 
 _SILICON_VOC = 0.3, 0.8  # V; outside it, the limits of silicon say nothing about a cell
 _FF_NOISE = 0.003
+_J01_ERROR = 0.15  # relative; one kelvin moves it by as much
 _MASKING_LOSS = 0.01  # V
 _MASKED = Flag(
     "j02_masks_j01",
@@ -46,15 +49,30 @@ _COLUMNS = {
 
 
 def plan(inputs: Inputs) -> Iterator[Job]:
-    cells = [c for c in measured_cells(inputs) if _SILICON_VOC[0] < c.voc < _SILICON_VOC[1]]
+    cells = [c for c in measured_cells(inputs) if _is_silicon(c.voc)]
     if cells:
         spectra, wafer = Spectra.of(inputs), Wafer.of(inputs)
+        bases = [r for r in inputs.results("diffusion_length") if "j0b" in r.values][:1]
         for cell in cells:
-            compute = partial(_analyse, cell, spectra, wafer, inputs.settings(LossSettings))
-            yield Job([*cell.uses, *spectra.uses], compute)
+            compute = partial(_analyse, cell, spectra, wafer, bases, inputs.settings(LossSettings))
+            yield Job([*cell.uses, *spectra.uses, *bases], compute)
+        return
+    for curve in one_sun_results(inputs):
+        if lacks_only_the_area(inputs, curve) and _is_silicon(curve.values["voc"].value):
+            yield Job([curve], _needs_area)
 
 
-def _analyse(cell: MeasuredCell, spectra: Spectra, wafer: Wafer, settings: LossSettings) -> Outcome:
+def _is_silicon(voc: float) -> bool:
+    return _SILICON_VOC[0] < voc < _SILICON_VOC[1]
+
+
+def _needs_area() -> Outcome:
+    raise Skipped("The losses need the cell's current density. Give area_cm2 in sample.toml.")
+
+
+def _analyse(
+    cell: MeasuredCell, spectra: Spectra, wafer: Wafer, bases: list[Result], settings: LossSettings
+) -> Outcome:
     assert cell.ff is not None
     ff, suns = cell.ff.value, suns_of(cell.main)
     efficiency = cell.jsc * cell.voc * ff / (suns * ONE_SUN)
@@ -62,7 +80,8 @@ def _analyse(cell: MeasuredCell, spectra: Spectra, wafer: Wafer, settings: LossS
     diodes = cell.diodes(max(limit, cell.voc))
     current = current_losses(cell.jsc, suns, spectra, wafer, settings)
     lost = {name: loss.value for name, loss in current.losses.items()}
-    found = electrical.budget(diodes.cell, cell.voc, diodes.pff or ff, ff, limit, [*lost.values()])
+    model = diodes.flatter or diodes.cell
+    found = electrical.budget(model, cell.voc, diodes.pff or ff, ff, limit, [*lost.values()])
     voltage, fill, gains = _resolved(found, diodes, cell)
     values = {
         "efficiency": Quantity(efficiency, "1"),
@@ -75,6 +94,9 @@ def _analyse(cell: MeasuredCell, spectra: Spectra, wafer: Wafer, settings: LossS
         "j01_from_voc": Quantity(float(diodes.cell.j01), "A/cm²"),
         **(diodes.j02_values(cell) if diodes.pff else {}),
     }
+    if diodes.flatter:
+        values["j01_by_ideality"] = Quantity(float(model.j01), "A/cm²")
+        values["n2_by_ideality"] = Quantity(float(model.n2), "1")
     rows: list[dict[str, Any]] = [
         {"loss_cause": CURRENT_LOSSES[name], "current_lost": loss}
         | {"efficiency_gain": efficiency * gain}
@@ -95,6 +117,7 @@ def _analyse(cell: MeasuredCell, spectra: Spectra, wafer: Wafer, settings: LossS
         *current.flags,
         *diodes.flags,
         *_electrical_flags(cell, diodes, limit),
+        *_base_flags(bases, float(model.j01), cell.temperature),
         *(_MASKED,) * (voltage.get("j02", 0.0) > _MASKING_LOSS),
         *wafer.thickness_flags("for the intrinsic limit and the rear"),
         *passed_on(cell.doubts),
@@ -151,13 +174,26 @@ def _electrical_flags(cell: MeasuredCell, diodes: Diodes, limit: float) -> Itera
         )
 
 
+def _base_flags(bases: list[Result], j01: float, temperature: float) -> Iterator[Flag]:
+    """The base's part of J01, which the IQE gives at 25 °C, cannot exceed the whole."""
+    ratio = intrinsic_density_couderc(STANDARD_TEMPERATURE) / intrinsic_density_couderc(temperature)
+    whole = j01 * ratio**2
+    for base in filter(None, (estimate_of(result, "j0b") for result in bases)):
+        if base.value - 2 * (base.stderr or 0.0) > (1 + _J01_ERROR) * whole:
+            yield Flag(
+                "base_exceeds_j01",
+                f"The IQE gives the base and rear alone a J0 of {1e15 * base.value:.0f} fA/cm², "
+                f"more than the cell's whole J01 of {1e15 * whole:.0f} fA/cm² at 25 °C. Check the "
+                "doping, and the EQE's calibration and bias light: without it the length is low.",
+            )
+
+
 def _ranking(rows: list[dict[str, Any]]) -> Chart:
     gains = np.array([row["efficiency_gain"] for row in rows])
     labels = tuple(row["loss_cause"] for row in rows)
     bars = Trace("Gain", np.arange(gains.size, dtype=float), gains, "bars", labels)
-    return Chart(
-        "Efficiency to gain, each loss alone", Axis("", "1"), Axis("Gain", "1", "%"), (bars,)
-    )
+    axes = Axis("", "1"), Axis("Absolute gain", "1", "%")
+    return Chart("Efficiency to gain, each loss alone", *axes, (bars,))
 
 
 def _waterfall(
@@ -174,9 +210,9 @@ def _waterfall(
 ANALYSIS = Analysis(
     name="loss_analysis",
     title="Loss analysis",
-    version=1,
+    version=2,
     plan=plan,
-    needs_results=(*ELECTRICAL_RESULTS, "eqe", "spectrum"),
+    needs_results=(*ELECTRICAL_RESULTS, "eqe", "spectrum", "diffusion_length"),
     settings=(LossSettings,),
     keys=(FingerKeys, MetalKeys, SurfaceKeys),
 )

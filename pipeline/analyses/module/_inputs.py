@@ -8,7 +8,8 @@ from parsers.measurements import Flag, Quantity
 from pipeline.analyses.module._evidence import Evidence, Reading
 from pipeline.analyses.module._selection import is_named, known, number
 from pipeline.analyses.module._settings import Tables
-from pipeline.core.losses.laminate import edge_model, encapsulation_loss
+from pipeline.core.losses.laminate import encapsulation_error, encapsulation_loss
+from pipeline.core.module.design import edge_model
 from pipeline.models import Design
 from pipeline.models.module import design_with_measurements
 from pipeline.results import Result
@@ -141,7 +142,8 @@ def _finger_factors(evidence: Evidence, design: Design) -> None:
 def _encapsulation(evidence: Evidence, design: Design, design_of: DesignOf) -> None:
     """Work kred out again, with the design's own fingers and their optical factors.
 
-    The model then gives the measured ratio of the two scans, and an error in those factors cancels.
+    The model then gives the measured ratio of the two scans, and an error in those factors cancels
+    in the power. It does not in kred itself, whose error therefore holds it.
     """
 
     @cache
@@ -151,16 +153,22 @@ def _encapsulation(evidence: Evidence, design: Design, design_of: DesignOf) -> N
         own = design_with_measurements(design_of(variation), donor.inputs)
         return own["measured_cell.fingers"] * own["fingers.width_um"] / own["cell.height_mm"]
 
+    coverages: list[float] = []
+
     def kred(result: Result) -> Quantity | None:
         if not (ratio := known(result, "laminated_over_bare", "1")):
             return None
         stated = known(result, "kred", "1")
         has_no_fingers = stated and abs(stated.value + ratio.value - 1) < 1e-12
         covered = 0.0 if has_no_fingers else coverage(result.variation or evidence.variation)
+        coverages.append(covered)
         factors = design["optics.kf_cell"], design["optics.kf"]
         return replace(ratio, value=float(encapsulation_loss(ratio.value, covered, *factors)))
 
-    evidence.take("optics.kred", "encapsulation_loss", kred, is_shared=True)
+    if found := evidence.find("optics.kred", "encapsulation_loss", kred, is_shared=True):
+        # Added after the pooling: all scans share the factors, so more of them do not lessen it.
+        stderr = encapsulation_error(found.stderr or 0.0, max(coverages))
+        evidence.add("optics.kred", replace(found, stderr=stderr or None))
 
 
 def _gaps(evidence: Evidence, design: Design) -> None:

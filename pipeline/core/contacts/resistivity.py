@@ -13,6 +13,7 @@ from pipeline.core.local_fit import Array, Estimate
 from pipeline.core.small_fit import SmallFit, straight_line
 
 Convention = Literal["one_sided", "two_sided"]
+SILVER_RESISTIVITY = 1.59e-6  # Ω·cm; no metal conducts better
 
 _MOST_SCATTER = 0.1  # rms residual, of the readings' standard deviation
 _MOST_BOW = 0.02  # the same for a significant parabola

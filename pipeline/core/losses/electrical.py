@@ -1,6 +1,6 @@
 """The two-diode model through a cell's Voc, pFF and FF, and what each of its terms costs.
 
-Units are A/cm², V and Ω·cm²; the ideality factors are 1 and 2.
+Units are A/cm², V and Ω·cm²; the ideality factors are 1 and 2, except from `through_ideality`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,6 +18,7 @@ from pipeline.core.silicon import Silicon, effective_intrinsic_density
 
 _SHARES_OF_VOC = np.linspace(0.4, 0.999, 150)
 _AROUND = np.linspace(-1, 1, 41) * (_SHARES_OF_VOC[1] - _SHARES_OF_VOC[0])
+_HIGHEST_N2 = 8.0  # beyond it the second diode is as good as ohmic
 _DENSITIES = np.geomspace(1e14, 1e18, 41)  # cm⁻³
 
 
@@ -71,6 +72,38 @@ def through_voc(cell: TwoDiode, voc: float, j02: float, least_j01: float = 0.0) 
     most = diode.junction_current(lean, voc) / diode.diode_factor(voc, cell.diode_voltages[1])
     cell = replace(cell, j02=max(min(j02, float(most)), 0.0))
     return replace(cell, j01=max(float(j01_from_voc(cell, voc)), least_j01))
+
+
+def ideality_at(cell: TwoDiode, voltage: float) -> float:
+    """Return the local ideality dV/(Vt·d ln J) of the cell's recombination at this voltage."""
+    delivered, conductance = diode.junction_state(cell, voltage)
+    return float((cell.jph - delivered) / (conductance * thermal_voltage(cell.temperature)))
+
+
+def through_ideality(
+    cell: TwoDiode, voc: float, pff: float, ideality: float, least_j01: float = 0.0
+) -> TwoDiode:
+    """Return the cell with this Voc and pFF, and the n2 from 2 to 8 nearest to its ideality at Voc.
+
+    Recombination behind a local resistance, as at an edge, lowers the pFF but hardly grows
+    towards Voc. With n2 = 2 it would be taken to set Voc as well.
+    """
+
+    def with_n2(n2: float) -> TwoDiode:
+        trial = replace(cell, n2=n2)
+        j02 = j02_from_fill_factor(trial, float(cell.jph), voc, pff)
+        return through_voc(trial, voc, j02, least_j01)
+
+    def excess(n2: float) -> float:
+        return ideality_at(with_n2(n2), voc) - ideality
+
+    if excess(2.0) <= 0:
+        return with_n2(2.0)
+    if excess(_HIGHEST_N2) >= 0:
+        return with_n2(_HIGHEST_N2)
+    from scipy.optimize import brentq
+
+    return with_n2(brentq(excess, 2.0, _HIGHEST_N2, xtol=1e-3))
 
 
 def intrinsic_voc(jsc: float, thickness: float, temperature: float) -> float:

@@ -1,20 +1,19 @@
 """What glass and encapsulant cost, and what the backsheet returns from the gaps. Lengths in cm."""
 
-from dataclasses import MISSING, dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.core.diode import Array, Values
 from pipeline.core.local_fit import Estimate
-from pipeline.core.module.design import ModuleDesign, backsheet_gain
+from pipeline.core.module.design import edge_model
 from pipeline.core.small_fit import SmallFit, bounded_fit
 
 USUAL_EDGE = 0.52, 1.095  # g∞ and d0 of a white backsheet under 3.2 mm of glass
 DECAY_RANGE = 0.05, 20.0
 _IN_THE_GAP = 0.75  # of the cell's signal; no backsheet returns so much
 _FEWEST_GAP_POINTS = 4
-_UNKNOWN: dict[str, Any] = {f.name: np.nan for f in fields(ModuleDesign) if f.default is MISSING}
+_FACTOR_ERROR = 0.05  # of a finger's optical factor, which no method here gives more closely
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +40,9 @@ def encapsulation_loss(ratio: Values, coverage: float, kf_cell: float, kf_module
     return 1 - ratio * (1 - kf_cell * coverage) / (1 - kf_module * coverage)
 
 
-def edge_model(
-    gaps: tuple[Values, Values], size: tuple[float, float], gain: float, decay: float
-) -> Values:
-    """Return the module model's kbs, which needs no other part of a design.
-
-    ``gaps`` are those between cells and between strings, ``size`` the cell's height along the
-    string and its width, and ``gain`` and ``decay`` the edge model's g∞ and d0.
-    """
-    layout = {"cell_gap": gaps[0], "string_gap": gaps[1], "wafer_height": size[0], "width": size[1]}
-    known: dict[str, Any] = _UNKNOWN | layout | {"pieces": 1.0}
-    design = ModuleDesign(**known, reflector="backsheet", edge_gain=gain, edge_decay=decay)
-    return backsheet_gain(design)
+def encapsulation_error(ratio_error: float, coverage: float) -> float:
+    """Return kred's standard error: that of the scans' ratio, and of both fingers' factors."""
+    return float(np.hypot(ratio_error, np.sqrt(2) * _FACTOR_ERROR * coverage))
 
 
 def fit_edge_model(

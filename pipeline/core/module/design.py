@@ -147,10 +147,21 @@ def with_interconnector_width(design: ModuleDesign, width: Values) -> ModuleDesi
     )
 
 
+def edge_model(
+    gaps: tuple[Values, Values], size: tuple[Values, Values], gain: Values, decay: Values
+) -> Values:
+    """Return a backsheet's kbs = 1 + g(cell gap)/H + g(string gap)/W, g(d) = g∞·(1 − exp(−d/d0)).
+
+    ``gaps`` are those between cells and between strings, ``size`` the cell's height H along the
+    string and its width W, and ``gain`` and ``decay`` are g∞ and d0. [cm]
+    """
+    return 1 - gain * (np.expm1(-gaps[0] / decay) / size[0] + np.expm1(-gaps[1] / decay) / size[1])
+
+
 def backsheet_gain(design: ModuleDesign) -> Values:
     """Return kbs, the current with light from the gaps over the current without.
 
-        backsheet   kbs = 1 + g(cell gap)/H + g(string gap)/W,   g(d) = g∞·(1 − exp(−d/d0))
+        backsheet   `edge_model`
         foil        kbs = 1 + (1 − k)·gap area/cell area
 
     g∞ is ``edge_gain``, d0 ``edge_decay`` and k ``foil_factor``. The grooved foil's formula holds
@@ -159,9 +170,8 @@ def backsheet_gain(design: ModuleDesign) -> Values:
     """
     gain: Values = 0.0
     if design.reflector == "backsheet":
-        along = -np.expm1(-design.cell_gap / design.edge_decay) / design.height
-        across = -np.expm1(-design.string_gap / design.edge_decay) / design.width
-        gain = design.edge_gain * (along + across)
+        widths, size = (design.cell_gap, design.string_gap), (design.height, design.width)
+        gain = edge_model(widths, size, design.edge_gain, design.edge_decay) - 1
     elif design.reflector == "foil":
         gaps = design.area_with_gaps / (design.height * design.width) - 1
         gain = (1 - design.foil_factor) * gaps

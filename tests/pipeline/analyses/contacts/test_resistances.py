@@ -41,6 +41,11 @@ def test_short_pads_need_the_coth_form_and_are_flagged(tmp_path):
     assert warnings(result) == {"short_pads"}
 
 
+def test_a_swapped_length_and_width_are_flagged(tmp_path):
+    [result] = pads(tmp_path, pad_resistances(0.05), pad_width_mm=2, pad_length_mm=8)
+    assert warnings(result) == {"pads_longer_than_wide"}
+
+
 def test_the_other_convention_halves_the_length(tmp_path):
     readings = pad_resistances(0.5, length=0.1)
     [result] = pads(tmp_path, readings, '[tlm]\nconvention = "two_sided"', **PADS)

@@ -9,7 +9,17 @@ from pipeline.core.losses.current import AVAILABLE_CURRENT
 from pipeline.core.spectrum import available_current
 from pipeline.glossary import term
 from pipeline.processing import batches_to_analyze, quick_look
-from tests.support.contact_files import cell_files, curve, notes, numbers, run, sidecar, warnings
+from tests.support.contact_files import (
+    cell_files,
+    curve,
+    notes,
+    numbers,
+    run,
+    sidecar,
+    table,
+    warnings,
+)
+from tests.support.folders import VT, light_table
 from tests.support.photon_budget import integral, photons, spectra
 
 DIODES = {"j01": 150e-15, "j02": 8e-9, "rs": 0.6, "rp": 2000.0}
@@ -136,6 +146,36 @@ def test_the_limits_agree_with_the_spectrum_and_with_richter():
     assert electrical.intrinsic_voc(0.04331, 0.011, 298.15) == pytest.approx(0.7613, abs=0.001)
 
 
+def test_a_second_diode_that_hardly_sets_voc_is_not_overrated(tmp_path):
+    jph, j01, rs, junction = 0.039, 500e-15, 0.3, np.linspace(-0.02, 0.66, 681)
+    dark = j01 * np.expm1(junction / VT) + 1.2e-5 * np.expm1(junction / VT / 3.5)
+    voltage, current = junction - rs * (jph - dark), jph - dark
+    files = {
+        "light.csv": table("Voltage (V),J (A/cm2)", voltage, current),
+        "voc.csv": table("Voc (V),Jsc (A/cm2)", junction[300:], dark[300:]),
+        "dark.csv": table("Voltage (V),J (A/cm2)", *curve(0.0, j01, rs=rs, rp=1e6)[:2]),
+    }
+    [result] = run(tmp_path, files | {"sample.toml": sidecar(**KEYS)}, "loss_analysis")
+    gain = efficiency(jph=jph, j01=j01, rs=rs) - (voltage * current).max() / 0.1
+    lost = VT * np.log(jph / j01) - np.interp(jph, dark, junction)
+    assert gains(result)["J02"] == pytest.approx(gain, abs=0.001)
+    assert result.values["voc_loss_j02"].value == pytest.approx(lost, abs=0.0015)
+    assert result.values["n2_by_ideality"].value == pytest.approx(3.5, abs=0.2)
+    assert "n2_above_two" in warnings(result)
+    assert_sums_exactly(result)
+
+
+@pytest.mark.parametrize(("doping", "is_flagged"), [(3e15, True), (1e17, False)])
+def test_a_base_that_recombines_more_than_the_cell(tmp_path, doping, is_flagged):
+    result, _, _ = planted(tmp_path, keys={"doping_cm3": doping, "doping_type": "p"})
+    assert ("base_exceeds_j01" in warnings(result)) == is_flagged
+
+
+def test_a_cell_without_an_area_is_told_what_it_lacks(tmp_path):
+    [result] = run(tmp_path, {"light.csv": light_table()}, "loss_analysis")
+    assert result.status == "skipped" and "area_cm2" in result.message
+
+
 @pytest.fixture(scope="module")
 def real_cells(real):
     [batch] = batches_to_analyze([real / "cell-sets"], None, {})
@@ -152,7 +192,10 @@ def test_the_unsw_cell(real_cells):
     assert abs(result.values["jsc_loss_outside_spot"].value) < 0.01 * 0.0391
     # The instruments recorded a pFF of 75.03 % and an FF of 74.13 %, from an Isc 0.26 % low.
     assert result.values["ff_loss_rs"].value == pytest.approx(0.7503 - 0.7413 / 1.0026, abs=2e-4)
-    assert next(iter(gains(result))) == "J02" and not warnings(result)
+    assert next(iter(gains(result))) == "J02" and warnings(result) == {"n2_above_two"}
+    # The recorded ideality of 1.34 leaves J02 a quarter to a half of the current at Voc.
+    assert 0.0075 < result.values["voc_loss_j02"].value < 0.0183
+    assert result.values["j01_by_ideality"].value > 407e-15  # the base's alone, from the IQE
     names = [*result.values.items(), *result.tables["ranking"].units.items()]
     assert not [name for name, _ in names if "_" in term(name, "1").label]
 

@@ -274,6 +274,13 @@ class TestInputs:
 
         assert spread() > 3 and spread(spot) < 0.3
 
+    def test_kreds_error_holds_the_fingers_factors_however_many_scans_there_are(self):
+        ratio = {"laminated_over_bare": (0.98, "1", 1e-5)}
+        found = module([*cell("a"), *(result(n, "encapsulation_loss", ratio) for n in "abcd")])
+        coverage = 110 * 57e-4 / 15.6
+        stderr = row(found, "optics.kred")["input_stderr"]
+        assert stderr == pytest.approx(np.hypot(0.05, 0.05) * coverage, rel=0.03)
+
     @pytest.mark.parametrize(("limit", "expected"), [(0.7, 0.7), (0.95, 0.89)])
     def test_the_reflectances_finger_factor_is_an_upper_limit_in_air(self, limit, expected):
         found = module([*cell("a"), result("a", "finger_factor", {"finger_factor": (limit, "1")})])
