@@ -11,6 +11,8 @@ import numpy as np
 from pipeline.core.diode import Array, TwoDiode, open_circuit_voltage
 from pipeline.core.grid.areas import effective_diffusion_length
 from pipeline.core.losses import electrical, infrared, laminate
+from pipeline.core.optics.coatings import Film, film_response
+from pipeline.core.saturation_current import fit_j0_kane_swanson
 from pipeline.core.small_fit import straight_line
 from pipeline.core.spectrum import available_current
 from validation._checks import Check, NotReproduced
@@ -21,10 +23,10 @@ NOT_REPRODUCED = [
     NotReproduced("F: J0,met and J02,met against sheet resistance", "They are only in figures."),
     NotReproduced("W: kred of 0.03 to 0.04", "It is taken from literature, with no spectra."),
     NotReproduced(
-        "W table 5.1: Isc of M3, M4 and M6 over M2's, 1.032, 1.104 and 1.036",
-        "The edge model of W's ray tracing gives 1.026, 1.079 and 1.030, and cannot exceed 1.082. "
-        "Refitted to these modules, it meets them.",
+        "W chapter 6: 1.7 to 3.9 % less Isc in silicone, put down to its face with the glass",
+        "Fresnel's equations give 0.09 %.",
     ),
+    NotReproduced("W section 6.7: J0s of 36 to 289 fA/cm²", "No lifetime curve is printed."),
 ]
 
 
@@ -32,6 +34,8 @@ def checks() -> Iterator[Check]:
     yield from _saturation_currents()
     yield from _infrared()
     yield from _backsheet()
+    yield from _encapsulation()
+    yield from _emitter()
     ours = 1e3 * available_current(300, 1200)
     yield regression("AM1.5G from 300 to 1200 nm", "mA/cm²", "46.46", ours)
 
@@ -91,6 +95,39 @@ def _backsheet() -> Iterator[Check]:
     yield regression(
         "Edge model refitted to W's M2 to M6: d0", "mm", "12.7", 10 * fit.parameters[2]
     )
-    for number, (measured, missed) in enumerate(zip(current, fit.residuals, strict=True), 2):
-        quantity, assumed = f"W table 5.1: Isc of M{number}", "edge model fitted to these five"
-        yield published(quantity, "A", f"{measured:.2f}", measured - missed, 0.012, assumed)
+    worst = np.abs(fit.residuals).max()
+    yield regression("Edge model refitted to W's M2 to M6: worst residual", "A", "0.012", worst)
+
+
+def _reflectance(wavelength: Array, above: float, film: Film) -> Array:
+    return film_response(wavelength, 0.0, above, [film], 3.87, "s")[0]
+
+
+def _encapsulation() -> Iterator[Check]:
+    indices, light = np.arange(1.8, 2.6, 0.002), np.array([633.0])
+    for name, above, printed in ("in air", 1.0, "1.97"), ("under glass", 1.5, "2.41"):
+        found = [_reflectance(light, above, Film(n, 633 / (4 * n))).item() for n in indices]
+        best = indices[np.argmin(found)]
+        yield published(f"W section 2.2: best index of a coating {name}", "", printed, best, 0.005)
+    span = np.arange(600.0, 900.0)
+    films = Film(1.99, 94.8), Film(2.07, 91.4), Film(2.29, 81.6), Film(2.53, 76.5)
+    minima = np.array([span[_reflectance(span, 1.5, film).argmin()] for film in films])
+    for film, exact, ours in zip(films, ("755", "757", "747", "774"), minima, strict=True):
+        yield regression(
+            f"Least reflectance of a coating of n = {film.material}", "nm", exact, ours
+        )
+    name, spread = (
+        "W table 3.1: equal optical thickness, spread",
+        100 * np.ptp(minima) / minima.min(),
+    )
+    yield published(name, "%", "0", spread, 4, "indices that do not vary with the wavelength")
+    for name, ratio, printed in ("EVA", 4.73 / 4.65, "1.7"), ("silicone", 4.65 / 4.47, "4"):
+        gain = -100 * laminate.encapsulation_loss(ratio, 0.0, 0.0, 0.0)
+        yield published(f"W table 6.1: Isc won by UV-clear {name}", "%", printed, gain, 0.05)
+
+
+def _emitter() -> Iterator[Check]:
+    density = np.linspace(5e15, 9e15, 5)
+    fit = fit_j0_kane_swanson(density, 6.652e-13 * density, np.full(5, 8.6e9), 1e15, 0.017)
+    per_side = 1e15 * fit.j0_total.value / 2
+    yield regression("J0s from a slope of 6.652e-13 cm³/s", "fA/cm²", "67.0", per_side)

@@ -4,13 +4,17 @@ data, so most rows are regression values.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from pipeline.core import diode
 from pipeline.core.contacts import diffraction, resistivity
 from pipeline.core.contacts.selectivity import ideal_efficiency, selectivity
 from pipeline.core.grid.areas import area_weighted
-from pipeline.core.grid.conductors import transfer_length
+from pipeline.core.grid.conductors import finger_contact, line_loss, transfer_length
+from pipeline.core.local_fit import Estimate
+from pipeline.core.series_resistance import WorkingPoint, rs_fill_factor, rs_pseudo_light
 from pipeline.core.small_fit import straight_line
 from validation._checks import Check, NotReproduced
 from validation._last_digit import published, regression
@@ -35,6 +39,8 @@ def checks() -> Iterator[Check]:
     yield from _tlm()
     yield from _cox_strack()
     yield from _recombination()
+    yield from _partial_contacts()
+    yield from _series_resistance()
     yield from _metal()
 
 
@@ -85,7 +91,44 @@ def _recombination() -> Iterator[Check]:
         yield regression(f"{name}: best contact fraction", "%", fraction, 100 * best[1])
 
 
+def _partial_contacts() -> Iterator[Check]:
+    pitch, assumed = 0.1, "no current crowding"
+    for share, printed in (0.5, "6.6"), (0.15, "22"):
+        ours = 1e3 * pitch * finger_contact(3.3e-3, 1e-6, share * pitch)
+        name = f"Br chapter 4: 3.3 mΩ·cm² on {100 * share:.0f} % of the area"
+        yield published(name, "mΩ·cm²", printed, ours, 0.05, assumed)
+    for line, exact in (0.6, "0.057"), (3.0, "0.286"):
+        name = f"Fingers of {line} Ω/cm, 1 cm long, at 2/7 cm"
+        yield regression(name, "Ω·cm²", exact, 2 / 7 * line_loss(line, 1.0))
+
+
+def _series_resistance() -> Iterator[Check]:
+    cell, name = diode.TwoDiode(0.04, 20e-15, rs=1.0), "One diode with 1 Ω·cm²"
+    point, voc = diode.maximum_power_point(cell), float(diode.open_circuit_voltage(cell))
+    pseudo = replace(cell, rs=0.0)
+    dim = float(diode.open_circuit_voltage(replace(cell, jph=0.04 - point.current)))
+    ff, pff = (Estimate(float(diode.fill_factor(own))) for own in (cell, pseudo))
+    light = WorkingPoint(Estimate(0.04), float(point.current), Estimate(float(point.power)))
+    share = float(diode.maximum_power_point(pseudo).current) / 0.04
+    by_voltage = rs_pseudo_light(light, Estimate(dim), 0.0).value
+    for label, unit, exact, ours in (
+        ("Voc", "mV", "727.72", 1e3 * voc),
+        ("Jmp", "mA/cm²", "38.276", 1e3 * point.current),
+        ("Vmp", "mV", "608.66", 1e3 * point.voltage),
+        ("Voc at 0.0431 sun", "mV", "646.94", 1e3 * dim),
+        ("FF", "%", "80.03", 100 * ff.value),
+        ("pFF", "%", "85.09", 100 * pff.value),
+        ("Rs from Suns-Voc", "Ω·cm²", "1.000", by_voltage),
+        ("Rs from pFF − FF", "Ω·cm²", "1.005", rs_fill_factor(light, voc, ff, pff, share).value),
+    ):
+        yield regression(f"{name}: {label}", unit, exact, ours)
+
+
 def _metal() -> Iterator[Check]:
+    for film, printed in (2.9, "1.8"), (2.6, "1.6"):
+        name = f"Br chapter 4: a film of {film} µΩ·cm over bulk silver"
+        ours = 1e-6 * film / resistivity.SILVER_RESISTIVITY
+        yield published(name, "", printed, ours, 0.05, "1.59 µΩ·cm for silver")
     angle = np.array([38.11, 44.30, 64.44, 77.40, 81.54])
     width = np.array([0.4190, 0.4501, 0.5689, 0.6653, 0.7008])
     _, broadening, line = diffraction.williamson_hall(angle, width)

@@ -14,11 +14,13 @@ from scipy.optimize import fsolve
 from pipeline.core import diode
 from pipeline.core.diode import TwoDiode
 from pipeline.core.imaging.recycling import parabola_tilts, returned_share
+from pipeline.core.local_fit import Estimate
 from pipeline.core.module import mismatch
 from pipeline.core.module.budget import gains
 from pipeline.core.module.design import ModuleDesign, backsheet_gain
 from pipeline.core.module.optimise import module_efficiency, optimise
 from pipeline.core.module.terms import bare_terms, module_power, module_terms, performance
+from pipeline.core.series_resistance import WorkingPoint, rs_two_intensities
 from pipeline.models import Design
 from pipeline.models._module_building import build
 from pipeline.models.module import SECTIONS
@@ -28,8 +30,9 @@ from validation._last_digit import published, regression
 TITLE = "Module model"
 NOT_REPRODUCED = [
     NotReproduced(
-        "W table 5.1: Isc of M4 over M2, 1.104",
-        "It exceeds the source's own ceiling of 1.10/1.0167; the edge model gives 1.079.",
+        "W table 5.1: Isc of M3, M4 and M6 over M2, 1.032, 1.104 and 1.036",
+        "The edge model gives 1.026, 1.079 and 1.030; M4 exceeds the source's own ceiling of "
+        "1.10/1.0167. Refitted to these modules, the model meets them within 0.012 A.",
     ),
     NotReproduced(
         "W table 5.1: FF and Isc of M3 to M6 within the source's 0.8 %",
@@ -97,6 +100,7 @@ _TEST_REGRESSION = {
 def checks() -> Iterator[Check]:
     yield from _batch()
     yield from _two_light_levels()
+    yield from _copper()
     yield from _recycling()
     yield from _cases()
     yield from _gaps()
@@ -146,8 +150,24 @@ def _two_light_levels() -> Iterator[Check]:
     yield regression(f"{name}: Jmp", "mA/cm²", "37.19", 1e3 * point.current)
     yield regression(f"{name}: Vmp", "mV", "554.76", 1e3 * point.voltage)
     yield regression(f"{name}: the same junction voltage at 0.8 sun", "mV", "559.48", 1e3 * dim)
+    light = WorkingPoint(Estimate(0.0394), float(point.current), Estimate(float(point.power)))
+    rs = rs_two_intensities(light, Estimate(0.8 * 0.0394), Estimate(float(dim)), 0.0)
+    yield regression(f"{name}: Rs by Wolf's method", "Ω·cm²", "0.600", rs.value)
     voc = diode.open_circuit_voltage(replace(bright, j02=0.0))
     yield regression(f"{name}: Voc without J02", "mV", "663.3", 1e3 * voc)
+
+
+def _copper() -> Iterator[Check]:
+    ribbon, wire = _design({}), _design(_WIRES)
+    rows = {  # line resistance [Ω/cm], cross-section [mm²] and resistivity
+        "ribbon": (ribbon.interconnector_line_resistance, 1.5 * 0.2, "1.70"),
+        "wire": (wire.interconnector_line_resistance, np.pi * 0.1**2, "1.69"),
+        "string ribbon": (ribbon.string_ribbon_line_resistance, 6 * 0.2, "1.68"),
+    }
+    for name, (per_length, section, copper) in rows.items():
+        assumed = "0.565 mΩ/cm is that of 1.5 × 0.2 mm²" * (name == "ribbon")
+        label = f"Resistivity of W table 4.4's {name}"
+        yield regression(label, "µΩ·cm", copper, 1e4 * per_length * section, assumed)
 
 
 def _recycling() -> Iterator[Check]:
@@ -166,7 +186,8 @@ def _recycling() -> Iterator[Check]:
         ours = returned_share(tilts, diffuse, index)  # against a Monte Carlo result
         yield Check(f"Light returned from {name}", "", traced, ours, 0.002, "regression")
     kf = 1 - 0.85 * returned_share(finger, 0.745)
-    yield published("W section 4.3: kf, 0.42 to 0.45", "", "0.435", kf, 0.015, "reflectance 0.85")
+    assumed = "reflectance 0.85; a parabolic finger, 74.5 % diffuse"
+    yield published("W section 4.3: kf, 0.42 to 0.45", "", "0.435", kf, 0.015, assumed)
 
 
 def _cases() -> Iterator[Check]:
@@ -206,11 +227,10 @@ def _gaps() -> Iterator[Check]:
     wide, assumed = backsheet_gain(_design(_gapped(200, 200))), "edge model fitted to half cells"
     yield published("W section 4.5: kbs of full cells, wide gaps", "", "1.07", wide, 0.005, assumed)
     foil = backsheet_gain(_design(_HALF | {"optics.reflector": "foil"}))
-    yield published("W section 4.5: kbs with foil", "", "1.027", foil, 0.0005)
+    yield published("W section 4.5: kbs with foil", "", "1.027", foil, 0.0005, "kci of 0.31")
     reference = performance(_test_module("M2")).isc
-    for name, printed, exact in ("M3", "1.032", "1.026"), ("M6", "1.036", "1.030"):
+    for name, exact in ("M3", "1.026"), ("M4", "1.079"), ("M6", "1.030"):
         ratio = performance(_test_module(name)).isc / reference
-        yield published(f"W table 5.1: Isc of {name} over M2", "", printed, ratio, 0.008, assumed)
         yield regression(f"Edge model: Isc of {name} over M2", "", exact, ratio)
     white = [name for name in _TEST_MODULES if name != "M1"]
     refitted = [replace(_test_module(name), edge_gain=0.7, edge_decay=1.27) for name in white]
@@ -331,7 +351,8 @@ def _three_ribbons() -> Iterator[Check]:
             design = _design({**keys, "interconnectors.width_mm": width, "busbars.width_mm": 1.05})
             curves[width] = module_power(replace(design, fingers=counts))
             name = f"Three ribbons of {width} mm, {label}: best even count"
-            yield Check(name, "", exact, float(counts[curves[width].argmax()]), 2, "regression")
+            best, flat = float(counts[curves[width].argmax()]), "a flat optimum: within one step"
+            yield Check(name, "", exact, best, 2, "regression", flat)
     advantage = curves[1.5].max() - curves[2.0].max()
     yield regression("Three ribbons: 1.5 mm over 2 mm", "W", "0.7", advantage)
     curve = curves[1.0]
