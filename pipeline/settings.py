@@ -9,6 +9,7 @@ from pipeline.analysis import Section
 from pipeline.errors import UsageError
 from pipeline.intake.discovery import SETTINGS_NAME, find_named
 from pipeline.intake.pattern import SampleSettings
+from pipeline.report_settings import ReportSettings
 from pipeline.runner import analyses
 from pipeline.toml_files import lower_keys, read_toml, unknown, validated
 
@@ -24,9 +25,10 @@ class Dependent(Protocol):
 
 
 def section_types() -> dict[str, type[Section]]:
-    """Return every section that the loader or an analysis declares, by name."""
+    """Return every section that the loader, the report or an analysis declares, by name."""
     declared = [cls for analysis in analyses() for cls in analysis.settings]
-    return {SampleSettings.section: SampleSettings} | {cls.section: cls for cls in declared}
+    own: list[type[Section]] = [SampleSettings, ReportSettings]
+    return {cls.section: cls for cls in own + declared}
 
 
 def load_settings(

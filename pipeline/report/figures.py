@@ -12,7 +12,7 @@ from pipeline.glossary import lab_unit
 from pipeline.results import Axis, Chart, Trace
 
 # Okabe and Ito's palette, which stays distinct in the common forms of colour blindness.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 
 
 def figure(chart: Chart) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def figure(chart: Chart) -> dict[str, Any]:
 
 
 def _trace(trace: Trace, x: Axis, y: Axis, names: list[str]) -> dict[str, Any]:
-    colour = _COLOURS[(names.index(trace.name) if trace.name in names else 0) % len(_COLOURS)]
+    colour = COLOURS[(names.index(trace.name) if trace.name in names else 0) % len(COLOURS)]
     look: dict[str, Any] = {
         "points": {"mode": "markers", "marker": {"color": colour, "size": 4}},
         "line": {"mode": "lines", "line": {"color": colour, "width": 1.5}},
@@ -72,9 +72,9 @@ def _waterfall(trace: Trace, y: Axis) -> dict[str, Any]:
         "cliponaxis": False,
         "hoverinfo": "y+text",
         "connector": {"line": {"color": "#9aa4ad", "width": 1}},
-        "totals": {"marker": {"color": _COLOURS[0]}},
-        "decreasing": {"marker": {"color": _COLOURS[1]}},
-        "increasing": {"marker": {"color": _COLOURS[2]}},
+        "totals": {"marker": {"color": COLOURS[0]}},
+        "decreasing": {"marker": {"color": COLOURS[1]}},
+        "increasing": {"marker": {"color": COLOURS[2]}},
     }
     layout = {
         "xaxis": _axis(y) | {"range": [levels.min() - margin, levels.max() + margin]},

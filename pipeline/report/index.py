@@ -1,7 +1,6 @@
 """The index page: every batch in an output folder, and the trends across them."""
 
 import html
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -41,7 +40,7 @@ def headline_quartiles(overview: Overview) -> list[list[Any]]:
     found = []
     for column in overview.columns:
         values = (row.cells[column].value for row in overview.rows if column in row.cells)
-        if finite := [value for value in values if value is not None and math.isfinite(value)]:
+        if finite := [value for value in values if value is not None]:
             found.append([*column, np.percentile(finite, (25, 50, 75)).tolist()])
     return found
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pipeline.glossary import Term, as_text, term, term_for
 from pipeline.report.map_figures import ColourScales
-from pipeline.results import Result
+from pipeline.results import Result, finite_or_none
 
 # The batch table's columns, by analysis. A column without any value is left out.
 HEADLINES = {
@@ -132,5 +132,5 @@ def _cell(repeats: Sequence[Result], column: Column) -> Cell:
     shown = term_for(column.name, quantity)
     text = as_text(quantity, shown, with_stderr=False)
     text += "" if shown.unit == column.shown.unit else f" {shown.unit}"
-    value = quantity.value if quantity.determined else None
+    value = finite_or_none(quantity.value) if quantity.determined else None
     return Cell(text, value, result.id, len(repeats), bool(result.warnings))

@@ -13,6 +13,8 @@ from pipeline.report.index import headline_quartiles
 from pipeline.report.map_figures import ColourScales, MapFigures
 from pipeline.report.overview import HEADLINES, Overview
 from pipeline.report.rendering import render, shared_plotly
+from pipeline.report.verdict import Verdict
+from pipeline.report.workbook import write_report_workbook
 from pipeline.results import Result
 from pipeline.store.access import open_for_reading
 from pipeline.store.cache import Entry
@@ -24,6 +26,14 @@ from pipeline.store.writing import safe_name, write_new
 _MOST_IN_ONE_FILE = 1000
 _PER_LINKED_PAGE = 500
 _MOST_PROBLEMS_KEPT = 20
+_MOST_IN_A_TOPIC = 40
+_TOPICS = {
+    "cell_to_module": "Predicted module",
+    "outdoor_thermal": "Outdoor",
+    "uv_threshold": "UV ageing",
+    "uv_ageing": "UV ageing",
+}
+_WHOLE_BATCH = "Across samples"
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,12 @@ def write_report(
         "quartiles": headline_quartiles(overview),
     }
     path = report_path(store.folder, run.batch)
-    pages = list(_linked_pages(store, run, entries, overview.scales))
+    path.parent.mkdir(exist_ok=True)
+    topics = _topics(entries)
+    on_top = {id for ids in topics.values() for id in ids}
+    of_samples = [entry for entry in entries if entry.id not in on_top]
+    pages = list(_linked_pages(store, run, of_samples, overview.scales))
+    write_report_workbook(overview, () if pages else store.results(run), path.with_suffix(".xlsx"))
     unwritten = [page for page, _ in pages if afresh or not page.path.is_file()]
     if unwritten:
         shared_plotly(store.folder)
@@ -82,10 +97,17 @@ def write_report(
         summary=summary,
         files=files,
         overview=overview,
-        link=lambda sample, id: f"{page_of.get(sample, '')}#result-{id}",
+        verdict=Verdict(overview.rows, run.settings),
+        workbook=path.with_suffix(".xlsx").name,
+        topics={
+            name: list(store.results(run, ids, with_charts=True)) for name, ids in topics.items()
+        },
+        link=lambda sample, id: f"{'' if id in on_top else page_of.get(sample, '')}#result-{id}",
         pages=urls,
         # Charts are most of the store, so they pass through one sample at a time.
-        samples=() if pages else _by_sample(store.results(run, with_charts=True)),
+        samples=()
+        if pages
+        else _by_sample(store.results(run, (e.id for e in of_samples), with_charts=True)),
         maps=MapFigures(store.folder, overview.scales, link_root=".."),
     )
     for outdated in set(_pages_folder(path).glob("*.html")) - {page.path for page, _ in pages}:
@@ -116,6 +138,15 @@ def write_standalone(results: Sequence[Result], title: str, path: Path) -> None:
             scales.add(stored[-1])
         maps = MapFigures(Path(scratch), scales)
         render("standalone.html", path, title=title, results=stored, maps=maps)
+
+
+def _topics(entries: Sequence[Entry]) -> dict[str, list[int]]:
+    """Return the results that have a section of their own, above the samples."""
+    topics: dict[str, list[int]] = {name: [] for name in (*_TOPICS.values(), _WHOLE_BATCH)}
+    for entry in entries:
+        if entry.analysis in _TOPICS or not entry.sample:
+            topics[_TOPICS.get(entry.analysis, _WHOLE_BATCH)].append(entry.id)
+    return {name: ids for name, ids in topics.items() if 0 < len(ids) <= _MOST_IN_A_TOPIC}
 
 
 def _linked_pages(

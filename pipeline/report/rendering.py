@@ -51,6 +51,8 @@ def _templates() -> jinja2.Environment:
         figure=figure,
         listing_cells=listing_cells,
         value_rows=value_rows,
-        title_of=lambda name: titles.get(name) or name.replace("_", " ").capitalize(),
+        title_of=lambda name: (
+            titles.get(name) or name.replace("_", " ").capitalize().replace("Ibc", "IBC")
+        ),
     )
     return environment

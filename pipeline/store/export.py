@@ -3,18 +3,19 @@
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from parsers.measurements import Quantity
 from pipeline.glossary import term
-from pipeline.results import Result, finite_or_none
+from pipeline.results import Listing, Result, finite_or_none
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _IDENTITY = ("batch", "sample", "variation", "state", "analysis", "scan", "status")
+_LAST = ("flags", "message", "sources")
 _NUMBERS = ("value", "stderr", "recorded")
 COLUMNS = (
     *_IDENTITY,
@@ -48,21 +49,47 @@ def to_table(results: Iterable[Result]) -> "pd.DataFrame":
 
 def write_workbook(results: Iterable[Result], path: Path) -> None:
     """Write a sheet per analysis and a row per result, in the lab's units."""
-    from openpyxl import Workbook
+    write_sheets(sheets_by_analysis(results) or {"no results": []}, path)
 
-    by_analysis: dict[str, list[dict[str, Any]]] = {}
+
+def sheets_by_analysis(results: Iterable[Result]) -> dict[str, list[dict[str, Any]]]:
+    sheets: dict[str, list[dict[str, Any]]] = {}
     for result in results:
-        by_analysis.setdefault(result.analysis, []).append(_wide_row(result))
+        sheets.setdefault(result.analysis, []).append(_wide_row(result))
+        for name, table in result.tables.items():
+            rows = [_table_row(result, table, row) for row in table.plain_rows()]
+            if rows:
+                sheets.setdefault(f"{result.analysis[:15]} {name}", []).extend(rows)
+    return sheets
+
+
+def write_sheets(sheets: Mapping[str, Sequence[Mapping[str, Any]]], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
     book = Workbook(write_only=True)
-    for analysis, rows in (by_analysis or {"no results": []}).items():
-        sheet = book.create_sheet(re.sub(r"[^\w ]", "_", analysis)[:31])
-        last = ["flags", "message", "sources"]
-        headings = [*dict.fromkeys(key for row in rows for key in row if key not in last), *last]
-        sheet.freeze_panes = "C2"
+    for name, rows in sheets.items():
+        # Short of Excel's 31 characters, for the number that openpyxl adds to a repeated name.
+        sheet = book.create_sheet(re.sub(r"[^\w ]", "_", name)[:29])
+        headings = sorted(dict.fromkeys(key for row in rows for key in row), key=_LAST.__contains__)
+        sheet.freeze_panes = "B2"
+        for number, heading in enumerate(headings, 1):
+            sheet.column_dimensions[get_column_letter(number)].width = max(len(heading) + 2, 12)
         sheet.append([_workbook_cell(sheet, heading) for heading in headings])
         for row in rows:
             sheet.append([_workbook_cell(sheet, row.get(heading)) for heading in headings])
     book.save(path)
+
+
+def _table_row(result: Result, table: Listing, row: Mapping[str, Any]) -> dict[str, Any]:
+    cells = {key: getattr(result, key) for key in ("batch", "sample", "state", "scan")}
+    for name, value in row.items():
+        shown = term(name, table.units[name])
+        heading = f"{name} [{shown.unit}]" if shown.unit else name
+        cells[f"row's {heading}" if heading in cells else heading] = (
+            shown.convert(value) if isinstance(value, float) else value
+        )
+    return cells
 
 
 def _long_rows(results: Iterable[Result]) -> Iterator[dict[str, Any]]:

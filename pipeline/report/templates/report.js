@@ -17,7 +17,7 @@ function draw(plot) {
     if (layout[name]) layout[name] = { ...AXIS_LOOK, ...layout[name] };
   }
   Plotly.newPlot(plot, data, {
-    height: 350,
+    height: plot.closest(".boxes") ? 270 : 350,
     ...layout,
     margin: { l: 60, r: 10, t: 24, b: 40 },
     font: { size: 11 },

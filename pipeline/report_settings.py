@@ -1,0 +1,27 @@
+"""The settings that shape a report, and no result."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from pipeline.analysis import Section
+
+
+class ReportSettings(Section):
+    section: ClassVar[str] = "report"
+    reference: str | None = Field(
+        None,
+        description="The variation that others are compared with. Default: one named reference, "
+        "baseline or control, or else the first.",
+    )
+    state: str | None = Field(
+        None, description="The state in which cells are compared. Default: the commonest."
+    )
+    min_efficiency_percent: float | None = Field(
+        None, ge=1, le=50, description="A limit for the yield."
+    )
+    min_jsc_ma_cm2: float | None = Field(None, ge=1, le=100, description="Likewise.")
+    min_voc_mv: float | None = Field(None, ge=10, le=1500, description="Likewise.")
+    min_ff_percent: float | None = Field(None, ge=1, le=100, description="Likewise.")
+    max_rs_ohm_cm2: float | None = Field(None, gt=0, description="Likewise.")
+    min_rp_ohm_cm2: float | None = Field(None, gt=0, description="Likewise.")
