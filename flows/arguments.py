@@ -3,22 +3,44 @@
 import argparse
 import pkgutil
 import re
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pipeline
 
-_EPILOG = """\
-examples:
-  pvchar process lot-7 --out results
-  pvchar analyze lot-7/IV/c17.lgt
-  pvchar analyze wafers --set lifetime.recipe=instrument --json
-  pvchar export --out results --format xlsx --to lot-7.xlsx
-  pvchar schedule inbox --out results --every 10m
-  pvchar reprocess --out results --since 2024-01-01 --set two_diode.n2=free --dry-run
-  pvchar model module design.toml --set fingers.count=110
-
-exit status: 0 all done, 1 a file or an analysis failed, 2 wrong call or settings"""
+# The first of each also stands in `pvchar --help`.
+_EXAMPLES = {
+    "init": ("lot-7", "lot-7 > draft.toml"),
+    "process": (
+        "lot-7 --out results",
+        "lot-7 lot-8 --out results --direct --workers 4",
+        "lot-7 --out results --config lab.toml --set two_diode.n2=free",
+    ),
+    "analyze": ("lot-7/IV/c17.lgt", "wafers --set lifetime.recipe=instrument --json"),
+    "schedule": (
+        "inbox --out results --every 10m",
+        'inbox --out results --cron "0 6 * * 1-5" --timezone Europe/Berlin',
+    ),
+    "reprocess": (
+        "--out results --since 2024-01-01 --set two_diode.n2=free --dry-run",
+        '--out results --batch "lot-7*" --analysis lifetime --force',
+    ),
+    "report": ("--out results", "--out results --batch lot-7"),
+    "export": (
+        "--out results --format xlsx --to lot-7.xlsx",
+        "--out results --batch lot-7 --format csv",
+        "--out results --run 3",
+    ),
+    "history": ("--out results", '--out results --batch "lot-*"'),
+    "model": (
+        "module design.toml --set fingers.count=110",
+        "grid design.toml --report grid.html --out maps",
+    ),
+    "formats": ("",),
+}
+_EXIT_STATUS = "exit status: 0 all done, 1 a file or an analysis failed, 2 wrong call or settings"
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -26,11 +48,18 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="pvchar",
         description="Solar-cell measurements in; fitted results and a batch report out.",
-        epilog=_EPILOG,
+        epilog=_epilog(f"{name} {calls[0]}" for name, calls in _EXAMPLES.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, *groups in (
+        (
+            "init",
+            "Show how a folder would be read, and print the sample.toml that it lacks.",
+            _folder,
+            _settings,
+        ),
         (
             "process",
             "Analyse each folder as one batch; store and report the results.",
@@ -78,19 +107,49 @@ def parser() -> argparse.ArgumentParser:
         ("model", "Run one model on a design file, without measurements.", _model, _json),
         ("formats", "List the formats, and whether each reader has met a real file."),
     ):
-        command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command = subparsers.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=_epilog(f"{name} {call}" for call in _EXAMPLES[name]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
         for add_arguments in groups:
             add_arguments(command)
         command.add_argument("--verbose", action="store_true", help="log details and tracebacks")
     return top
 
 
+class _Version(argparse.Action):
+    """Unlike argparse's own action, looks the version up only when it is asked for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from pipeline.store.catalogue import installed_version
+
+        print(f"pvchar {installed_version()}")
+        parser.exit()
+
+
+def _epilog(calls: Iterable[str]) -> str:
+    examples = (f"  pvchar {call}".rstrip() for call in calls)
+    return "\n".join(["examples:", *examples, "", _EXIT_STATUS])
+
+
+def _folder(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, metavar="FOLDER", help="nothing is written to it")
+
+
 def _folders(command: argparse.ArgumentParser) -> None:
-    command.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
+    command.add_argument(
+        "folders", nargs="+", type=Path, metavar="FOLDER", help="a folder of instrument files"
+    )
 
 
 def _paths(command: argparse.ArgumentParser) -> None:
-    command.add_argument("paths", nargs="+", type=Path, metavar="PATH")
+    command.add_argument(
+        "paths", nargs="+", type=Path, metavar="PATH", help="an instrument file, or a folder"
+    )
 
 
 def _out(command: argparse.ArgumentParser) -> None:
@@ -142,7 +201,7 @@ def _by_hand(command: argparse.ArgumentParser) -> None:
 
 
 def _inbox(command: argparse.ArgumentParser) -> None:
-    command.add_argument("inbox", type=Path, metavar="INBOX")
+    command.add_argument("inbox", type=Path, metavar="INBOX", help="each subfolder is one batch")
     when = command.add_mutually_exclusive_group(required=True)
     when.add_argument("--every", type=_duration, metavar="TIME", help="such as 30s, 10m, 2h or 1d")
     when.add_argument("--cron", metavar="LINE", help='such as "0 6 * * 1-5"')
@@ -171,7 +230,9 @@ def _selection(command: argparse.ArgumentParser) -> None:
 
 
 def _export(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--format", choices=("json", "csv", "xlsx", "parquet"), default="json")
+    command.add_argument(
+        "--format", choices=("json", "csv", "xlsx", "parquet"), default="json", help="default: json"
+    )
     command.add_argument(
         "--to",
         type=Path,
@@ -186,7 +247,7 @@ def _model(command: argparse.ArgumentParser) -> None:
     found = pkgutil.iter_modules([str(Path(pipeline.__file__).with_name("models"))])
     names = [module.name for module in found if not module.name.startswith("_")]
     command.add_argument("name", metavar="NAME", help=", ".join(names))
-    command.add_argument("design", type=Path, metavar="DESIGN.toml")
+    command.add_argument("design", type=Path, metavar="DESIGN.toml", help="the model's inputs")
     command.add_argument(
         "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="change one input"
     )

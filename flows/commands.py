@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from flows import terminal
 from flows.modelling import run_design
@@ -21,6 +21,7 @@ from pipeline.report.page import report_path, write_report
 from pipeline.results import Result
 from pipeline.run.batch import batches_to_analyze, require_outside
 from pipeline.run.execution import Workers
+from pipeline.run.preview import draft_sidecar, preview
 from pipeline.run.selection import chosen_runs, stored_batches
 from pipeline.settings import load_settings, parse_assignment
 from pipeline.store.access import STORE_NAME, existing_store, open_for_reading, open_for_writing
@@ -29,6 +30,17 @@ from pipeline.store.writing import replacing
 
 log = logging.getLogger("pvchar")
 _TEXT_WRITERS = {"json": write_json, "csv": write_csv}
+
+
+def init(options: Namespace) -> int:
+    if not options.folder.is_dir():
+        raise UsageError(f"{options.folder} is not a folder. Name the folder that holds the files.")
+    (batch,) = batches_to_analyze([options.folder], options.config, _overrides(options))
+    with closing(terminal.ProgressBar()) as bar:
+        seen = preview(batch, bar.for_batch(batch.name))
+    terminal.print_preview(batch.name, seen)
+    _utf8_output().write(draft_sidecar(seen))
+    return int(any(file.status == "failed" for file in seen.survey.files))
 
 
 def process(options: Namespace) -> int:
@@ -141,9 +153,7 @@ def export(options: Namespace) -> int:
         runs = chosen_runs(store, options.batch, options.run)
         results = (result for run in runs for result in store.results(run))
         if options.to is None and options.format in _TEXT_WRITERS:
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8")
-            _TEXT_WRITERS[options.format](results, sys.stdout)
+            _TEXT_WRITERS[options.format](results, _utf8_output())
         else:
             path = options.to or options.out / f"results.{options.format}"
             _export_file(results, options.format, path)
@@ -177,6 +187,13 @@ def _how(options: Namespace, bar: terminal.ProgressBar) -> How:
 
 def _overrides(options: Namespace) -> dict[str, Any]:
     return dict(map(parse_assignment, options.set))
+
+
+def _utf8_output() -> TextIO:
+    """Return standard output for text that will be saved, whatever the console's code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    return sys.stdout
 
 
 def _export_file(results: Iterable[Result], format: str, path: Path) -> None:

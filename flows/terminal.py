@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pipeline.results import Listing, Result
     from pipeline.run import execution
     from pipeline.run.changes import Change
+    from pipeline.run.preview import Preview
     from pipeline.store.catalogue import Run
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -71,6 +72,36 @@ class ProgressBar:
 
 def print_line(text: str) -> None:
     print(_plain(text), flush=True)
+
+
+def print_preview(batch: str, seen: "Preview") -> None:
+    """Say on standard error how each file would be read, and in which sample."""
+    log, found = logging.getLogger("pvchar"), seen.survey
+    records = {(file.path, file.sample): file for file in found.files}
+    samples = {name: sample for name, sample in found.samples.items() if sample.files}
+    frames: set[str] = set()
+    for name, sample in samples.items():
+        log.info("Sample %s%s", name, f" ({sample.variation})" if sample.variation else "")
+        for file in sample.files:
+            record, series = records[file.task.name, name], file.task.series
+            frames.update(frame.name for frame in (series.files if series else ()))
+            kinds = ", ".join(sorted(filter(None, file.kinds)))
+            path = f"{record.path} and {len(series.files) - 1} more" if series else record.path
+            log.info("  %s: %s as %s; grouped by %s", path, record.format, kinds, record.grouped_by)
+    for status in ("attached", "settings", "ignored", "skipped", "failed"):
+        for other in found.files:
+            if other.status == status and other.path not in frames:
+                # The entry that a reader proposes is left to the draft.
+                cause = (other.message or "").partition(" Add this to ")[0].partition("\n[[")[0]
+                log.info("%s: %s%s", status, other.path, f": {cause}" if cause else "")
+    if not samples:
+        log.warning("No measurement was read. `pvchar formats` lists what can be.")
+    log.info(
+        "%s: %s; sample.toml could say more about %s. Nothing was written.",
+        batch,
+        _counted(len(samples), "sample"),
+        _counted(len(seen.needs), "file"),
+    )
 
 
 def print_summary(summary: "BatchSummary") -> None:
