@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint wheel install
 
 demo: install
 	$(BIN)/pvchar process sample_data/batch --out results
@@ -14,6 +14,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# SOURCE may name a git URL to install from, instead of the working tree.
+wheel: install
+	.ci/wheel $(SOURCE)
 
 install: .venv/installed
 
