@@ -1,14 +1,56 @@
 import re
+import shlex
+import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
+from markdown_it import MarkdownIt
 
+from flows.arguments import parser
+from parsers import registry
+from parsers.errors import ReadError
 from pipeline.intake.sidecar import Sidecar
-from pipeline.settings import load_settings
+from pipeline.settings import load_settings, parse_assignment
 from tests.support import settings_page
+from tests.support.folders import call, make_folder, value
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/**/*.md")), ROOT / "sample_data" / "README.md"]
+COMMANDS = re.findall(r"^    ([a-z]+)\b", parser().format_help(), re.MULTILINE)
+
+
+def tokens(page):
+    return MarkdownIt().parse(page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    """The anchors that GitHub gives a page's headings."""
+    headings = (text.content for tag, text in pairwise(tokens(page)) if tag.type == "heading_open")
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def command_lines():
+    """Every call of pvchar in a code block, without a comment or redirection after it."""
+    return [
+        pytest.param(line, id=f"{page.name}: {line}")
+        for page in PAGES
+        for token in tokens(page)
+        if token.type in ("fence", "code_block") and token.info not in ("python", "toml")
+        for line in re.findall(r"^(?:\$ |\S*[/\\])?(pvchar [^#>|\n]*)", token.content, re.MULTILINE)
+    ]
+
+
+def check_command(line):
+    try:
+        options = parser().parse_args(shlex.split(line.replace("\\", "/"))[1:])
+    except SystemExit as stop:  # as after --help
+        assert stop.code == 0
+        return
+    if options.command != "model":
+        load_settings(overrides=dict(map(parse_assignment, getattr(options, "set", []))))
+    elif options.design.parts[0] == "sample_data":
+        assert (ROOT / options.design).is_file()
 
 
 def blocks(language):
@@ -26,9 +68,35 @@ def test_the_settings_page_is_current():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    broken = []
+    for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+@pytest.mark.parametrize("line", command_lines())
+def test_commands_in_the_docs_are_accepted(line):
+    check_command(line)
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_each_help_has_examples_that_are_accepted(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        parser().parse_args([*command.split(), "--help"])
+    examples = re.findall(rf"^  (pvchar {command}[^>\n]*)", capsys.readouterr().out, re.MULTILINE)
+    assert examples
+    for line in examples:
+        check_command(line)
+
+
+def test_every_benchmark_is_on_the_performance_page():
+    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"python -m benchmarks\.(\w+)", page))
+    assert listed == {path.stem for path in ROOT.glob("benchmarks/[!_]*.py")}
 
 
 @pytest.mark.parametrize("code", blocks("toml"))
@@ -43,7 +111,27 @@ def test_toml_examples_are_accepted(code, tmp_path):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
-def test_python_examples_run(code, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec(code, {})
-    assert capsys.readouterr().out
+def test_python_examples_run(code, monkeypatch, capsys, tmp_path):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(code, names)
+    assert capsys.readouterr().out or "FORMAT" in names
+
+
+def test_the_example_format_reads_its_file_and_refuses_a_cut_one(monkeypatch, capsys, tmp_path):
+    page = tokens(ROOT / "docs" / "adding-a-format.md")
+    examples = {token.info: token.content for token in page if token.type == "fence"}
+    names = {}
+    exec(examples["python"], names)
+    known = (names["FORMAT"], *registry.formats())
+    for module in ("parsers.registry", "pipeline.run.survey"):
+        monkeypatch.setattr(f"{module}.formats", lambda: known)
+    text = examples["text"]
+    make_folder(tmp_path, {"a.acme": text, "b.acme": text.replace(",", ";").replace(".", ",")})
+    results = call(capsys, "analyze", tmp_path, "--json").of("light_iv")
+    assert [result["sample"] for result in results] == ["c17", "c17"]
+    assert [value(result, "jsc") for result in results] == pytest.approx([0.04, 0.04], rel=1e-3)
+    make_folder(tmp_path, {"cut.acme": text[:-12]})
+    with pytest.raises(ReadError, match="cut off"):
+        registry.read_file(tmp_path / "cut.acme")
