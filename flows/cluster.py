@@ -62,7 +62,13 @@ def _outcome(future: Any, timeout: float) -> Any:
         return pickle.loads(future.result(timeout).pop())
     except distributed.KilledWorker:  # Dask has by then tried it on other workers
         return Lost.by_death()
-    except TimeoutError:
+    except TimeoutError as error:
+        running = future.wrapped_future
+        if not running.client.call_stack(keys=[running.key]):  # so the sample is not at fault
+            raise PvcharError(
+                f"No Dask worker finished or was working on a task after {timeout:g} s. Restart "
+                "the workers or raise --timeout, and run again: finished results are kept."
+            ) from error
         return Lost.by_timeout(timeout)
     finally:
         future.wrapped_future.cancel()

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from prefect import flow, get_run_logger
+from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments import run_deployment
 from prefect.deployments.runner import EntrypointType
 from prefect.runner import Runner
+from prefect.schedules import Cron, Interval, Schedule
 
 from flows import terminal
 from flows.process import How, Session
@@ -41,7 +43,7 @@ def process_inbox(
 ) -> None:
     """Process each subfolder that has work, as a flow run of its own.
 
-    A batch with a wrong setting fails this run, but only after the others are done.
+    A batch that cannot be processed fails this run, but only after the others are done.
     """
     terminal.set_up_terminal(verbose)
     quieten_console()
@@ -54,6 +56,9 @@ def process_inbox(
                     _process(folder, Path(out), how, settle_s, session)
                 except PvcharError as error:
                     errors.append(f"{folder.name}: {error}")
+                except Exception as error:  # or this batch would hold up the later ones for good
+                    log.debug("Unexpected error", exc_info=error)
+                    errors.append(f"{folder.name}: {type(error).__name__}: {error}.")
     except PvcharError as error:
         errors.append(str(error))
     for message in errors:
@@ -71,16 +76,28 @@ def _process(folder: Path, out: Path, how: How, settle: float, session: Session)
             terminal.print_summary(summary)
 
 
+def _schedule(every: float | None, cron: str | None, zone: str | None) -> Schedule:
+    if cron is None:
+        if zone:
+            raise UsageError("--timezone applies only to --cron. Leave it out.")
+        return Interval(every or 0)
+    try:
+        CronSchedule(cron="0 0 * * *", timezone=zone)
+    except ValueError as error:
+        raise UsageError(
+            f"--timezone: {zone!r} is unknown. Write it as in Europe/Berlin."
+        ) from error
+    try:
+        return Cron(cron, timezone=zone)
+    except (ValueError, KeyError) as error:
+        raise UsageError(f'--cron: {error}. Write five fields, as in "0 6 * * 1-5".') from error
+
+
 def serve(
     parameters: dict[str, Any], every: float | None, cron: str | None, zone: str | None
 ) -> None:
     """Serve the deployment until interrupted, starting with a run at once."""
-    from prefect.schedules import Cron, Interval
-
-    try:
-        schedule = Cron(cron, timezone=zone) if cron else Interval(every or 0)
-    except (ValueError, KeyError) as error:
-        raise UsageError(f'--cron: {error}. Write five fields, as in "0 6 * * 1-5".') from error
+    schedule = _schedule(every, cron, zone)
     if not parameters["verbose"]:
         os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"  # for the runs
     # Named after both folders, so that two inboxes can share a server.

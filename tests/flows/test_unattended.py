@@ -1,14 +1,19 @@
 """Real Prefect servers, a real Dask cluster and real crashes, each in processes of their own."""
 
 import os
+import shutil
 import signal
 import socket
 import sqlite3
 import urllib.request
 from contextlib import closing
+from unittest import mock
+from uuid import uuid4
 
 import pytest
 
+from pipeline.errors import PvcharError, UsageError
+from pipeline.run.execution import Lost, Workers
 from tests.support.folders import light_table, make_folder
 from tests.support.processes import family, wait_for
 
@@ -30,28 +35,49 @@ def cells(tmp_path_factory):
     return folder, crashes.export(scratch / "out")
 
 
-def on_server(tmp_path, query):
-    with closing(sqlite3.connect(tmp_path / "prefect" / "prefect.db")) as server:
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """One for all servers, so that their database is migrated only once."""
+    return tmp_path_factory.mktemp("prefect")
+
+
+@pytest.fixture
+def processes(home):
+    if (home / "prefect.db").exists():
+        for table in ("artifact", "task_run", "flow_run"):
+            on_server(home, f"DELETE FROM {table}")
+    with family(home) as members:
+        yield members
+
+
+def on_server(home, query):
+    with closing(sqlite3.connect(home / "prefect.db")) as server, server:
         return server.execute(query).fetchall()
 
 
-def test_each_batch_is_a_flow_run_with_the_results_of_a_direct_run(cells, processes, tmp_path):
-    folder, expected = cells
+def test_batches_are_flow_runs_like_direct_ones_and_ctrl_c_leaves_nothing(
+    cells, processes, home, tmp_path
+):
+    (folder, expected), out = cells, tmp_path / "out"
     small = make_folder(tmp_path / "{odd} 50%", {"c1.csv": light_table(), "empty.lgt": ""})
-    run = processes.run("process", folder, small, "--out", tmp_path / "out")
-    assert run.returncode == 1, run.stderr
-    assert "Traceback" not in run.stderr
-    assert run.stderr.count("empty.lgt") == 1
+    last = shutil.copytree(folder, tmp_path / "last")
+    run = processes.start("process", small, folder, last, "--out", out)
+    wait_for(lambda: crashes.finished(out, "last") or run.poll() is not None, "the last batch")
+    os.killpg(run.pid, signal.SIGINT)
+    _, err = run.communicate(timeout=120)
+    assert run.returncode == 130, err
+    assert "Traceback" not in err
+    assert err.count("empty.lgt") == 1
     wait_for(lambda: not processes.members(), "every process to stop", 5)
-    flow_runs = on_server(tmp_path, "SELECT name, state_type FROM flow_run ORDER BY name")
-    assert flow_runs == [("lot", "COMPLETED"), ("{odd} 50_", "COMPLETED")]
-    tasks = {name.partition("-")[0] for (name,) in on_server(tmp_path, "SELECT name FROM task_run")}
+    assert dict(on_server(home, "SELECT name, state_type FROM flow_run")) == {
+        "{odd} 50_": "COMPLETED",
+        "lot": "COMPLETED",
+        "last": "CRASHED",
+    }
+    tasks = {name.partition("-")[0] for (name,) in on_server(home, "SELECT name FROM task_run")}
     assert tasks >= {"identify_files", "analyse_samples"}
-    assert (
-        sum("empty.lgt" in text for (text,) in on_server(tmp_path, "SELECT data FROM artifact"))
-        == 1
-    )
-    assert processes.run("export", "--out", tmp_path / "out", "--batch", "lot").stdout == expected
+    assert sum("empty.lgt" in text for (text,) in on_server(home, "SELECT data FROM artifact")) == 1
+    assert processes.run("export", "--out", out, "--batch", "lot").stdout == expected
 
 
 def test_a_configured_server_that_is_down_gets_a_message(tmp_path):
@@ -67,7 +93,7 @@ def test_a_configured_server_that_is_down_gets_a_message(tmp_path):
     assert "Traceback" not in run.stderr
 
 
-def test_a_folder_dropped_into_a_served_inbox_gets_its_report(processes, tmp_path):
+def test_a_folder_dropped_into_a_served_inbox_gets_its_report(processes, home, tmp_path):
     inbox, out = (
         make_folder(tmp_path / "inbox", {"a-bad/pvchar.toml": "[nonsense]"}),
         tmp_path / "out",
@@ -91,7 +117,7 @@ def test_a_folder_dropped_into_a_served_inbox_gets_its_report(processes, tmp_pat
     wait_for(lambda: not processes.members(), "every process to stop", 30)
     assert "unknown section 'nonsense'" in log.read_text(encoding="utf-8")
     assert "Traceback" not in log.read_text(encoding="utf-8")
-    assert on_server(tmp_path, "SELECT count(*) FROM flow_run WHERE name = 'lot'") == [(2,)]
+    assert on_server(home, "SELECT count(*) FROM flow_run WHERE name = 'lot'") == [(2,)]
 
 
 def test_a_dask_run_that_loses_a_worker_gives_the_results_of_a_direct_run(
@@ -99,31 +125,91 @@ def test_a_dask_run_that_loses_a_worker_gives_the_results_of_a_direct_run(
 ):
     folder, expected = cells
     crashes.with_a_dask_worker_killed(processes, folder, tmp_path / "out", tmp_path)
+    wait_for(lambda: not processes.members(), "every process to stop", 5)
     assert crashes.export(tmp_path / "out") == expected
 
 
-def test_a_run_that_is_killed_again_and_again_is_mended(cells, processes, tmp_path):
+def test_a_run_that_is_killed_again_and_again_and_meets_a_full_disk_is_mended(
+    cells, processes, tmp_path
+):
     (folder, expected), out = cells, tmp_path / "out"
-    for moment in (
-        lambda: (out / "pvchar.sqlite").exists(),
-        lambda: crashes.finished(out),
-        lambda: (out / "reports").exists(),
+
+    def kill_when(moment):
+        crashes.killed(processes, folder, out, lambda: wait_for(moment, "the moment"))
+        return crashes.finished(out)
+
+    kill_when(lambda: (out / "pvchar.sqlite").exists())
+    crashes.out_of_space(processes, folder, out, 800_000)
+    first = crashes.finished(out)
+    second = kill_when(lambda: crashes.finished(out) - first)
+    assert set() < first < second <= kill_when(lambda: (out / "reports").exists())
+    crashes.mends(processes, folder, out, expected)
+
+
+@pytest.fixture(scope="module")
+def apart(tmp_path_factory):
+    """Call a function in another process, since importing Prefect changes a process's logging."""
+    with pytest.MonkeyPatch.context() as patch, Workers(1) as workers:
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("apart")))
+        yield workers.run
+
+
+def make_schedule(arguments):
+    from flows.schedule import _schedule
+
+    return _schedule(*arguments).timezone
+
+
+def test_a_wrong_cron_line_or_time_zone_is_a_wrong_call(apart):
+    assert apart(make_schedule, (None, "0 6 * * 1-5", "Europe/Berlin")) == "Europe/Berlin"
+    for arguments, message in [
+        ((None, "daily", None), "--cron: .*daily"),
+        ((None, "0 6 * * *", "Europe/Berln"), "--timezone: .*Berln"),
+        ((600, None, "Europe/Berlin"), "only to --cron"),
+    ]:
+        with pytest.raises(UsageError, match=message):
+            apart(make_schedule, arguments)
+
+
+def serve_once_with_a_fault(inbox):
+    from prefect.logging import disable_run_logger
+
+    from flows import schedule
+
+    with (
+        mock.patch.object(schedule, "_process", side_effect=[KeyError("odd"), None]) as process,
+        disable_run_logger(),
+        pytest.raises(PvcharError, match="a: KeyError"),
     ):
-        crashes.killed(processes, folder, out, lambda moment=moment: wait_for(moment, "the moment"))
-    assert crashes.mends(processes, folder, out, expected) > 0
+        schedule.process_inbox.fn(str(inbox), "unused")
+    return [call.args[0].name for call in process.call_args_list]
 
 
-def test_a_run_that_meets_a_full_disk_is_mended(cells, processes, tmp_path):
-    folder, expected = cells
-    crashes.out_of_space(processes, folder, tmp_path / "out", 800_000)
-    assert crashes.mends(processes, folder, tmp_path / "out", expected) > 0
+def test_an_unexpected_error_in_one_batch_does_not_hold_up_the_next(apart, tmp_path):
+    assert apart(serve_once_with_a_fault, make_folder(tmp_path, {"a/x": "", "b/x": ""})) == [
+        "a",
+        "b",
+    ]
 
 
-def test_ctrl_c_leaves_no_traceback_and_no_process(cells, processes, tmp_path):
-    run = processes.start("process", cells[0], "--out", tmp_path / "out")
-    wait_for(lambda: crashes.finished(tmp_path / "out"), "the first results")
-    os.killpg(run.pid, signal.SIGINT)
-    _, err = run.communicate(timeout=120)
-    assert run.returncode == 130
-    assert "Traceback" not in err
-    wait_for(lambda: not processes.members(), "every process to stop", 5)
+def wait_behind_a_hanging_task(timeout):
+    import distributed
+    from prefect_dask.task_runners import PrefectDaskFuture
+
+    from flows.cluster import _outcome
+
+    small = {"n_workers": 1, "threads_per_worker": 1, "processes": False}
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(**small, **loopback) as client:
+        hanging = client.submit(distributed.Event("end").wait)
+        wait_for(client.call_stack, "the task to start")
+        waiting = client.submit(abs, 1)
+        assert _outcome(PrefectDaskFuture(uuid4(), hanging), timeout) == Lost.by_timeout(timeout)
+        with pytest.raises(PvcharError) as caught:
+            _outcome(PrefectDaskFuture(uuid4(), waiting), timeout)
+        distributed.Event("end").set()
+    return str(caught.value)
+
+
+def test_a_sample_is_not_blamed_for_a_cluster_that_never_started_it(apart):
+    assert "Restart the workers" in apart(wait_behind_a_hanging_task, 0.3)

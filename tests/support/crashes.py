@@ -25,13 +25,14 @@ def export(out):
     return stream.getvalue()
 
 
-def finished(out):
+def finished(out, batch="%"):
     """Return the results that a store holds, whether or not their run was completed."""
     if not (out / STORE_NAME).exists():
         return set()
     with closing(sqlite3.connect(out / STORE_NAME, timeout=60)) as store:
         is_set_up = store.execute("PRAGMA user_version").fetchone()[0]
-        return set(store.execute("SELECT id, digest FROM results")) if is_set_up else set()
+        query = "SELECT id, digest FROM results WHERE batch LIKE ?"
+        return set(store.execute(query, (batch,))) if is_set_up else set()
 
 
 def mends(processes, folder, out, expected):
