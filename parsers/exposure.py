@@ -20,7 +20,11 @@ _TIMES = {
     **dict.fromkeys(("d", "day", "days"), 24.0),
     **dict.fromkeys(("min", "minutes"), 1 / 60),
 }
-_UNEXPOSED = ("before", "initial", "fresh", "pristine", "unexposed")
+# Zero needs no unit.
+_UNEXPOSED = re.compile(
+    r"(?:before|pre)(?:[ _-]?(?:uv|exposure|age?ing))?|initial|fresh|pristine|unexposed|unaged"
+    r"|(?:uv|dose)?[ _-]?0+(?:[.,]0+)?"
+)
 _AMOUNT = re.compile(
     r"(?<![\d.,])(?P<number>\d+(?:[.,]\d+)*(?:e\+?\d+)?)[ _-]?"
     r"(?P<unit>(?:k?wh|[mk]?j)(?:[ _/·*.-]|per)*c?m\^?-?2|kwh(?![ _]?(?:/|per))|[a-z]+)(?![a-z\d])"
@@ -85,7 +89,7 @@ def exposure_in(state: str) -> Exposure | None:
     a number without a unit, or one that can be read in two ways.
     """
     text = unicodedata.normalize("NFKC", state).casefold().replace("−", "-").strip()
-    if text in _UNEXPOSED:
+    if _UNEXPOSED.fullmatch(text):
         return Exposure(0.0, 0.0)
     found: dict[str, float] = {}
     for match in _AMOUNT.finditer(text):

@@ -1,8 +1,9 @@
 """Outdoor logs, whose rows are read only when an analysis asks, and indoor Voc matrices."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import PurePosixPath
 from typing import Literal, NamedTuple
 
@@ -42,7 +43,8 @@ class Unit(NamedTuple):
 class Channel:
     """One quantity of a log: a column, or the mean of several, counted from 0.
 
-    ``module`` tells apart the modules of a log that has a column for each.
+    ``module`` tells apart the modules of a log that has a column for each. ``plane_is_assumed``
+    marks an irradiance whose heading would also suit a horizontal sensor.
     """
 
     quantity: str
@@ -51,6 +53,7 @@ class Channel:
     unit: Unit
     unit_is_stated: bool
     module: str = ""
+    plane_is_assumed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,8 @@ class LogTable:
         The numbers as logged, by position; NaN where a cell holds none.
     rows_by_module
         The rows of each module, where a column names them.
+    date_order
+        The order in which day and month were read; None if it does not matter.
     """
 
     clock: Array
@@ -74,6 +79,7 @@ class LogTable:
     columns: Mapping[int, Array]
     rows_by_module: Mapping[str, NDArray[np.intp]]
     flags: tuple[Flag, ...]
+    date_order: DateOrder | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -106,14 +112,32 @@ class VocMatrix(Measurement):
     voc: Array  # V
 
 
-def proposed_entry(source: str, guesses: Mapping[str, str], quantities: Iterable[str]) -> str:
-    """Return a ``[[file]]`` entry that maps these quantities, for the user to check."""
+def proposed_entry(
+    sources: Sequence[str], guesses: Mapping[str, str], quantities: Iterable[str]
+) -> str:
+    """Return a ``[[file]]`` entry that maps these quantities in the files of one series."""
 
     def quoted(text: str) -> str:
         return json.dumps(text, ensure_ascii=False)
 
     pairs = (f"{_USUAL_KEYS[name]} = {quoted(guesses.get(name, 'HEADING'))}" for name in quantities)
     return (
-        f'[[file]]\npath = {quoted(PurePosixPath(source).name)}\nkind = "{LOG}"\n'
+        f'[[file]]\npath = {quoted(_covering(sources))}\nkind = "{LOG}"\n'
         f"columns = {{ {', '.join(pairs)} }}"
     )
+
+
+def _covering(sources: Sequence[str]) -> str:
+    """Return the one name, or a glob that also covers the files of later days."""
+    names = sorted({PurePosixPath(source).name for source in sources})
+    if len(names) == 1:
+        return names[0]
+    start = _shared_start(names)
+    end = _shared_start([name[len(start) :][::-1] for name in names])[::-1]
+    start, end = start.rstrip("0123456789-_. "), end.lstrip("0123456789")
+    return f"{start or '[0-9]'}*{end}"
+
+
+def _shared_start(texts: Sequence[str]) -> str:
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    return "".join(letters[0] for letters in shared)

@@ -1,7 +1,7 @@
 """Bryan, *Metallization to Silicon Solar Cells* (PhD thesis, Arizona State University, 2022),
 chapters 2 and 3: table 2-1, figure 2-1, table 3-1 and section 3.3. The thesis does not print its
-wind function. The line c(v) = 0.0312 − 0.00398 v is fitted to table 2-1, so only the rows at 1 m/s,
-c(1.43) and the 1.08 K test the model independently of that fit.
+wind function. The line c(v) = 0.0312 − 0.00398 v is fitted to table 2-1, so only the simple factors
+at 1 m/s, row 7, c(1.43) and the 1.08 K test the model independently of that fit.
 """
 
 from collections.abc import Iterator
@@ -133,4 +133,5 @@ def _reflectance() -> Iterator[Check]:
         ("sub-bandgap", "8.832", bands.sub_bandgap),
         ("total", "12.885", bands.total),
     ):
-        yield regression(f"Ramp from 5 to 50 %: {name} reflectance", "%", written, 100 * ours)
+        quantity = f"Ramp from 5 to 50 %: {name} reflectance"
+        yield Check(quantity, "%", float(written), 100 * ours, 0.01, "regression")

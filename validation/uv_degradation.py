@@ -41,10 +41,12 @@ def checks() -> Iterator[Check]:
 def _exposure() -> Iterator[Check]:
     dose = float(exposure.dose(331e-4, 1500))
     yield published("Dose of 1500 h at 331 W/m²", "kWh/m²", "497", dose)
-    for site, years in (("potsdam", "14.7"), ("arizona", "5.3")):
-        ours = exposure.outdoor_years(dose, exposure.YEARLY_DOSE[site])
-        yield published(f"The same in {site.capitalize()}", "years", years, ours)
-    yield published("Photon energy at 353 nm", "eV", "3.5", exposure.photon_energy(353))
+    potsdam = exposure.outdoor_years(500, exposure.YEARLY_DOSE["potsdam"])
+    rounded = "the dose rounded to 500 kWh/m²; 496.5 gives 14.6"
+    yield published("The same in Potsdam", "years", "14.7", potsdam, 0.05, rounded)
+    arizona = exposure.outdoor_years(dose, exposure.YEARLY_DOSE["arizona"])
+    yield published("The same in Arizona", "years", "5.3", arizona, 0.05)
+    yield published("Photon energy at 353 nm", "eV", "3.5", exposure.photon_energy(353), 0.05)
     sun = reference_light()
     yield regression("AM1.5G, 300 to 400 nm", "W/m²", "46.1", 1e4 * exposure.uv_irradiance(sun))
     flux = exposure.critical_photon_flux(sun, 353.0)
@@ -72,9 +74,10 @@ def _published_losses() -> Iterator[Check]:
     aged = model.one_diode_j0(jsc, voc) + (585 - 35) * _FEMTO
     for share, assumed in ((1.0, "constant Jsc"), (0.85, "15 % less Jsc")):
         name = f"M-PERTSiN: Voc for J0s from 35 to 585 fA/cm², {assumed}"
-        yield published(name, "mV", "-28", 1e3 * (_voc(share * jsc, aged) - voc), 2.3, assumed)
+        yield published(name, "mV", "-28", 1e3 * (_voc(share * jsc, aged) - voc), 2.2, assumed)
 
-    dose, assumed = 497 * (4.70 - 4.60) / (0.04 * 4.70 - 0.01 * 4.60), "losses linear in dose"
+    dose = 497 * (4.70 - 4.60) / (0.04 * 4.70 - 0.01 * 4.60)
+    assumed = "losses linear in dose; arithmetic on table 6.1, as pvchar forecasts no power"
     yield published("M-EVAUV falls to M-Ref's power", "kWh/m²", "342", dose, 0.03 * 342, assumed)
     years = exposure.outdoor_years(dose, exposure.YEARLY_DOSE["potsdam"])
     yield published("The same in Potsdam", "years", "10", years, 0.5, assumed)

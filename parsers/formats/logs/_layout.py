@@ -4,9 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from parsers.errors import ReadError
-from parsers.formats.logs._names import Meaning, meaning_of, unit_named, usual_unit, words_of
+from parsers.formats.logs._names import (
+    Meaning,
+    meaning_of,
+    names_the_plane,
+    unit_named,
+    usual_unit,
+    words_of,
+)
 from parsers.formats.logs._stamps import TimeColumns, find_time
-from parsers.logs import MODULE, OF_A_MODULE, Channel
+from parsers.logs import IRRADIANCE, MODULE, OF_A_MODULE, Channel
 from parsers.numbers import is_number
 from parsers.tables import Row, Table
 
@@ -83,7 +90,9 @@ class Layout:
         unit = meaning.unit or usual_unit(meaning.quantity)
         module = meaning.rest if meaning.quantity in OF_A_MODULE else ""
         heading = self.headings[position]
-        return Channel(meaning.quantity, heading, (position,), unit, bool(meaning.unit), module)
+        channel = Channel(meaning.quantity, heading, (position,), unit, bool(meaning.unit), module)
+        is_open = meaning.quantity == IRRADIANCE and not names_the_plane(heading)
+        return replace(channel, plane_is_assumed=is_open)
 
     def _mapped(self, key: str, given: str | int) -> Channel:
         meaning = meaning_of(key)

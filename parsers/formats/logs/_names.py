@@ -54,22 +54,33 @@ UNITS: Mapping[str, Mapping[str, Unit]] = {
     PMP: _WATTS,
 }
 
-_T = "(?:t|te?mp|temperature?)"
+_T = "(?:t|te?mp|temperatur[ea]?)"
 _SUN = "(?:irr|irrad|irradiance|(?:solar|sol)(?:rad|radiation)|radiation|einstrahlung|pyranometer)"
 _PLANE = "(?:poa|planeofarray|inplane|tilt|tilted)"
-_MODULE = "(?:mod|module?|pv|bom|back|backsheet|backofmodule|backsurface|rear)"
-_AIR = "(?:air|amb|ambient|ambientair|outdoor|outside|out|drybulb|luft|umgebungs?)"
+_MODULE = "(?:mod|mo?dule?|pv|array|bom|back|backsheet|backofmodule|backsurface|rear)"
+_PV_PANEL = "(?:pv|solar)panel"  # a bare "panel" is the logger's own
+_AIR = "(?:air|amb|ambient|ambientair|outdoor|outside|out|drybulb|luft|umgebungs?|aussen)"
 _OTHER_LIGHT = "direct diffuse dni dhi beam rear back reflected albedo uv uva uvb net ir clearsky"
 _OTHER_HEAT = "panel logger cjc battery batt inverter inv internal enclosure box cabinet dew soil"
+_FAST = "(?:speed|spd|vel|velocity|geschwindigkeit)"
+_OTHER_WIND = "t deg degree degrees azimuth bearing angle heading richtung"
 # In order of precedence: quantity, rank, the words run together, and words that rule it out.
 _RULES = [
     (quantity, rank, re.compile(pattern), frozenset(barred.split()))
     for quantity, rank, pattern, barred in (
         (MODULE, 0, f"{_T}{_MODULE}|{_MODULE}{_T}|tm", f"{_OTHER_HEAT} air amb ambient coeff"),
+        (MODULE, 0, f"{_T}{_PV_PANEL}|{_PV_PANEL}{_T}", _OTHER_HEAT),
         (MODULE, 1, f"{_T}cell|cell{_T}", f"{_OTHER_HEAT} ref reference irradiance"),
-        (AIR, 0, f"{_T}{_AIR}|{_AIR}{_T}|ta", _OTHER_HEAT),
-        (WIND, 0, "wind(?:speed|spd|vel|velocity|geschwindigkeit)?|ws|wspd|wspeed|vw|vwind", "t"),
-        (IRRADIANCE, 0, f"[gei]?{_PLANE}(?:global|{_SUN})?|gti|gi|gmod", f"{_OTHER_LIGHT} angle"),
+        (AIR, 0, f"{_T}{_AIR}|{_AIR}{_T}", _OTHER_HEAT),
+        (AIR, 1, "ta", _OTHER_HEAT),  # beside Tamb, T_A is the sensor of a module A
+        (WIND, 0, f"wind{_FAST}|ws|wspd|wspeed|vw|vwind", _OTHER_WIND),
+        (WIND, 1, "wind", _OTHER_WIND),
+        (
+            IRRADIANCE,
+            0,
+            f"[gei]?{_PLANE}(?:global|{_SUN})?|gti|gi|gmod|globinc",
+            f"{_OTHER_LIGHT} angle",
+        ),
         (HORIZONTAL, 0, "ghi|gh|global|globalstrahlung|horizontal|horiz|slr", _OTHER_LIGHT),
         (IRRADIANCE, 1, _SUN, _OTHER_LIGHT),
         (VOC, 0, "[vu]oc|opencircuitvoltage", "stc"),
@@ -82,6 +93,9 @@ _RULES = [
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _CAMPBELL_AIR = re.compile("airt(?=[cfk](?![a-z]))", re.IGNORECASE)  # AirTC, AirTF
+# A mast's height: without it, T2m would be Tm of a module 2.
+_HEIGHT = re.compile(r"(?<![\d.])\d+(?:\.\d+)?[ _]?m(?![A-Za-z/²\d]|[ _]s\b)")
+_SCREEN_HEIGHT = re.compile(rf"^{_T}[ _]?2[ _]?m(?![a-z])", re.IGNORECASE)
 _STATISTIC = re.compile("avg|average|mean|smp|wvc|wvt|inst")
 # Columns about a quantity that do not hold it.
 _NOT_THE_VALUE = re.compile(
@@ -116,7 +130,10 @@ def meaning_of(heading: str, below: str = "", letters_are_units: bool = True) ->
     """
     notes = [text for text in (*_BRACKETS.findall(heading), below) if text.strip(" -–[]()")]
     notes = [text for text in notes if not _STATISTIC.fullmatch(text.strip().lower())]
-    bare = _CAMPBELL_AIR.sub("air t ", _BRACKETS.sub(" ", heading))
+    bare = _CAMPBELL_AIR.sub("air t ", _BRACKETS.sub(" ", heading)).replace("ß", "ss")
+    bare = _SCREEN_HEIGHT.sub("air t ", bare)
+    if not re.search("(?i)mod|back|bom", bare):
+        bare = _HEIGHT.sub(" ", bare)
     words = [w for w in words_of(bare) if not _STATISTIC.fullmatch(w)]
     words = words[:_MOST_WORDS]
     for quantity, rank, pattern, barred in _RULES:
@@ -181,12 +198,14 @@ def _symbol(words: list[str], notes: Sequence[str]) -> Meaning | None:
 
 
 _HINTS = {
-    IRRADIANCE: re.compile(r"irr|rad|sun|sol|pyr|glob|ghi|w ?m ?2|\bg\b"),
-    WIND: re.compile(r"wind|anemo|speed|vent|\bm s\b|\bkm h\b"),
+    IRRADIANCE: re.compile(r"irr|rad|sun|sol|slr|strahl|pyr|glob|ghi|w ?m ?2|\bg\b"),
+    WIND: re.compile(r"wind|anemo|speed|vi?ent|\bm s\b|\bkm h\b"),
     AIR: re.compile(r"amb|air|aussen|außen|\bext|^temp\w* c\b"),
     MODULE: re.compile(r"temp|\bt[cm]?\b|rtd|therm|\bpt\b|\bc\b"),
 }
-_NEVER_GUESSED = re.compile(rf"\b({_OTHER_HEAT.replace(' ', '|')}|p ?temp|ref|cmp|std|max|min)\b")
+_NEVER_GUESSED = re.compile(
+    rf"\b({_OTHER_HEAT.replace(' ', '|')}|p ?temp|\w*panel\w*|ref|cmp|std|max|min)\b"
+)
 
 
 def guess_headings(headings: Sequence[str]) -> dict[str, str]:
@@ -200,3 +219,13 @@ def guess_headings(headings: Sequence[str]) -> dict[str, str]:
                 del free[text]
                 break
     return guesses
+
+
+def is_never_guessed(heading: str) -> bool:
+    return bool(_NEVER_GUESSED.search(" ".join(words_of(heading))))
+
+
+def names_the_plane(heading: str) -> bool:
+    """Say whether an irradiance's heading places its sensor in the plane of the modules."""
+    meaning = meaning_of(heading)
+    return bool(meaning and meaning.rank % 2 == 0) or "ebene" in heading.casefold()

@@ -20,8 +20,8 @@ from parsers.formats.logs._cells import (
     numbers_in,
     text_blocks,
 )
+from parsers.formats.logs._guesses import guesses_for
 from parsers.formats.logs._layout import Layout
-from parsers.formats.logs._names import guess_headings
 from parsers.formats.logs._stamps import StampReader, Stamps, arrow_type, settle_order
 from parsers.logs import (
     AIR,
@@ -98,7 +98,7 @@ def sheet_log(source: Source, layout: Layout) -> Log:
 
 def needs_columns(source: Source, layout: Layout) -> NeedsSidecar:
     """Return the error for a time series whose headings name nothing that is known."""
-    entry = proposed_entry(source.name, _guesses(layout, ()), (IRRADIANCE, AIR, MODULE, WIND))
+    entry = proposed_entry([source.name], guesses_for(layout, ()), (IRRADIANCE, AIR, MODULE, WIND))
     return NeedsSidecar(
         f"the headings ({', '.join(filter(None, layout.headings[:30]))}) do not say what was "
         "logged. If this is an outdoor log, add this to a sample.toml beside it, with the right "
@@ -114,13 +114,7 @@ def _log(source: Source, layout: Layout, blocks: Blocks) -> Log:
     module_column = layout.module_column(source.hints.columns)
     first_row = replace(layout, rows=layout.rows[:1], table=replace(layout.table, rows=()))
     load = partial(_load, first_row, channels, module_column, blocks)
-    return Log(kind=LOG, channels=channels, load=load, guesses=_guesses(layout, channels))
-
-
-def _guesses(layout: Layout, channels: Sequence[Channel]) -> dict[str, str]:
-    used = {p for channel in channels if channel.quantity != "ghi" for p in channel.positions}
-    used |= set(layout.time.positions)
-    return guess_headings([text for p, text in enumerate(layout.headings) if p not in used])
+    return Log(kind=LOG, channels=channels, load=load, guesses=guesses_for(layout, channels))
 
 
 def _load(
@@ -153,12 +147,14 @@ def _load(
             column.add(numbers(block[position]))
         names += [] if module_column is None else [block[module_column]]
     whole = clock.stamps()
+    seconds, order, notes = settle_order(whole, date_order, example)
     return LogTable(
-        settle_order(whole, date_order, example),
+        seconds,
         whole.utc_offset,
         {position: column.values for position, column in columns.items()},
         _rows_by_module(names),
-        tuple(_damage_flags(damage, whole.day_first.size)),
+        (*_damage_flags(damage, whole.day_first.size), *notes),
+        order,
     )
 
 

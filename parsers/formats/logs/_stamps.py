@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.formats.logs._names import words_of
 from parsers.logs import DateOrder
-from parsers.measurements import Array
+from parsers.measurements import Array, Flag
 
 DAY = 86400.0
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -257,15 +257,18 @@ def _clock(text: str) -> tuple[float, float]:
     return 3600 * hours + 60 * int(minute) + float(second.replace(",", ".") or 0), offset
 
 
-def settle_order(stamps: Stamps, given: DateOrder | None, example: str) -> Array:
-    """Return the clock in the one order of day and month that the file allows.
+def settle_order(
+    stamps: Stamps, given: DateOrder | None, example: str
+) -> tuple[Array, DateOrder | None, tuple[Flag, ...]]:
+    """Return the clock in the one order of day and month that the file allows, and that order.
 
     A day above 12 settles it. So does sampling that runs on through a midnight in one order and
     jumps by a month in the other.
     """
+    readings: dict[DateOrder, Array]
     readings = {"day_first": stamps.day_first, "month_first": stamps.month_first}
     if stamps.day_first is stamps.month_first:
-        return stamps.day_first
+        return stamps.day_first, None, ()
     is_date = ~(np.isnan(stamps.day_first) & np.isnan(stamps.month_first))
     possible = [order for order, clock in readings.items() if not np.isnan(clock[is_date]).any()]
     if not possible:
@@ -277,17 +280,25 @@ def settle_order(stamps: Stamps, given: DateOrder | None, example: str) -> Array
         raise ReadError(
             f'sample.toml says date_order = "{given}", but that gives months above 12. Correct it.'
         )
-    if not given and len(possible) > 1:
+    is_open = not given and len(possible) > 1
+    if is_open:
         possible = _continuous({order: clock[is_date] for order, clock in readings.items()})
     if not given and len(possible) != 1:
         raise NeedsSidecar(
             f"the date in {example!r} is ambiguous: nothing in the file shows whether the day or "
             'the month comes first. Put date_order = "day_first" or "month_first" in sample.toml.'
         )
-    return readings[given or possible[0]]
+    order = given or possible[0]
+    message = (
+        f"The date in {example!r} is ambiguous by itself. It is read with the "
+        f"{order.replace('_', ' ')}, as only then does the log run on through midnight and not "
+        "jump by a month. date_order in sample.toml overrules this."
+    )
+    notes = (Flag("date_order_inferred", message, "note"),) if is_open else ()
+    return readings[order], order, notes
 
 
-def _continuous(readings: dict[str, Array]) -> list[str]:
+def _continuous(readings: dict[DateOrder, Array]) -> list[DateOrder]:
     steps = {order: np.abs(np.diff(clock)) for order, clock in readings.items()}
     differs = steps["day_first"] != steps["month_first"]
     usual = steps["day_first"][~differs & (steps["day_first"] > 0)]

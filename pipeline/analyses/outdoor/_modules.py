@@ -306,6 +306,13 @@ class Sky:
                 "others, name the columns in the sidecar, as in temp_air_f or wind_speed_km_h."
             )
             flags.append(Flag("units_assumed", message, "note"))
+        for heading in (c.heading for _, c in channels if c.plane_is_assumed):
+            message = (
+                f"{heading} is taken as the irradiance in the plane of the module. A horizontal "
+                "sensor would bias u0, u1 and the corrected rise. Name the right column as "
+                "poa_global_w_m2 in the sidecar."
+            )
+            flags.append(Flag("plane_of_array_assumed", message, "note"))
         units = dict.fromkeys(("logged_quantity", "log_heading", "logged_unit", "log_name"), "")
         rows = (
             (NAMES.get(c.quantity, "module temperature, from Voc"), c.heading, c.unit.name, s.name)

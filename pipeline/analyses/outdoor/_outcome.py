@@ -161,7 +161,8 @@ def _flags(site: Site, module: Module, days: int) -> Iterator[Flag]:
         yield Flag(
             "short_log",
             f"The result rests on {rows} rows of {days} day{'s' * (days > 1)}, so it holds for "
-            "that weather only. Log more days, or loosen the filters.",
+            "that weather only. Log more days, or loosen the filters. If other files continue "
+            "this one, give them all one name in sample.toml.",
         )
     parts = [f"{how.reference_irradiance_w_m2:g} W/m²"]
     parts += [f"{how.reference_wind_m_s:g} m/s"] if site.resistance_of(module) else []

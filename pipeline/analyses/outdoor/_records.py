@@ -9,7 +9,18 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from parsers.errors import NeedsSidecar, ReadError
-from parsers.logs import AIR, HORIZONTAL, IRRADIANCE, MODULE, VOC, WIND, Channel, Log, LogTable
+from parsers.logs import (
+    AIR,
+    HORIZONTAL,
+    IRRADIANCE,
+    MODULE,
+    VOC,
+    WIND,
+    Channel,
+    DateOrder,
+    Log,
+    LogTable,
+)
 from parsers.measurements import Array, Flag
 from pipeline.analyses.outdoor._clock import clock_changes, gaps, in_order, offsets_in
 from pipeline.analyses.outdoor._settings import LogKeys
@@ -150,8 +161,8 @@ def _name(logs: Sequence[Log]) -> str:
 def records_of(series: Series) -> list[Record]:
     """Read a series. Raises Skipped if a sidecar key is needed, and AnalysisError."""
     parts: dict[str, list[Record]] = {}
-    for log in series.logs:
-        for part in _parts(series, log):
+    for log, table in _tables(series):
+        for part in _parts(series, log, table):
             parts.setdefault(part.module_id, []).append(part)
     records = [_without_false_readings(_merged(own)) for own in parts.values()]
     # A module's id is added to the series' name only where that does not say enough.
@@ -159,15 +170,43 @@ def records_of(series: Series) -> list[Record]:
     return records if len(records) > 1 or is_picked else [replace(records[0], module_id="")]
 
 
-def _parts(series: Series, log: Log) -> Iterator[Record]:
-    """Yield a file's rows in file order, for each module that a column names."""
-    keys = LogKeys.of(log)
+def _tables(series: Series) -> Iterator[tuple[Log, LogTable]]:
+    """Load each file. One day's file may not show the order of day and month that the others do."""
+    orders: set[DateOrder | None] = set()
+    open_logs = []
+    for log in series.logs:
+        try:
+            table = _loaded(log, LogKeys.of(log).date_order)
+        except Skipped as reason:
+            open_logs.append((log, reason))
+            continue
+        orders |= {table.date_order} - {None}
+        yield log, table
+    if open_logs and len(orders) != 1:
+        raise open_logs[0][1]
+    for index, (log, _) in enumerate(open_logs):
+        (order,) = orders
+        table = _loaded(log, order)
+        message = (
+            f"The dates of {len(open_logs)} files such as this are ambiguous, and are read as the "
+            f'other files of the series have them: date_order = "{order}".'
+        )
+        notes = () if index else (Flag("date_order_inferred", message, "note"),)
+        yield log, replace(table, flags=(*table.flags, *notes))
+
+
+def _loaded(log: Log, order: DateOrder | None) -> LogTable:
     try:
-        table = log.load(keys.date_order)
+        return log.load(order)
     except NeedsSidecar as error:
         raise Skipped(f"{log.source}: {error}") from error
     except ReadError as error:
         raise AnalysisError(f"{log.source}: {error}") from error
+
+
+def _parts(series: Series, log: Log, table: LogTable) -> Iterator[Record]:
+    """Yield a file's rows in file order, for each module that a column names."""
+    keys = LogKeys.of(log)
     is_shared = sum(len(c.positions) for c in log.channels) > len(table.columns)
     columns = {(c.quantity, c.module): _readings(table, c, is_shared) for c in log.channels}
     flags = [replace(flag, message=f"{log.source}: {flag.message}") for flag in table.flags]

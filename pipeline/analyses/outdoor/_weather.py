@@ -177,10 +177,14 @@ def _nearness(record: Record, other: Record) -> tuple[object, ...]:
 
 def proposal(series: Series, quantities: Sequence[str]) -> str:
     """Word the sidecar entry that would name the missing columns."""
-    entry = proposed_entry(series.logs[0].source, series.logs[0].guesses, quantities)
+    sources = [log.source for log in series.logs]
+    entry = proposed_entry(sources, series.logs[0].guesses, quantities)
+    caution = ""
+    if IRRADIANCE in quantities and HORIZONTAL in series.quantities:
+        caution = "Its irradiance seems to be horizontal, which serves only flat modules. "
     return (
-        "If a column of this log holds it, add this to a sample.toml beside the file, after "
-        f"checking each heading and the unit in its key:\n{entry}"
+        f"{caution}If a column of this log holds it, add this to a sample.toml beside the file, "
+        f"after checking each heading and the unit in its key:\n{entry}"
     )
 
 

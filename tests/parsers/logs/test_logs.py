@@ -117,6 +117,8 @@ def test_every_form_gives_the_same_rows(tmp_path, monkeypatch, form):
         ("Back-of-module temp", "temp_module", None),
         ("ModTemp_C_Avg(3)", "temp_module", "°C"),
         ("Isc (mA)", "i_sc", "mA"),
+        ("Isc_1_mA", "i_sc", "mA"),
+        ("WS_10_m_s", "wind_speed", "m/s"),
     ],
 )
 def test_headings_are_understood(heading, quantity, unit):
@@ -129,7 +131,14 @@ def test_headings_are_understood(heading, quantity, unit):
     [
         *("Panel_Temp_C_Avg", "PTemp_C", "PTemp", "Panel temperature", "Logger module temp"),
         *("RefCell1Temp_Avg", "inv2_temp", "POA_Temp", "ModTemp_Std", "WS_ms_Max", "WindDir"),
-        *("Wind gust", "Wind speed (Beaufort)", "POA_mV", "poa_diffuse", "UV irradiance"),
+        *(
+            "POA_1_mV",
+            "Wind gust",
+            "Wind speed (Beaufort)",
+            "POA_mV",
+            "poa_diffuse",
+            "UV irradiance",
+        ),
     ],
 )
 def test_other_columns_are_not_taken_for_a_quantity(heading):
