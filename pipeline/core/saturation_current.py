@@ -11,6 +11,7 @@ import numpy as np
 from pipeline.core.constants import CHARGE
 from pipeline.core.local_fit import Estimate
 from pipeline.core.silicon import Array
+from pipeline.core.small_fit import straight_line
 
 _KIMMERLE_ROUNDS = 10
 
@@ -122,19 +123,9 @@ def _with_diffusion(uniform_rate: Array, diffusion_rate: Array) -> Array:
 
 def _fit_straight_line(x: Array, y: Array) -> tuple[Estimate, Estimate]:
     """Return slope and intercept, fitted on scales near 1: J0 itself is of order 1e-14."""
-    import lmfit
-
     if x.size < 2 or np.ptp(x) == 0:
         raise ValueError("Fewer than two densities lie in the fit window.")
     x_scale, y_scale = float(np.abs(x).mean()), float(np.abs(y).mean()) or 1.0
-    design = np.column_stack([x / x_scale, np.ones_like(x)])
-    fit = lmfit.minimize(
-        lambda line: design @ [line["slope"].value, line["intercept"].value] - y / y_scale,
-        lmfit.create_params(slope=1.0, intercept=1.0),
-        Dfun=lambda line: design,
-    )
-    slope, intercept = (
-        Estimate(float(parameter.value), parameter.stderr if x.size > 2 else None)
-        for parameter in fit.params.values()
-    )
+    line = straight_line(np.asarray_chkfinite(x / x_scale), np.asarray_chkfinite(y / y_scale))
+    intercept, slope = line.parameter(0), line.parameter(1)
     return slope.scaled(y_scale / x_scale), intercept.scaled(y_scale)

@@ -77,7 +77,7 @@ def through_voc(cell: TwoDiode, voc: float, j02: float, least_j01: float = 0.0) 
 def ideality_at(cell: TwoDiode, voltage: float) -> float:
     """Return the local ideality dV/(Vt·d ln J) of the cell's recombination at this voltage."""
     delivered, conductance = diode.junction_state(cell, voltage)
-    return float((cell.jph - delivered) / (conductance * thermal_voltage(cell.temperature)))
+    return float((cell.jph - delivered) / (conductance * cell.diode_voltages[0] / cell.n1))
 
 
 def through_ideality(
