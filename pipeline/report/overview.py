@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
+from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE
 from pipeline.glossary import Term, as_text, term, term_for
 from pipeline.report.map_figures import ColourScales
 from pipeline.results import Result, finite_or_none
@@ -61,6 +62,11 @@ class TableRow:
     state: str | None
     result: int | None
     cells: Mapping[Column, Cell]
+
+    @property
+    def is_module(self) -> bool:
+        voc = self.cells.get(Column("light_iv", "voc", "V"))
+        return bool(voc and voc.value and voc.value > HIGHEST_CELL_VOLTAGE)
 
 
 class Overview:

@@ -29,7 +29,6 @@ _LIMITS = {
     "max_rs_ohm_cm2": Column("series_resistance", "rs", "Ω·cm²"),
     "min_rp_ohm_cm2": Column("dark_iv", "rp", "Ω·cm²"),
 }
-_HIGHEST_CELL_VOC = 1.5  # V
 _REFERENCE_NAMES = ("reference", "ref", "baseline", "control", "referenz")
 _NO_VARIATION = "(none)"
 _MOST_POINTS_DRAWN = 300
@@ -50,7 +49,7 @@ class Verdict:
 
     def __init__(self, table: Sequence[TableRow], settings: Mapping[str, Any]) -> None:
         self._settings = ReportSettings.model_validate(settings.get(ReportSettings.section, {}))
-        cells = [row for row in table if 0 < (_value(row, _VOC) or 0) < 1e3 * _HIGHEST_CELL_VOC]
+        cells = [row for row in table if _value(row, _VOC) and not row.is_module]
         self.noun = "cell" if cells else "wafer"
         candidates = cells or [row for row in table if _value(row, _IMPLIED_VOC)]
         self.state = self._state_of(candidates)
