@@ -6,6 +6,7 @@ The comparisons of workers and of Prefect use a tenth of CELLS, by default 10,00
 
 import math
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).parents[1]
 
@@ -44,6 +46,18 @@ def process(folder: Path, out: str, *options: str) -> tuple[float, float]:
     return seconds, peak / 1e6
 
 
+def opened(report: Path) -> float:
+    """Return the time [s] until Chromium has loaded a report and drawn its box plots."""
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        began = time.monotonic()
+        page.goto(report.as_uri())
+        page.wait_for_function("[...document.querySelectorAll('.boxes .plot')].every(p => p.data)")
+        return time.monotonic() - began
+
+
 def main(cells: int) -> int:
     direct = ("--direct", "--workers", "2")
     with tempfile.TemporaryDirectory() as name:
@@ -55,6 +69,8 @@ def main(cells: int) -> int:
         start_up = process(tiny, "tiny-flow")[0] - process(tiny, "tiny-direct", "--direct")[0]
         one, _ = process(small, "one", "--direct", "--workers", "1")
         two, _ = process(small, "two", *direct)
+        report = Path(name, "two", "reports", f"{small.name}.html")
+        size, opening = report.stat().st_size / 1e6, opened(report)
         flow, _ = process(small, "flow", "--workers", "2")
         first, memory = process(large, "large", *direct)
         again, _ = process(large, "large")
@@ -64,6 +80,8 @@ def main(cells: int) -> int:
         ("speed of two workers against one", one / two, 1.7, math.inf),
         ("Prefect, less its start-up, against --direct", (flow - start_up) / two, 0, 1.1),
         ("unchanged rerun against the first", again / first, 0, 0.05),
+        ("the smaller batch's report, MB", size, 0, 25),
+        ("opening it, s", opening, 0, 5),
     ]
     for label, ratio, least, most in ratios:
         print(f"{label}: {ratio:.3g} ({f'at least {least}' if least else f'at most {most}'})")
