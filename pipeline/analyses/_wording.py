@@ -1,6 +1,14 @@
-"""Quantities in a flag's sentence, as the report shows them."""
+"""The words of flags and errors: quantities as the report shows them, names, and causes."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from parsers.errors import ReadError
+from pipeline.analysis import AnalysisError
 from pipeline.glossary import term
+
+_SYMBOLS = ("Isc", "Jsc", "Voc", "FF", "pFF", "Rs", "Rp", "J0", "J01", "J02", "EQE", "IQE", "ERE")
+_SPELLINGS = {"iv": "I-V", "tlm": "TLM"} | {symbol.lower(): symbol for symbol in _SYMBOLS}
 
 
 def label_of(name: str) -> str:
@@ -13,3 +21,25 @@ def amount_of(name: str, value: float, unit: str) -> str:
     shown = term(name, unit)
     rounded = float(f"{shown.convert(value):.3g}")
     return f"{rounded:g} {shown.unit}".replace("e+0", "e").replace("e+", "e").rstrip()
+
+
+def in_words(code: str) -> str:
+    """Spell a flag's code or an analysis's name, as "extrapolated Voc" or "light I-V"."""
+    return " ".join(_SPELLINGS.get(word, word) for word in code.split("_"))
+
+
+def some_of(names: Iterable[str], most: int = 4) -> str:
+    """Name a few of what may be thousands."""
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - most
+    return ", ".join(distinct[:most]) + (f" and {more} more" if more > 0 else "")
+
+
+@contextmanager
+def explained(source: str = "", advice: str = "") -> Iterator[None]:
+    """Pass on a complaint about the data as an analysis's failure, with its file and a remedy."""
+    try:
+        yield
+    except (ValueError, ReadError) as error:
+        cause = f"{source}: {error}" if source else str(error)
+        raise AnalysisError(f"{cause} {advice}" if advice else cause) from error
