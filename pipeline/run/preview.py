@@ -119,7 +119,7 @@ def draft_sidecar(seen: Preview) -> str:
 def _proposed_by_reader(path: str, message: str) -> Need:
     """Take the entries from a reader's message. Their paths start beside the file, ours above."""
     cause, *entries = message.split(f"\n{_ENTRY}\n")
-    cause = cause.replace(f"Add this to a {SIDECAR_NAME} beside the file,", "Use this")
+    cause = re.sub(r" to a sample\.toml beside (the file|it),", "", cause)
     proposed = [
         [line for line in entry.split("\n") if not line.startswith("path = ")] for entry in entries
     ]
