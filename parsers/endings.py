@@ -9,6 +9,7 @@ from parsers.source import Source
 from parsers.tables import Row
 
 _ROWS_COMPARED = 8
+_FEWEST_COMPARED = 2
 _FULL_PRECISION = 7  # significant digits, as of a float in single precision
 
 
@@ -56,10 +57,12 @@ def check_ending(
         )
     column = len(last.cells) - 1
     tails = {_tail_length(row.cell(column)) for row in earlier}
-    is_fixed = len(earlier) == _ROWS_COMPARED and len(tails) == 1
-    if is_fixed and _tail_length(last.cells[column]) < min(tails):
+    is_sure = len(earlier) == _ROWS_COMPARED
+    # A few numbers that were typed by hand often agree in having one decimal, seldom in more.
+    is_likely = len(earlier) >= _FEWEST_COMPARED and min(tails) > len(".0")
+    if (is_sure or is_likely) and len(tails) == 1 and _tail_length(last.cells[column]) < min(tails):
         evidence = f"ine {last.line} has no line end and its last number is shorter than the others"
-        if always_ends_line:
+        if always_ends_line and is_sure:
             raise cut_off(f"l{evidence}")
         return (possibly_cut_off(f"L{evidence}"),)
     return line_end_flags(source, rows) if always_ends_line else ()

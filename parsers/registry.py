@@ -6,9 +6,10 @@ from functools import cache
 from pathlib import Path
 
 from parsers.errors import NotAMeasurement, ReadError
-from parsers.measurements import Measurement
+from parsers.measurements import Flag, Measurement
 from parsers.plugins import collect
 from parsers.source import Format, Hints, OnDisk, Source, cannot_open
+from parsers.text import is_in_a_code_page, looks_garbled
 
 MOST_FILE_BYTES = 100_000_000
 MOST_STREAMED_BYTES = 64_000_000_000
@@ -64,7 +65,10 @@ def read_source(source: Source) -> Reading:
     format = next(_candidates(source), None)
     if format is None:
         raise _unrecognised(source)
-    scans = tuple(replace(scan, source=source.name) for scan in format.read(source))
+    scans = tuple(
+        replace(scan, source=source.name, flags=scan.flags + _spelling_flags(source, scan))
+        for scan in format.read(source)
+    )
     if not scans:
         raise ReadError(f"this {format.name} file holds no data. Export it again.")
     return Reading(format.name, _picked(scans, source.hints.page))
@@ -86,6 +90,24 @@ def _candidates(source: Source) -> Iterator[Format]:
     else:
         yield from (f for f in formats() if f.at_a_glance and f.at_a_glance(source))
         yield from (format for format in formats() if format.recognises(source))
+
+
+def _spelling_flags(source: Source, scan: Measurement) -> tuple[Flag, ...]:
+    """Say so where the sample's name rests on a guess at the code page."""
+    name, stated = scan.conditions.sample or "", source.hints.encoding
+    if name.isascii() or source.on_disk or source.text is None:
+        return ()
+    if not is_in_a_code_page(source.data):
+        return ()
+    if stated and source.data.decode(stated, "ignore") == source.data.decode(stated, "replace"):
+        return ()
+    message = (
+        f"The file is not {stated or 'Unicode'}, so the sample's name was read as Western "
+        f"European: {name!r}. If that is wrong, give its code page in a [[file]] entry of "
+        'sample.toml, such as encoding = "cp1251" (Cyrillic), "gbk" (Chinese), "cp932" (Japanese) '
+        'or "cp949" (Korean).'
+    )
+    return (Flag("assumed_encoding", message, "warning" if looks_garbled(name) else "note"),)
 
 
 def _within_limit(source: Source) -> Source:

@@ -28,7 +28,8 @@ class Hints:
     """What the sidecar says about how to read a file.
 
     ``columns`` maps a quantity with its unit ("current_ma") to a heading, or to a column
-    number counted from 1. ``page`` picks one frame of a stack, counted from 0.
+    number counted from 1. ``page`` picks one frame of a stack, counted from 0. ``encoding``
+    is the code page of text that is not Unicode.
     """
 
     kind: str | None = None
@@ -37,6 +38,7 @@ class Hints:
     page: int | None = None
     kelvin_per_count: float | None = None
     value_unit: str | None = None
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,9 @@ class Source:
     @cached_property
     def text(self) -> str | None:
         """The decoded text, or None for a binary file."""
-        return None if self.data.startswith(b"PK\x03\x04") else decode(self.data)
+        return (
+            None if self.data.startswith(b"PK\x03\x04") else decode(self.data, self.hints.encoding)
+        )
 
     @cached_property
     def opening(self) -> str:

@@ -17,17 +17,19 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _MOST_CONTROL_SHARE = 0.03
 # Fixed-width exports pad names with NULs. Next to a digit they stand for lost data, and stay.
 _PADDING_AFTER_WORD = re.compile(r"(?<=[^\W\d])\x00+(?=[\t;,\r\n])")
+# Western words hardly hold three accented letters in a row; misread Cyrillic or Chinese does.
+# Katakana starts with the byte of ƒ, and accented letters in UTF-8 with that of Ã.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9fƒ]|Ã[\xa0-\xbf]")
 
 
-def decode(data: bytes) -> str | None:
+def decode(data: bytes, code_page: str | None = None) -> str | None:
     """Return the text in ``data``, or None if it is binary. No-break spaces become spaces.
 
-    Unmarked text that is not UTF-8 or UTF-16 is taken as Windows-1252. Numbers read the same in
-    every code page, so a wrong choice can only misspell a name.
+    Unmarked text that is not UTF-8 or UTF-16 is taken as ``code_page``, or else as Windows-1252.
+    Numbers read the same in every code page, so a wrong choice can only misspell a name.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = encoding or _unmarked_utf16(data[:_PROBE_LENGTH])
-    text = data.decode(encoding, errors="replace") if encoding else _decode_unmarked(data)
+    encoding = _wide_or_marked(data)
+    text = data.decode(encoding, "replace") if encoding else _decode_unmarked(data, code_page)
     # DOS ends a file with Ctrl-Z, and some programs pad it with NULs to a block's length.
     text = text.rstrip("\x00\x1a") or text
     probe = text[:_PROBE_LENGTH]
@@ -38,12 +40,32 @@ def decode(data: bytes) -> str | None:
     return text.lstrip("\ufeff").replace("\u00a0", " ").replace("\u202f", " ")
 
 
+def is_in_a_code_page(data: bytes) -> bool:
+    """Say whether text is in no Unicode encoding, so that its letters are open to doubt."""
+    if _wide_or_marked(data):
+        return False
+    with suppress(UnicodeDecodeError):
+        data.decode("utf-8")
+        return False
+    return True
+
+
+def looks_garbled(text: str) -> bool:
+    """Say whether text that was read as Windows-1252 seems to be of another code page."""
+    return bool(_GARBLED.search(text))
+
+
 def split_lines(text: str) -> list[str]:
     """Split at any line end. The last item is empty if the text ends with one."""
     # Bentham ends header lines in CR CR LF. str.splitlines would also break at form feeds and NEL.
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.split("\n")
+
+
+def _wide_or_marked(data: bytes) -> str | None:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    return marked or _unmarked_utf16(data[:_PROBE_LENGTH])
 
 
 def _unmarked_utf16(probe: bytes) -> str | None:
@@ -56,8 +78,8 @@ def _unmarked_utf16(probe: bytes) -> str | None:
     return None
 
 
-def _decode_unmarked(data: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
+def _decode_unmarked(data: bytes, code_page: str | None) -> str:
+    for encoding in ("utf-8", code_page or "cp1252"):
         with suppress(UnicodeDecodeError):
             return data.decode(encoding)
     return data.decode("latin-1")

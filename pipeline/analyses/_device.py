@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from parsers.measurements import Array, Conditions, Flag, IVCurve
 from pipeline.analysis import Skipped
-from pipeline.core.constants import STANDARD_TEMPERATURE
+from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 
 # Above any single junction's Voc, and above what a cell's sweep reaches with its Rs drop.
 HIGHEST_CELL_VOLTAGE = 1.5  # V
+_HOTTEST = ZERO_CELSIUS + 250.0  # K; above any stage, and below a room's kelvin read as °C
 
 NO_AREA = Flag(
     "no_area",
@@ -81,4 +82,15 @@ def temperature_of(conditions: Conditions) -> tuple[float, tuple[Flag, ...]]:
     """Return the temperature [K], or 25 °C and a flag that says so."""
     if conditions.temperature is None:
         return STANDARD_TEMPERATURE, (ASSUMED_TEMPERATURE,)
-    return conditions.temperature, ()
+    return conditions.temperature, temperature_flags(conditions)
+
+
+def temperature_flags(conditions: Conditions) -> tuple[Flag, ...]:
+    """Flag a temperature that is probably in kelvin where °C is stated."""
+    if conditions.temperature is None or conditions.temperature <= _HOTTEST:
+        return ()
+    message = (
+        f"The temperature is {conditions.temperature - ZERO_CELSIUS:.4g} °C, which may be kelvin. "
+        "Give temperature_c in the file's entry in sample.toml."
+    )
+    return (Flag("implausible_temperature", message),)

@@ -6,6 +6,7 @@ import numpy as np
 
 from parsers.measurements import Array, Flag
 from parsers.sinton import PhotoconductanceTrace
+from pipeline.analyses._device import temperature_flags
 from pipeline.analyses._lifetime_curve import LifetimeCurve
 from pipeline.analyses._lifetime_recipe import WARMEST_DANNHAUSER_KRAUSSE, Recipe
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
@@ -18,6 +19,7 @@ _TRANSIENT_SIGNAL_RATIO = 1000.0
 # Only to judge whether the light is off, where a file does not give its reference cell's scale.
 _TYPICAL_VOLTS_PER_SUN = 0.03
 _ROOM_TEMPERATURES = (ZERO_CELSIUS + 15.0, ZERO_CELSIUS + 40.0)  # K
+_WAFER_THICKNESSES = (20e-4, 1000e-4)  # cm
 
 
 def flash_flags(
@@ -173,6 +175,13 @@ def _temperature_flags(
 
 def _input_flags(trace: PhotoconductanceTrace, recipe: Recipe) -> Iterator[Flag]:
     resistivity, silicon = trace.conditions.resistivity, recipe.silicon
+    yield from temperature_flags(trace.conditions)
+    if not _WAFER_THICKNESSES[0] <= recipe.thickness <= _WAFER_THICKNESSES[1]:
+        yield Flag(
+            "implausible_thickness",
+            f"A thickness of {1e4 * recipe.thickness:.4g} µm is no usual wafer's. Check its unit: "
+            "the instrument takes cm, and thickness_um in sample.toml takes µm.",
+        )
     if trace.conditions.doping and resistivity and resistivity >= LOWEST_RESISTIVITY:
         expected = [
             doping_from_resistivity(resistivity, silicon.doping_type, polynomial_only=choice)

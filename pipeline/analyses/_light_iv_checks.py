@@ -7,6 +7,7 @@ import numpy as np
 
 from parsers.measurements import Flag, IVCurve, Quantity
 from pipeline.analyses._curves import cells_of
+from pipeline.analyses._device import temperature_flags
 from pipeline.core.iv_parameters import (
     FEWEST_POINTS,
     IVParameters,
@@ -134,8 +135,9 @@ def _hysteresis(curve: IVCurve, found: IVParameters) -> Flag | None:
 def plausibility_flags(curve: IVCurve, values: Mapping[str, Quantity]) -> Iterator[Flag]:
     value = {name: quantity.value for name, quantity in values.items()}
     yield from _current_flags(value)
+    yield from temperature_flags(curve.conditions)
     if "voc" in value:
-        yield from _voltage_flags(value["voc"], cells_of(curve), value["suns"])
+        yield from voc_flags(value["voc"], cells_of(curve), value["suns"])
     if "ff" in value and not FF_RANGE[0] <= value["ff"] <= FF_RANGE[1]:
         yield Flag(
             "implausible_ff",
@@ -189,7 +191,7 @@ def _likely_slip(jsc: float) -> str:
     return "Check the area, the intensity, the cell count and the unit of the current."
 
 
-def _voltage_flags(voc: float, cells: int | None, suns: float) -> Iterator[Flag]:
+def voc_flags(voc: float, cells: int | None, suns: float) -> Iterator[Flag]:
     if cells is None:
         if voc > _HIGHEST_MODULE_VOC:
             yield Flag("implausible_voc", f"Voc is {voc:.4g} V. Check whether that should be mV.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from parsers.measurements import Flag
 from pipeline.analyses._curves import current_axis, points, voltage_axis
-from pipeline.analyses._light_iv_checks import CELL_VOC_RANGE, FF_RANGE, jsc_flags
+from pipeline.analyses._light_iv_checks import CELL_VOC_RANGE, FF_RANGE, jsc_flags, voc_flags
 from pipeline.analyses._pseudo_curves import PseudoCurve
 from pipeline.core.pseudo_iv import PseudoParameters, local_ideality
 from pipeline.results import Axis, Chart, Trace
@@ -81,7 +81,9 @@ def _shape_flags(curve: PseudoCurve, found: PseudoParameters) -> Iterator[Flag]:
             f"A pseudo fill factor of {pff.value:.1%} is outside what a silicon cell gives. Check "
             "the contacts, the intensity's offset and the correction for stored carriers.",
         )
-    if found.voc and curve.cells:
+    if found.voc and curve.cells is None:
+        yield from voc_flags(found.voc.value, None, 1.0)
+    elif found.voc and curve.cells:
         per_cell = found.voc.value / curve.cells
         if not CELL_VOC_RANGE[0] <= per_cell <= CELL_VOC_RANGE[1]:
             yield Flag(

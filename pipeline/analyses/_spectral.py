@@ -209,6 +209,12 @@ def range_flags(spectrum: Spectrum) -> Iterator[Flag]:
             f"{values.size} wavelengths, the first {spectrum.wavelength[outside][0]:.0f} nm. "
             "Check the unit, the baseline and the detector's signal.",
         )
+    if spectrum.kind == "reflectance" and 0 < values.max() <= 0.01 and not is_baseline(spectrum):
+        yield Flag(
+            "reflectance_scale",
+            f"The reflectance peaks at {100 * values.max():.3g} %, as if fractions were read as "
+            "per cent. Check the column's unit.",
+        )
 
 
 def efficiency_flags(name: str, wavelength: Array, efficiency: Array) -> Iterator[Flag]:

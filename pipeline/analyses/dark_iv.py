@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Array, Flag, IVCurve, Quantity
+from pipeline.analyses._dark_iv_checks import scale_flags
 from pipeline.analyses._device import ASSUMED_TEMPERATURE, Device, device_of
 from pipeline.analyses._diode_fitting import DiodeFitSettings, fit_sweeps, outcome_of
 from pipeline.analyses._diode_reporting import cell_axes, undetermined_flag
@@ -63,7 +64,11 @@ def _analyse(curve: IVCurve, fitting: DiodeFitSettings, settings: DarkIVSettings
     return Outcome(
         values=values,
         recorded=curve.recorded,
-        flags=(*(flag for part in parts for flag in part.flags), *device.flags),
+        flags=(
+            *(flag for part in parts for flag in part.flags),
+            *device.flags,
+            *scale_flags(curve, device, values),
+        ),
         charts=tuple(chart for part in parts for chart in part.charts),
     )
 
@@ -158,7 +163,7 @@ def _reverse(curve: IVCurve, device: Device, settings: DarkIVSettings) -> Outcom
 ANALYSIS = Analysis(
     name="dark_iv",
     title="Dark I-V",
-    version=2,
+    version=3,
     plan=_plan,
     needs_measurements=("dark_iv",),
     settings=(DiodeFitSettings, DarkIVSettings),

@@ -140,7 +140,7 @@ def _j0_charts(curve: LifetimeCurve, recipe: Recipe, j0: Part) -> Iterator[Chart
 ANALYSIS = Analysis(
     name="lifetime",
     title="Lifetime and J0",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("photoconductance",),
     settings=(LifetimeSettings,),

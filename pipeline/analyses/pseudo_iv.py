@@ -176,7 +176,7 @@ def _diode_fit(curve: PseudoCurve, settings: DiodeFitSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="pseudo_iv",
     title="Pseudo I-V",
-    version=2,
+    version=3,
     plan=_plan,
     needs_measurements=_KINDS,
     needs_results=("light_iv", "suns_jsc"),

@@ -47,7 +47,7 @@ def _analyse(measured: Spectrum, settings: SpectraSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="spectrum",
     title="Optical spectrum",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=(*OPTICAL, "irradiance"),
     settings=(SpectraSettings,),

@@ -1,5 +1,6 @@
 """The keys of sample.toml, and the conditions that they stand for."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, Literal, get_args
@@ -52,6 +53,13 @@ class _SampleKeys(BaseModel):
             raise ValueError("true and false have no meaning here")
         return value
 
+    @field_validator("temperature_c", mode="before")
+    @classmethod
+    def _not_kelvin(cls, value: Any) -> Any:
+        if isinstance(value, int | float) and 250 < value < 600:
+            raise ValueError(f"that looks like kelvin. Write {value - ZERO_CELSIUS:.4g}, in °C")
+        return value
+
     @field_validator("doping_type", mode="before")
     @classmethod
     def _bare_type(cls, value: Any) -> Any:
@@ -76,6 +84,9 @@ class _FileKeys(_SampleKeys):
     value_unit: str | None = Field(
         None, description="Unit of an image's values where its file states none: °C, mK, µA, %."
     )
+    encoding: str | None = Field(
+        None, description="Code page of a text file that is not Unicode: cp1251, gbk, cp932."
+    )
     ignore: bool | None = Field(None, description="Leave the file out.")
     baseline: str | None = attachment("File of a spectrophotometer's 100 % line.")
     zero: str | None = attachment("File of its 0 % line.")
@@ -87,6 +98,15 @@ class _FileKeys(_SampleKeys):
     @classmethod
     def _lower_kind(cls, value: str) -> str:
         return value.lower()
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str) -> str:
+        try:
+            b"1,2".decode(value, "replace")
+        except (LookupError, ValueError):
+            raise ValueError("it is no known code page. Give one such as cp1251 or gbk") from None
+        return value
 
 
 @cache
@@ -124,7 +144,7 @@ def _with_declared(shared: type[BaseModel]) -> type[BaseModel]:
 
 # Sidecar key: the field of Conditions, and the conversion to its unit.
 CONDITION_FIELDS: Mapping[str, tuple[str, Callable[[Any], Any]]] = {
-    "variation": ("variation", str),
+    "variation": ("variation", lambda name: unicodedata.normalize("NFC", name)),
     "state": ("state", str.lower),
     "area_cm2": ("area", float),
     "thickness_um": ("thickness", lambda um: um * 1e-4),

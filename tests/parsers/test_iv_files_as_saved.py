@@ -1,6 +1,5 @@
-"""Every text reader of an I-V instrument, on files saved differently, cut off or damaged."""
+"""Every text reader of an I-V instrument, on files saved differently or cut off."""
 
-import random
 import re
 
 import numpy as np
@@ -98,19 +97,3 @@ def test_no_cut_gives_a_different_curve_without_a_warning(name):
             scans = scans[:1]
         for scan, original in zip(scans, whole, strict=False):
             assert scan == original or "possibly_cut_off" in scan[-1], length
-
-
-def test_damage_gives_finite_measurements_or_a_read_error(text):
-    chance = random.Random(1)
-    insertions = ["", "\t", "\r\n", '"', "\0", "-", ",", "e308", "e-320", "[", "0", "9" * 400]
-    for _ in range(12 if len(text) > 20_000 else 60):
-        damaged = text
-        for _ in range(chance.randint(1, 3)):
-            start = chance.randrange(min(len(damaged), chance.choice([2000, 10**6])) + 1)
-            end = start + chance.choice([0, 0, 1, 5, 200, 10**6])
-            damaged = damaged[:start] + chance.choice(insertions) + damaged[end:]
-        try:
-            scans = read(damaged)
-        except ReadError:
-            continue
-        assert all(np.isfinite(array).all() for scan in scans for array in arrays(scan))

@@ -1,28 +1,12 @@
 """Synthetic workbooks only: no real WaveLabs file is at hand."""
 
-from itertools import zip_longest
-
 import numpy as np
 import pytest
 
 from parsers.errors import ReadError
-from tests.support.iv_files import FORWARD, LIGHT, VOLTAGE, codes
+from tests.support.iv_files import FORWARD, LIGHT, codes, wavelabs
+from tests.support.iv_files import wavelabs_pair as pair
 from tests.support.spectra import scans as read
-from tests.support.spectra import workbook
-
-
-def pair(step, current, curve="Raw IV Data", headings=("Voltage [V]", "Current [A]")):
-    return [
-        [None, None, None, headings[0], *VOLTAGE[: len(current)].tolist()],
-        [step, curve, None, headings[1], *current.tolist()],
-        [],
-    ]
-
-
-def wavelabs(*pairs):
-    columns = [[], [], [], *(column for columns in pairs for column in columns)]
-    summary = [["Comment", "synthetic", *[None] * 9, "Isc", 160.0]]
-    return workbook(**{"IV-Summary": summary, "IV-Raw": zip_longest(*columns)})
 
 
 def test_raw_curves_of_each_step():

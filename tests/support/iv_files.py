@@ -1,6 +1,10 @@
 """Small synthetic files in the I-V instruments' layouts, from an ideal diode."""
 
+from itertools import zip_longest
+
 import numpy as np
+
+from tests.support.spectra import workbook
 
 VOLTAGE = np.round(np.linspace(-0.05, 0.7, 16), 6)
 ISC = 0.16
@@ -86,3 +90,17 @@ def sinton_fmt(dark=()):
     }
     padded = (np.pad(column, (0, 16 - len(column))) for column in columns.values())
     return "\t".join(columns) + "\r\n" + rows(*padded)
+
+
+def wavelabs_pair(step, current, curve="Raw IV Data", headings=("Voltage [V]", "Current [A]")):
+    return [
+        [None, None, None, headings[0], *VOLTAGE[: len(current)].tolist()],
+        [step, curve, None, headings[1], *current.tolist()],
+        [],
+    ]
+
+
+def wavelabs(*pairs):
+    columns = [[], [], [], *(column for columns in pairs for column in columns)]
+    summary = [["Comment", "synthetic", *[None] * 9, "Isc", 160.0]]
+    return workbook(**{"IV-Summary": summary, "IV-Raw": zip_longest(*columns)})

@@ -72,6 +72,8 @@ def ending_flags(source: Source, *, always_ends_line: bool = False) -> tuple[Fla
         return ()
     start = max(len(source.lines) - _PROBED_LINES, 0)
     rows = split_table([""] * start + source.lines[start:]).rows
+    # In a short file these lines reach into the header, whose cells are no measure for numbers.
+    rows = [row for row in rows[:-1] if is_number(row.cells[-1]) or is_data(row)] + [*rows[-1:]]
     return check_ending(source, rows, always_ends_line=always_ends_line)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from parsers.endings import cut_off
 from parsers.errors import ReadError
-from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_comment
+from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_comment, is_value
 from parsers.formats.imaging._pixels import micrometres
 from parsers.images import EdgeScan
 from parsers.measurements import Array
@@ -14,7 +14,7 @@ from parsers.numbers import is_number
 from parsers.source import Format, Source
 from parsers.tables import Row
 
-_HEADINGS = re.compile(r"\W*pixels?\W+counts\W+\d")
+_HEADINGS = re.compile(r"(.*\n){0,10}?\W{0,9}pixels?\W+counts\W+\d")
 _POSITION = re.compile(r"pixel|pos|dist|\bx\b", re.IGNORECASE)
 _FEWEST_POINTS = 8
 
@@ -64,8 +64,9 @@ def read(source: Source) -> list[EdgeScan]:
 def _starts_the_data(row: Row) -> bool:
     """A damaged row counts too, so that it is reported and not taken for a heading."""
     numbers = sum(map(is_number, row.cells))
+    is_word = row.cells[0].isalpha() and not is_value(row.cells[0])
     is_setting = row.cells[0].endswith((":", "=")) or is_comment(row)
-    return numbers > 0 and not is_setting and (numbers > 1 or not row.cells[0].isalpha())
+    return numbers > 0 and not is_setting and (numbers > 1 or not is_word)
 
 
 def _no_two_columns() -> ReadError:

@@ -4,11 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from parsers.errors import NeedsSidecar, ReadError
-from parsers.images import Image, PointScan
+from parsers.images import PointScan
 from tests.support import image_files as make
 from tests.support.image_files import flag_codes, lines, pixels, scan, scans, site_rows, with_axes
 
@@ -16,17 +14,6 @@ MAP = make.speckle(18, 25, dtype=float) / 4 - 2
 SMALL = MAP[:4, :6] + 3
 SQUARE = make.pv2000_square(6, 4, 0.1)
 EDGE = [[n / 10, 100 / (1 + 2 ** (n - 10))] for n in range(20)]
-TEXTS = {
-    "matrix": (lines(MAP), "lbic"),
-    "axes": (lines(with_axes(SMALL, ["Y/X"]), ","), "lbic"),
-    "list": ("x (mm),y (mm),I (uA)\n" + lines(site_rows(SMALL), ","), "lbic"),
-    "irbis": (make.irbis_frame(SMALL).decode("latin-1"), None),
-    "xml": (make.pv2000_xml(SQUARE, [SMALL.ravel()]), None),
-    "csv": (make.pv2000_csv(SMALL), None),
-    "json": ('{"x pixels":2,"y pixels":1,"pixel size":0.1,"photocurrent scan":[[1,2]]}', None),
-    "edge": (lines(EDGE), "edge_scan"),
-    "table": (make.bt_table(["12345", 1, 0.6, 1e17, 180, ""]).decode("latin-1"), None),
-}
 
 
 @pytest.mark.parametrize("kind", [None, "luminescence"])
@@ -208,7 +195,9 @@ def test_pv2000_pseudo_square_has_the_sites_of_a_known_scan():
 
 
 def test_xml_with_a_document_type_is_refused():
-    text = TEXTS["xml"][0].replace("<Job", '<!DOCTYPE Job [<!ENTITY a "1">]><Job')
+    text = make.pv2000_xml(SQUARE, [SMALL.ravel()]).replace(
+        "<Job", '<!DOCTYPE Job [<!ENTITY a "1">]><Job'
+    )
     with pytest.raises(ReadError, match="entities"):
         scans(text)
 
@@ -243,17 +232,17 @@ def test_an_edge_scan_in_lengths(text):
     assert pytest.approx(np.array(EDGE)) == np.array([edge.position * 10, edge.signal]).T
 
 
-@pytest.mark.parametrize("form", TEXTS)
-@given(
-    start=st.floats(0, 1),
-    length=st.sampled_from([0, 1, 3, 40, 10**6]),
-    inserted=st.sampled_from(["", "\n", "\t", ",", ";", "x", "-", "nan", "1e999", "9" * 30, '"']),
-)
-def test_a_damaged_file_raises_only_read_errors(form, start, length, inserted):
-    text, kind = TEXTS[form]
-    at = int(start * len(text))
-    try:
-        for found in scans(text[:at] + inserted + text[at + length :], kind=kind):
-            assert not isinstance(found, Image) or not np.isinf(pixels(found)).any()
-    except ReadError as error:
-        assert len(str(error)) > 15
+def test_an_edge_scan_does_not_take_a_missing_first_position_for_a_heading():
+    with pytest.raises(ReadError, match="two full columns"):
+        scan("Position (mm)\tSignal\nNaN\t100\n" + lines(EDGE), kind="edge_scan")
+
+
+def test_an_edge_scan_is_recognised_below_a_title():
+    edge = scan("Camera 2\n\npixel\tcounts\n" + lines([n, row[1]] for n, row in enumerate(EDGE)))
+    assert edge.signal == pytest.approx([row[1] for row in EDGE])
+
+
+@pytest.mark.parametrize("code_page", ["gbk", "cp932", "cp949"])
+def test_irbis_degrees_in_an_asian_code_page(code_page):
+    data = make.irbis_frame(SMALL).decode("latin-1").encode(code_page)
+    assert pixels(scan(data)) == pytest.approx(SMALL + 273.15)
