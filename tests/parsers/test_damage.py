@@ -85,7 +85,8 @@ def test_damage_gives_a_measurement_or_our_own_error(name):
     for _ in range(40):
         found, _ = outcome(sample, mutated(sample.data, chance)) or ({}, None)
         for path, value in found.items():
-            if np.asarray(value).dtype.kind == "f":
+            # A log's columns are as logged: the analysis counts infinities among false readings.
+            if np.asarray(value).dtype.kind == "f" and "/load/columns/" not in path:
                 assert not np.isinf(value).any(), path
                 is_curve = path.endswith(("/voltage", "/current", "/wavelength"))
                 assert not (is_curve and np.isnan(value).any()), path
