@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.core.diode import TwoDiode
+from pipeline.core.diode import TwoDiode, ideal_j0
 from pipeline.core.ibc import performance
 from pipeline.core.ibc.equations import Equations
 from pipeline.core.ibc.heat import Peltier, heat_sources
@@ -152,7 +152,7 @@ def _rs_image(keys: dict[str, Any]) -> tuple[Array, Array, Array, float]:
     )
     constant = luminescence.calibration_constant(weak_open, weak_short, weak.voltage, _KELVIN)
     voltage = luminescence.local_voltage(biased, short, constant, _KELVIN)
-    j0 = luminescence.saturation_current(curve.jsc, curve.voc, _KELVIN)
+    j0 = ideal_j0(curve.jsc, curve.voc, _KELVIN)
     diode = TwoDiode(jph=curve.jsc, j01=j0, temperature=_KELVIN)
     return (
         equations.splitting(weak.unknowns) - weak.voltage,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from pipeline.core.ageing import exposure, model
 from pipeline.core.diode import TwoDiode, open_circuit_voltage
-from pipeline.core.spectrum import reference_light
+from pipeline.core.spectrum import photon_energy, reference_light
 from validation._checks import Check, NotReproduced
 from validation._last_digit import published, regression
 
@@ -46,7 +46,7 @@ def _exposure() -> Iterator[Check]:
     yield published("The same in Potsdam", "years", "14.7", potsdam, 0.05, rounded)
     arizona = exposure.outdoor_years(dose, exposure.YEARLY_DOSE["arizona"])
     yield published("The same in Arizona", "years", "5.3", arizona, 0.05)
-    yield published("Photon energy at 353 nm", "eV", "3.5", exposure.photon_energy(353), 0.05)
+    yield published("Photon energy at 353 nm", "eV", "3.5", photon_energy(353), 0.05)
     sun = reference_light()
     yield regression("AM1.5G, 300 to 400 nm", "W/m²", "46.1", 1e4 * exposure.uv_irradiance(sun))
     flux = exposure.critical_photon_flux(sun, 353.0)

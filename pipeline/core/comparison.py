@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-Array = NDArray[np.float64]
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.robust import SIGMA_PER_MAD
 
 FEWEST_TO_COMPARE = 3
-_MAD_TO_SIGMA = 1.4826
 _OUTLIER_SIGMAS = 4.0
 # A few alike cells can have next to no scatter by chance; within this share none stands apart.
 _OUTLIER_SHARE = 0.015
@@ -31,16 +30,16 @@ def difference_of_means(values: Array, reference: Array) -> tuple[float, float] 
     return difference, float(stdtrit(freedom, 0.975) * np.sqrt(total))
 
 
-def outliers(groups: Sequence[Array]) -> list[NDArray[np.bool_]]:
+def outliers(groups: Sequence[Array]) -> list[Mask]:
     """Mark the values far from their group's median, by the robust scatter of all groups."""
     judged = [group for group in groups if group.size >= FEWEST_TO_COMPARE]
     if not judged:
         return [np.zeros(group.size, bool) for group in groups]
     # Each group's smallest deviation is left out: for an odd count it is zero by construction.
     deviations = np.concatenate([np.sort(np.abs(g - np.median(g)))[1:] for g in judged])
-    scatter = _OUTLIER_SIGMAS * _MAD_TO_SIGMA * float(np.median(deviations))
+    scatter = _OUTLIER_SIGMAS * SIGMA_PER_MAD * float(np.median(deviations))
 
-    def marked(group: Array) -> NDArray[np.bool_]:
+    def marked(group: Array) -> Mask:
         if group.size < FEWEST_TO_COMPARE:
             return np.zeros(group.size, bool)
         middle = float(np.median(group))

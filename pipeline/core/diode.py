@@ -8,15 +8,11 @@ designs. NaN in gives NaN out.
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array, Mask, Values
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
-
-Array: TypeAlias = NDArray[np.float64]
-Values: TypeAlias = float | Array
 
 _LARGEST_EXPONENT = 600.0  # leaves room below the overflow at 709 for the factors around it
 _MOST_STEPS = 100
@@ -76,6 +72,11 @@ class PowerPoint:
 def diode_factor(junction_voltage: Values, diode_voltage: Values) -> Array:
     """Return exp(Vj/(n·Vt)) − 1, a diode's current per saturation current, without overflow."""
     return np.expm1(np.minimum(junction_voltage / diode_voltage, _LARGEST_EXPONENT))
+
+
+def ideal_j0(jsc: float, voc: float, temperature: float) -> float:
+    """Return the J0 [A/cm²] of the ideal diode with this Jsc [A/cm²] and Voc [V]."""
+    return float(jsc / diode_factor(voc, thermal_voltage(temperature)))
 
 
 def junction_state(cell: TwoDiode, junction_voltage: Values) -> tuple[Array, Array]:
@@ -179,6 +180,6 @@ def _ceiling(cell: TwoDiode, drive: Values, weight: Values, linear: float) -> Ar
     return np.fmin(ohmic, np.fmin(first, second))
 
 
-def _anywhere(condition: bool | np.bool_ | NDArray[np.bool_]) -> bool:
+def _anywhere(condition: bool | np.bool_ | Mask) -> bool:
     """Like ``np.any``, which on plain numbers would cost more than the model itself."""
     return bool(condition.any() if isinstance(condition, np.ndarray) else condition)

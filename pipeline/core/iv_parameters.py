@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
+from pipeline.core.arrays import Array
 from pipeline.core.iv_shape import scatter, stray_points
 from pipeline.core.local_fit import (
-    Array,
     Estimate,
     LocalFit,
     combined_error,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 from scipy.optimize import isotonic_regression
 
-from pipeline.core.local_fit import Array
+from pipeline.core.arrays import Array
 
 _MOST_SWEEPS = 8
 _BINS = 40

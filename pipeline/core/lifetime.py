@@ -4,9 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.local_fit import Estimate, fit_line
-from pipeline.core.photoconductance import Mask
-from pipeline.core.silicon import Array
 
 Mode = Literal["transient", "quasi_steady", "generalised"]
 

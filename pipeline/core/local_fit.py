@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-Array = NDArray[np.float64]
+from pipeline.core.arrays import Array
+
 Basis = Callable[[Array], Array]
 
 SPARE_TERMS = 2  # that a basis offers beyond the fitted ones, to test the fit with

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import thermal_voltage
-from pipeline.core.silicon import Array, Silicon
+from pipeline.core.silicon import Silicon
 
 MobilityModel = Literal["dannhauser_krausse", "dorkel_leturcq"]
 

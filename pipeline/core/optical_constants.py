@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+from pipeline.core.arrays import Array
 
 # Name: the database's shelf, book and page. Any other tabulated page is named "shelf/book/page".
 MATERIALS: Mapping[str, str] = {

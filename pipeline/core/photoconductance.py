@@ -1,13 +1,12 @@
 """From a lifetime tester's signals to carrier density, generation and their rates of change."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import CHARGE
 from pipeline.core.mobility import MOBILITY_SUMS, MobilityModel
-from pipeline.core.silicon import Array, Silicon
-
-Mask = NDArray[np.bool_]
+from pipeline.core.silicon import Silicon
 
 REFERENCE_CURRENT = 0.038  # A/cm² at one sun, in a wafer whose optical constant is 1
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.diode import Array, Values
+from pipeline.core.arrays import Array, Values
 
 _NODES = 7
 _AS_GOOD_AS_ZERO = 0.01  # a value this far within its error

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import CHARGE, STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.iv_parameters import PowerPoint, maximum_power_point
 from pipeline.core.local_fit import (
-    Array,
     Estimate,
     LocalFit,
     combined_error,

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.constants import Planck, speed_of_light
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import BOLTZMANN, CHARGE, thermal_voltage
 from pipeline.core.optical_constants import absorption_coefficient, refractive_index
 from pipeline.core.spectrum import photocurrent
-
-Array = NDArray[np.float64]
 
 EQE_NEEDED_TO = 1195.0  # nm: 1200, as a monochromator may read it back
 _GRID = np.arange(280.0, 1451.0)  # nm

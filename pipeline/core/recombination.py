@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.core.silicon import Array, Silicon
+from pipeline.core.arrays import Array
+from pipeline.core.silicon import Silicon
 
 IntrinsicModel = Literal["niewelt", "richter", "kerr", "sinton"]
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import CHARGE
 from pipeline.core.local_fit import Estimate
-from pipeline.core.silicon import Array
 from pipeline.core.small_fit import straight_line
 
 _KIMMERLE_ROUNDS = 10

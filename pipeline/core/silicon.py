@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 
-Array = NDArray[np.float64]
 DopingType = Literal["p", "n"]
 
 # log10(N) against log10(resistivity), highest power first: the curves of Sinton's software.
@@ -174,17 +174,3 @@ def excess_density_at_voltage(
     product = np.square(intrinsic_density) * np.exp(exponent)
     # This form of the root keeps its digits in low injection.
     return np.asarray(2 * product / (doping + np.sqrt(doping**2 + 4 * product)))
-
-
-def excess_density_with_narrowing(
-    voltage: ArrayLike, silicon: Silicon, unnarrowed: float | None = None
-) -> Array:
-    """Return Δn [cm⁻³] at a voltage [V], with the ni,eff that this Δn itself causes."""
-    excess = np.zeros_like(voltage, dtype=float)
-    for _ in range(100):
-        intrinsic = effective_intrinsic_density(excess, silicon, unnarrowed)
-        previous = excess
-        excess = excess_density_at_voltage(voltage, silicon.doping, intrinsic, silicon.temperature)
-        if np.allclose(excess, previous, rtol=1e-11, atol=0, equal_nan=True):
-            break
-    return excess

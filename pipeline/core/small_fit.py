@@ -1,13 +1,23 @@
 """Fits of a few parameters to a few points, and the errors of what follows from them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.core.local_fit import Array, Estimate, fit_line, widened_scatter
+from pipeline.core.arrays import Array
+from pipeline.core.local_fit import Estimate, fit_line, widened_scatter
 
 _STEP = 1e-3  # of a standard error
+
+
+class Free(NamedTuple):
+    """Where a fitted parameter starts, and its bounds."""
+
+    start: float
+    lowest: float = -np.inf
+    highest: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,3 +74,19 @@ def bounded_fit(
     _, singular, directions = np.linalg.svd(found.jac / scale, full_matrices=False)
     spread = directions.T / np.maximum(singular, 1e-12) / scale[:, None]
     return SmallFit(found.x, noise**2 * spread @ spread.T, found.fun)
+
+
+def fit_by_name(
+    residuals: Callable[[Mapping[str, float]], Array], free: Mapping[str, Free], **options: Any
+) -> Any:
+    """Return lmfit's result of bounded least squares, for a caller that finds its own errors."""
+    import lmfit
+
+    parameters = lmfit.Parameters()
+    for name, (start, lowest, highest) in free.items():
+        parameters.add(name, float(start), min=lowest, max=highest)
+    # lmfit's own errors, which are not used, take roots of a covariance that may be singular.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return lmfit.minimize(
+            lambda trial: residuals(trial.valuesdict()), parameters, "least_squares", **options
+        )

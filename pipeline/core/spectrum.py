@@ -5,12 +5,12 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.constants import Planck, speed_of_light
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import CHARGE
 
-Array = NDArray[np.float64]
 Reference = Literal["am15g", "am15d", "am0"]
 
 _PLANCK_TIMES_C = Planck * speed_of_light * 1e9  # J·nm
@@ -46,6 +46,11 @@ def reference_light(name: Reference = "am15g") -> Light:
     light = Light(column.index.to_numpy(dtype=float), column.to_numpy(dtype=float) * 1e-4)
     light.wavelength.flags.writeable = light.irradiance.flags.writeable = False
     return light
+
+
+def photon_energy(wavelength: float) -> float:
+    """Return hc/(qλ) [eV, or V per charge] at λ [nm]."""
+    return float(_PLANCK_TIMES_C / (CHARGE * wavelength))
 
 
 def photon_flux(wavelength: Array, irradiance: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pipeline.analysis import SomeSection
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 from pipeline.core.propagation import Uncertain
 from pipeline.errors import UsageError
 from pipeline.models._keys import Derived, DesignSection, Input, Key, rounded, unit_of

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 from pipeline.core.distributed.layout import Layout
 
 

@@ -1,7 +1,6 @@
 """From a design's keys to a cell for the distributed solver."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,18 +9,8 @@ from pipeline.core.distributed import layout as layouts
 from pipeline.core.distributed.layout import Layout, Line, Point, evenly, probe, tapered_towards
 from pipeline.core.distributed.performance import DistributedCell
 from pipeline.core.distributed.solver import LocalDiodes
-from pipeline.errors import UsageError
 from pipeline.models import _grid_keys as keys
 from pipeline.models._design import Design
-
-
-@contextmanager
-def as_usage_error() -> Iterator[None]:
-    """The core words its refusals for the user, and here they are about the design."""
-    try:
-        yield
-    except ValueError as error:
-        raise UsageError(str(error)) from error
 
 
 def in_cm(position: Point) -> Point:

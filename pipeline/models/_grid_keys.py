@@ -6,14 +6,18 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pipeline.core.distributed.layout import MOST_LINES
 from pipeline.core.distributed.mesh import DIVISIONS
-from pipeline.models._keys import Derived, DesignSection, Entry, choice, number, whole_number
+from pipeline.models._keys import (
+    Derived,
+    DesignSection,
+    Entry,
+    choice,
+    number,
+    same_as,
+    whole_number,
+)
 
 Millimetres = Annotated[float, Field(ge=0, le=1000)]
 Position = tuple[Millimetres, Millimetres]
-
-
-def same_as(key: str) -> Derived:
-    return Derived(f"`{key}`", lambda design: design[key])
 
 
 class Cell(DesignSection):

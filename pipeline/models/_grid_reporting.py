@@ -1,6 +1,6 @@
 """What the grid and the pattern model both report of a solved cell."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,9 @@ from parsers.measurements import Flag, Quantity
 from pipeline.core.constants import ONE_SUN, STANDARD_TEMPERATURE
 from pipeline.core.distributed import performance
 from pipeline.core.distributed.images import Pixels
-from pipeline.core.distributed.layout import Layout
 from pipeline.core.distributed.performance import Budget, DistributedCell
 from pipeline.core.distributed.solver import Solver, State
+from pipeline.core.ibc.solver import State as IbcState
 from pipeline.core.propagation import Propagation
 from pipeline.glossary import term
 from pipeline.models import _reporting as reporting
@@ -129,15 +129,16 @@ def loss_chart(title: str, losses: Mapping[str, float]) -> Chart:
     return reporting.bar_chart(title, Axis("Of the power without a grid", "1", "%"), bars)
 
 
-def curve_chart(states: list[State], layout: Layout) -> Chart:
+def curve_chart(states: Sequence[State | IbcState], area: float = 1.0) -> Chart:
+    """Draw solved points and the curve through them. ``area`` [cm²] is for currents in A."""
     from scipy.interpolate import CubicHermiteSpline
 
     voltage, current, slope = np.array([(s.voltage, s.current, s.slope) for s in states]).T
     between = np.linspace(voltage[0], voltage[-1], 200)
     curve = CubicHermiteSpline(voltage, current, slope)(between)
     traces = (
-        Trace("Interpolated", between, curve / layout.area, "line"),
-        Trace("Solved", voltage, current / layout.area),
+        Trace("Interpolated", between, curve / area, "line"),
+        Trace("Solved", voltage, current / area),
     )
     axes = Axis("Voltage", "V", "mV"), Axis("Current density", "A/cm²", "mA/cm²")
     return Chart("I-V curve", *axes, traces)

@@ -8,8 +8,15 @@ from pipeline.core.ibc.heat import Peltier
 from pipeline.core.ibc.luminescence import Optics
 from pipeline.core.silicon import doping_from_resistivity
 from pipeline.models._design import Design
-from pipeline.models._grid_keys import same_as
-from pipeline.models._keys import Derived, DesignSection, Entry, choice, number, whole_number
+from pipeline.models._keys import (
+    Derived,
+    DesignSection,
+    Entry,
+    choice,
+    number,
+    same_as,
+    whole_number,
+)
 
 _ELECTRON_MOBILITIES = 50, 3000
 

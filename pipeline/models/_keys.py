@@ -165,6 +165,11 @@ def choice(choices: tuple[str | bool, ...], meaning: str) -> Any:
     return _field(Key(Input(value=choices[0]), choices=choices), meaning)
 
 
+def same_as(key: str) -> Derived:
+    """Return the default that follows another key."""
+    return Derived(f"`{key}`", lambda design: design[key])
+
+
 def between(low: float, high: float) -> Input:
     """Return the middle of a range, with the standard error of a value anywhere in it."""
     return Input(value=rounded((low + high) / 2, 12), stderr=rounded((high - low) / 12**0.5, 2))

@@ -1,6 +1,7 @@
 """How a model declares itself, and how one is found and run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -53,3 +54,12 @@ def run_model(
         method_version=model.version,
         **vars(model.compute(design)),
     )
+
+
+@contextmanager
+def as_usage_error() -> Iterator[None]:
+    """The core words its refusals for the user, and here they are about the design."""
+    try:
+        yield
+    except ValueError as error:
+        raise UsageError(str(error)) from error

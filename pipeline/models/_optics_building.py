@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 from pipeline.core.optics.coatings import Film, Polarisation
 from pipeline.core.optics.device import Junction, Layer, Side, abrupt_junction, doped_layer
 from pipeline.core.optics.stack import Face, Fate, Slab, Stack, illuminate

@@ -5,8 +5,16 @@ from typing import ClassVar
 from pydantic import Field
 
 from pipeline.core.patterns.coverage import DIVISIONS, MOST_TAPS
-from pipeline.models._grid_keys import Cell, Emitter, Images, Mesh, Position, same_as
-from pipeline.models._keys import Derived, DesignSection, Entry, choice, number, whole_number
+from pipeline.models._grid_keys import Cell, Emitter, Images, Mesh, Position
+from pipeline.models._keys import (
+    Derived,
+    DesignSection,
+    Entry,
+    choice,
+    number,
+    same_as,
+    whole_number,
+)
 
 
 class Pattern(DesignSection):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 from pipeline.models._keys import Key
 
 _MOST_VALUES = 5000

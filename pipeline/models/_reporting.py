@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Flag, Quantity
+from pipeline.core.arrays import Values
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
-from pipeline.core.diode import Values
 from pipeline.core.propagation import Propagation, propagate
 from pipeline.core.silicon import intrinsic_density_couderc
 from pipeline.glossary import term

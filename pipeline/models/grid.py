@@ -14,9 +14,9 @@ from pipeline.models import _grid_keys as keys
 from pipeline.models import _grid_reporting as reporting
 from pipeline.models._design import Design
 from pipeline.models._drawing import drawings
-from pipeline.models._grid_building import as_usage_error, build, finger_metres
+from pipeline.models._grid_building import build, finger_metres
 from pipeline.models._grid_reporting import Solved
-from pipeline.models._model import Model
+from pipeline.models._model import Model, as_usage_error
 from pipeline.results import Listing, Map, Outcome
 
 _MOST_SOLVED_NODES = 2_000_000  # over all draws
@@ -65,7 +65,7 @@ def _outcome(design: Design) -> Outcome:
             *reporting.input_flags(design),
         ),
         charts=(
-            reporting.curve_chart(curve, layout),
+            reporting.curve_chart(curve, layout.area),
             reporting.loss_chart("Losses at the maximum power point", found.budget.losses),
         ),
         maps=_maps(found, pixels, (isc / layout.area, voc)),

@@ -15,11 +15,10 @@ from pipeline.core.ibc.performance import Curve
 from pipeline.core.ibc.solver import State, in_the_dark
 from pipeline.glossary import term
 from pipeline.models._design import Design
-from pipeline.models._grid_building import as_usage_error
-from pipeline.models._grid_reporting import input_flags, inputs_table
+from pipeline.models._grid_reporting import curve_chart, input_flags, inputs_table
 from pipeline.models._ibc_building import equations_of, optics_of, peltier_of
 from pipeline.models._ibc_keys import SECTIONS
-from pipeline.models._model import Model
+from pipeline.models._model import Model, as_usage_error
 from pipeline.results import Axis, Chart, Listing, Outcome, Trace
 
 _CURRENT, _POWER = "A/cm²", "W/cm²"
@@ -58,7 +57,7 @@ def _outcome(design: Design) -> Outcome:
         "ibc_mesh_change": Quantity(change, "1"),
     }
     charts = (
-        _curve_chart(curve),
+        curve_chart(curve.states),
         _profile_chart("Local Jsc", Axis("Jsc", _CURRENT, "mA/cm²"), equations, jsc),
         _profile_chart(
             "Luminescence, each over its maximum",
@@ -156,18 +155,6 @@ def _listing(title: str, *groups: tuple[str, Mapping[str, Array]]) -> Listing:
     units = {name: unit for unit, columns in groups for name in columns}
     rows = np.column_stack([column for _, columns in groups for column in columns.values()])
     return Listing(title, units, [dict(zip(units, row, strict=True)) for row in rows.tolist()])
-
-
-def _curve_chart(curve: Curve) -> Chart:
-    from scipy.interpolate import CubicHermiteSpline
-
-    voltage, current, slope = np.array([(s.voltage, s.current, s.slope) for s in curve.states]).T
-    between = np.linspace(0, curve.voc, 200)
-    line = Trace(
-        "Interpolated", between, CubicHermiteSpline(voltage, current, slope)(between), "line"
-    )
-    axes = Axis("Voltage", "V", "mV"), Axis("Current density", _CURRENT, "mA/cm²")
-    return Chart("I-V curve", *axes, (line, Trace("Solved", voltage, current)))
 
 
 def _profile_chart(

@@ -9,19 +9,18 @@ import numpy as np
 
 from parsers.measurements import Flag
 from pipeline.core import diode
+from pipeline.core.arrays import Array
 from pipeline.core.constants import CHARGE, ONE_SUN, STANDARD_TEMPERATURE, thermal_voltage
-from pipeline.core.diode import Array
 from pipeline.core.optical_constants import absorption_coefficient
 from pipeline.core.optics.device import Junction, collected
 from pipeline.core.optics.stack import Fate
 from pipeline.core.propagation import Propagation
 from pipeline.core.spectrum import photocurrent, photon_weighted_mean
-from pipeline.errors import UsageError
 from pipeline.glossary import term
 from pipeline.models import _optics_building as building
 from pipeline.models import _reporting as reporting
 from pipeline.models._design import Design
-from pipeline.models._model import Model
+from pipeline.models._model import Model, as_usage_error
 from pipeline.models._optics_building import WAVELENGTH
 from pipeline.models._optics_keys import SECTIONS
 from pipeline.results import Axis, Chart, Listing, Outcome, Trace
@@ -50,13 +49,11 @@ class _Solution:
 def optics_outcome(design: Design) -> Outcome:
     """Run the optical model. Raises UsageError for an impossible design or a failed solve."""
     design = design.drawn({})
-    try:
+    with as_usage_error():
         solution = _solved(design)
         found = _found(design, solution)
         errors = _first_order_errors(design, found)
         best = _best_coatings(design) if design["optimise.coatings"] else {}
-    except ValueError as error:
-        raise UsageError(str(error)) from error
     imbalance = {"energy_imbalance": (np.abs(solution.fate.imbalance).max(), "1")}
     return Outcome(
         values=reporting.quantities(found | best | imbalance, errors),

@@ -15,8 +15,8 @@ from pipeline.models import _grid_reporting as reporting
 from pipeline.models import _pattern_keys as keys
 from pipeline.models._design import Design
 from pipeline.models._drawing import drawings
-from pipeline.models._grid_building import as_usage_error, cell_with, in_cm, local_diodes
-from pipeline.models._model import Model
+from pipeline.models._grid_building import cell_with, in_cm, local_diodes
+from pipeline.models._model import Model, as_usage_error
 from pipeline.results import Map, Outcome
 
 _LINEAR_UP_TO = 0.12  # of V across the metal: some 2.5 kT/q, where the current starts to fall

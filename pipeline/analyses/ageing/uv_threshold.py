@@ -17,7 +17,7 @@ from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.ageing import exposure
 from pipeline.core.ageing.joint_fit import JointFit, Module, fit_threshold
 from pipeline.core.ageing.model import Scatter, aged_j0
-from pipeline.core.spectrum import Light
+from pipeline.core.spectrum import Light, photon_energy
 from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 
 _SCAN = (295.0, 1000.0)  # nm
@@ -158,7 +158,7 @@ def _thresholds(samples: Sequence[_Sample]) -> Array:
 
 def _values(fit: JointFit, samples: Sequence[_Sample], unit: str) -> dict[str, Quantity]:
     threshold = fit.threshold
-    energy = exposure.photon_energy(threshold.value)
+    energy = photon_energy(threshold.value)
     limits = zip(("low", "high"), fit.interval, strict=True)
     stem = "inverse_tau" if unit == "1/s" else "j0"
     return {

@@ -30,7 +30,7 @@ from pipeline.analyses.imaging._rs_inputs import (
     one_sun,
 )
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
-from pipeline.core.diode import TwoDiode, open_circuit_voltage
+from pipeline.core.diode import TwoDiode, ideal_j0, open_circuit_voltage
 from pipeline.core.imaging import luminescence
 from pipeline.core.imaging.filters import Mask
 from pipeline.results import Map, Outcome, Result
@@ -181,7 +181,7 @@ def _rs_outcome(found: _Calibrated, sources: _Sources, needs_lbic: bool) -> Outc
     series, jsc, voc = sources.series, sources.cell.jsc, sources.cell.voc
     assert series.bias and jsc and voc
     bias, flags = _terminal_voltage(series.bias), list(found.flags)
-    j0 = luminescence.saturation_current(jsc, voc, found.temperature)
+    j0 = ideal_j0(jsc, voc, found.temperature)
     jph = jsc * suns_of(series.bias)
     diode = TwoDiode(jph, j0, temperature=found.temperature)
     extracting = not series.is_el and bias < open_circuit_voltage(diode)

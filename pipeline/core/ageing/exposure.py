@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
-from pipeline.core.constants import CHARGE
-from pipeline.core.spectrum import Array, Light, photon_flux
+from pipeline.core.arrays import Array
+from pipeline.core.spectrum import Light, photon_flux
 
 UV_BAND = (300.0, 400.0)
 SHORTEST_CRITICAL = 290.0
@@ -44,11 +44,6 @@ def mean_irradiance(total_dose: float, hours: float) -> float:
 def outdoor_years(total_dose: float, yearly_dose: float) -> float:
     """Return the years in which a site gets the same UV energy; both doses in kWh/m²."""
     return total_dose / yearly_dose
-
-
-def photon_energy(wavelength: float) -> float:
-    """Return hc/λ [eV]."""
-    return float(1 / (CHARGE * photon_flux(np.array(wavelength), np.array(1.0))))
 
 
 def cut_off_wavelength(wavelength: Array, transmittance: Array) -> float | None:

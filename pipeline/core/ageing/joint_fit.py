@@ -6,7 +6,7 @@ module has its own J0i. The sum of squares is level wherever the lamp emits noth
 scanned before lmfit refines it, and its interval comes from the scan.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,8 @@ import numpy as np
 
 from pipeline.core.ageing.model import Scatter, broken_share
 from pipeline.core.ageing.series_fit import LEVEL, STRAIGHT, Fitted, judged
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
+from pipeline.core.small_fit import Free, fit_by_name
 
 _RATES, _ZOOMS, _ZOOMED_RATES = 40, 3, 11
 _WIDEST_INTERVAL = 40.0  # nm; 0.4 eV, which no longer tells one bond from another
@@ -156,19 +157,15 @@ def fit_threshold(
 
 
 def _polished(problem: _Problem, threshold: float, log_rate: float, log_rates: Array) -> Any:
-    import lmfit
+    free = {
+        "threshold": Free(threshold, problem.thresholds[0], problem.thresholds[-1]),
+        "log_rate": Free(log_rate, log_rates[0], log_rates[-1]),
+    }
 
-    parameters = lmfit.Parameters()
-    parameters.add("threshold", threshold, min=problem.thresholds[0], max=problem.thresholds[-1])
-    parameters.add("log_rate", log_rate, min=log_rates[0], max=log_rates[-1])
+    def residual(trial: Mapping[str, float]) -> Array:
+        return np.asarray(problem.solve(trial["threshold"], np.array([trial["log_rate"]]))[1][0])
 
-    def residual(trial: Any) -> Array:
-        rate = np.array([trial["log_rate"].value])
-        return np.asarray(problem.solve(trial["threshold"].value, rate)[1][0])
-
-    # lmfit's own errors take the root of a singular covariance; they are not used.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return lmfit.minimize(residual, parameters, method="least_squares")
+    return fit_by_name(residual, free)
 
 
 def _interval(

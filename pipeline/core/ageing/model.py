@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import CHARGE, STANDARD_TEMPERATURE, thermal_voltage
-from pipeline.core.diode import Array, Values, diode_factor
+from pipeline.core.diode import ideal_j0
 from pipeline.core.silicon import intrinsic_density_couderc
 
 # The stated repeatability weighs as much as this many residuals.
@@ -41,7 +42,7 @@ def one_diode_j0(jsc: float, voc: float, temperature: float = STANDARD_TEMPERATU
     ``voc`` [V] is one cell's, at ``temperature`` [K].
     """
     ratio = intrinsic_density_couderc(STANDARD_TEMPERATURE) / intrinsic_density_couderc(temperature)
-    return float(jsc / diode_factor(voc, thermal_voltage(temperature))) * ratio**2
+    return ideal_j0(jsc, voc, temperature) * ratio**2
 
 
 def voc_change(j0: ArrayLike, initial: float) -> Array:

@@ -6,13 +6,15 @@ profile starts lmfit, says what is determined, and gives the bands: Jmax and κ 
 strongly for a band from the covariance.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.core.ageing.model import Scatter, aged_j0, broken_share
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
+from pipeline.core.small_fit import Free, fit_by_name
 
 # κ·D: at the last stage the curve is still straight, or at the first already level.
 STRAIGHT, LEVEL = 1e-3, 20.0
@@ -149,20 +151,17 @@ def judged(value: float, stderr: float, is_bounded: bool) -> Fitted:
 
 def _polished(profile: _Profile, exposure: Array, j0: Array) -> Any:
     """Run lmfit from the profile's best point, on parameters of order 1."""
-    import lmfit
-
     best = int(profile.squares.argmin())
     rates, saturation = profile.rates * exposure[-1], profile.saturation[best] / j0[0]
-    parameters = lmfit.Parameters()
-    parameters.add("initial", profile.mean / j0[0] - saturation * profile.mean_share[best])
-    parameters.add("slope", saturation * rates[best])
-    parameters.add("log_rate", np.log(rates[best]), min=np.log(rates[0]), max=np.log(rates[-1]))
+    free = {
+        "initial": Free(profile.mean / j0[0] - saturation * profile.mean_share[best]),
+        "slope": Free(saturation * rates[best]),
+        "log_rate": Free(np.log(rates[best]), np.log(rates[0]), np.log(rates[-1])),
+    }
 
-    def residual(trial: Any) -> Array:
-        rate = np.exp(trial["log_rate"].value)
-        initial, saturation = trial["initial"].value, trial["slope"].value / rate
+    def residual(trial: Mapping[str, float]) -> Array:
+        rate = np.exp(trial["log_rate"])
+        initial, saturation = trial["initial"], trial["slope"] / rate
         return aged_j0(exposure / exposure[-1], initial, saturation, rate) * j0[0] / j0 - 1
 
-    # lmfit's own errors take the root of a singular covariance; they are not used.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return lmfit.minimize(residual, parameters, method="least_squares")
+    return fit_by_name(residual, free)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.diode import Array, TwoDiode
+from pipeline.core.arrays import Array, Index
+from pipeline.core.diode import TwoDiode
 from pipeline.core.diode_fit.noise import Z95, Errors, current_scale, is_systematic
 from pipeline.core.diode_fit.problem import (
     DIODES,
@@ -205,7 +205,7 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(values @ values / values.size))
 
 
-def _spikes(relative: Array, least: Array) -> NDArray[np.intp]:
+def _spikes(relative: Array, least: Array) -> Index:
     """Return the points that stand far out from their neighbours, whose noise may be large too."""
     found = []
     for index in np.flatnonzero(np.abs(relative) > least).tolist():

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import thermal_voltage
-from pipeline.core.diode import Array
 from pipeline.core.diode_fit import noise
 from pipeline.core.diode_fit.diagnostics import (
     CurveFit,

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 
 Function = Callable[[list[float]], Array]
 

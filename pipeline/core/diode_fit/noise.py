@@ -7,11 +7,10 @@ current, noise in proportion to it, and noise in the voltage.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import nnls
 from scipy.special import ndtri, stdtrit
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.diode_fit.problem import Curve, Objective, Prediction, Problem
 
 Z95 = float(ndtri(0.975))
@@ -183,7 +182,7 @@ def _allowance(residual: Array, noise: Array) -> float:
     return next((float(t) for t in trials if np.mean(squares / (noise + t)) <= 1), trials[-1])
 
 
-def _response(jacobian: Array, free: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Array, Array]:
+def _response(jacobian: Array, free: Mask) -> tuple[Mask, Array, Array]:
     """Return which parameters act, a basis of their effects, and how each answers each point."""
     norms = np.linalg.norm(jacobian, axis=1)
     used = free & (norms > 0) & np.isfinite(norms)

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from pipeline.core import diode
+from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE
-from pipeline.core.diode import Array, TwoDiode
+from pipeline.core.diode import TwoDiode
 from pipeline.core.silicon import intrinsic_density_couderc
 
 Kind = Literal["light", "dark", "pseudo"]

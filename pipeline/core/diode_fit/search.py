@@ -10,10 +10,9 @@ bound or takes them off it for the next run.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.diode_fit.lean_lmfit import least_squares
 from pipeline.core.diode_fit.problem import J01, J02, N1, N2, NAMES, Objective, Prediction
 
@@ -63,7 +62,7 @@ def minimise(objective: Objective, start: Array, hold: int | None = None) -> Opt
 class _Descent:
     """One run of lmfit. A parameter that crosses a bound stays on it."""
 
-    def __init__(self, objective: Objective, start: Optimum, free: NDArray[np.bool_]) -> None:
+    def __init__(self, objective: Objective, start: Optimum, free: Mask) -> None:
         self.objective, self.problem, self.best = objective, objective.problem, start
         self.start = vector = start.prediction.vector
         inside = free & (vector > self.problem.lower) & (vector < self.problem.upper)
@@ -120,7 +119,7 @@ def _from_internal(index: int, value: float) -> float:
     return 1 / max(value, 1e-6) if index in (N1, N2) else value
 
 
-def _bounded_step(objective: Objective, at: Optimum, free: NDArray[np.bool_]) -> Optimum | None:
+def _bounded_step(objective: Objective, at: Optimum, free: Mask) -> Optimum | None:
     """Return the first point along the bounded Gauss-Newton step that is no worse.
 
     None means that there is nothing to gain: ``at`` is the optimum.

@@ -9,8 +9,9 @@ from itertools import product
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import thermal_voltage
-from pipeline.core.diode import Array, diode_factor
+from pipeline.core.diode import diode_factor
 from pipeline.core.diode_fit.problem import J01, J02, N1, N2, SHUNT, Curve, Problem, forward_slope
 
 _LINEAR = [J01, J02, SHUNT]

@@ -10,13 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array, Index
 from pipeline.core.distributed.layout import TOUCHING, Line
 from pipeline.core.distributed.mesh import Mesh, faces
-
-Indices = NDArray[np.intp]
 
 PARTS = 1000  # a link can be split at this many places
 SPOTS_PER_LINK = PARTS + 1
@@ -37,12 +34,12 @@ class Patches:
     """
 
     along: Array
-    spot: Indices
+    spot: Index
     area: Array
     breadth: Array
 
 
-def mesh_links(mesh: Mesh) -> tuple[Indices, Indices, Array]:
+def mesh_links(mesh: Mesh) -> tuple[Index, Index, Array]:
     """Return each link's two nodes and its width over its length; those along x come first."""
     nodes = np.arange(mesh.size).reshape(mesh.shape)
     along_x = np.outer(np.diff(faces(mesh.y)), 1 / np.diff(mesh.x))
@@ -73,7 +70,7 @@ def patches_of(line: Line, mesh: Mesh, covered: Sequence[tuple[float, float]]) -
     return Patches(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 
-def crossings(ends: Array, mesh: Mesh) -> tuple[Array, Indices]:
+def crossings(ends: Array, mesh: Mesh) -> tuple[Array, Index]:
     """Return, in order, the fractions of a strand at which it crosses links, and the spots.
 
     A strand too short to cross any takes the nearest link.
@@ -103,7 +100,7 @@ def crossings(ends: Array, mesh: Mesh) -> tuple[Array, Indices]:
     return along[order], spot[order]
 
 
-def _located(nodes: Array, places: Array) -> tuple[Indices, Indices]:
+def _located(nodes: Array, places: Array) -> tuple[Index, Index]:
     """Return the step in which each place lies, and the part of that step."""
     index = np.interp(places, nodes, np.arange(nodes.size))
     step = np.minimum(index.astype(np.intp), nodes.size - 2)

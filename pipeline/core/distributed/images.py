@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.constants import thermal_voltage
-from pipeline.core.diode import Array, TwoDiode
+from pipeline.core.diode import TwoDiode, ideal_j0
 from pipeline.core.distributed.mesh import faces
 from pipeline.core.distributed.solver import Solver, State, junction_voltage
 from pipeline.core.imaging import luminescence
@@ -96,7 +97,7 @@ def apparent_resistance(
     Like one, it assumes the same ideal diode everywhere, from ``one_sun``: Jsc [A/cm²], Voc [V].
     """
     jsc, voc = one_sun
-    j0 = luminescence.saturation_current(jsc, voc, temperature)
+    j0 = ideal_j0(jsc, voc, temperature)
     ideal = TwoDiode(jsc * suns, j0, temperature=temperature)
     extracting = suns > 0 and bias < voc + thermal_voltage(temperature) * math.log(suns)
     return luminescence.local_resistance(voltage, bias, ideal, extracting)

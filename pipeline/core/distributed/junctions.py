@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array, Index
 from pipeline.core.distributed.layout import TOUCHING, Line
 
 _MOST_PAIRS = 1_000_000
@@ -61,7 +60,7 @@ def find_junctions(lines: Sequence[Line]) -> list[Junction]:
     ]
 
 
-def _nearby_pairs(lines: Sequence[Line]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _nearby_pairs(lines: Sequence[Line]) -> tuple[Index, Index]:
     """Return the guests and hosts whose bounding boxes overlap."""
     order = np.lexsort(([-line.mean_width for line in lines], [line.printed for line in lines]))
     corners = np.array([lines[k].corners() for k in order])

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 
 Point = tuple[float, float]
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.core.diode import Array
-from pipeline.core.distributed.contacts import Indices
+from pipeline.core.arrays import Array, Index
 
 
-def incidence(first: Indices, second: Indices, nodes: int) -> Any:
+def incidence(first: Index, second: Index, nodes: int) -> Any:
     """Return the sparse matrix that turns node voltages into the voltage across each link."""
     from scipy.sparse import csr_array
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 from pipeline.core.distributed.layout import Layout
 
 MOST_NODES = 400_000

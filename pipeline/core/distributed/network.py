@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array, Index
 from pipeline.core.distributed.contacts import (
     PARTS,
     SPOTS_PER_LINK,
-    Indices,
     Patches,
     mesh_links,
     patches_of,
@@ -31,8 +30,8 @@ _METAL_STEP = 1e-4  # cm; places on a line that are closer share a node
 class Links:
     """Resistors: each one's two nodes and its conductance [S]."""
 
-    first: Indices
-    second: Indices
+    first: Index
+    second: Index
     conductance: Array
 
     def loss(self, voltages: Array) -> float:
@@ -64,10 +63,10 @@ class _Wire:
     """A line's nodes, numbered from ``first``, at whole ``stations`` out of ``steps``."""
 
     first: int
-    stations: Indices
+    stations: Index
     steps: int
 
-    def nodes(self, along: Array | Sequence[float]) -> Indices:
+    def nodes(self, along: Array | Sequence[float]) -> Index:
         halfway = (self.stations[1:] + self.stations[:-1]) / 2
         return self.first + np.searchsorted(halfway, np.rint(np.multiply(along, self.steps)))
 
@@ -148,8 +147,8 @@ def _metal_numbers(
     wires: Sequence[_Wire],
     junctions: Sequence[Junction],
     metal: Links,
-    contacted: Indices,
-) -> Indices:
+    contacted: Index,
+) -> Index:
     """Number the wires' nodes, and then the terminal, so that joined ones are the same."""
     terminal = wires[-1].first + wires[-1].stations.size
     ties: list[tuple[int, int]] = []
@@ -177,7 +176,7 @@ def _metal_numbers(
     return np.unique(groups, return_inverse=True)[1]
 
 
-def _groups(pairs: Indices, count: int) -> Indices:
+def _groups(pairs: Index, count: int) -> Index:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -185,7 +184,7 @@ def _groups(pairs: Indices, count: int) -> Indices:
     return connected_components(graph, directed=False)[1]
 
 
-def _split_emitter(mesh: Mesh, spots: Indices, sheet: float) -> tuple[Links, Indices, int]:
+def _split_emitter(mesh: Mesh, spots: Index, sheet: float) -> tuple[Links, Index, int]:
     """Return the links once they are split at the spots, each spot's node, and the node count."""
     first, second, squares = mesh_links(mesh)
     starts = np.arange(first.size) * SPOTS_PER_LINK

@@ -10,7 +10,8 @@ from pipeline.core.diode import TwoDiode
 from pipeline.core.distributed.layout import Layout
 from pipeline.core.distributed.mesh import DIVISIONS, mesh_for
 from pipeline.core.distributed.network import build_network
-from pipeline.core.distributed.solver import LocalDiodes, NotConverged, Solver, State, local_state
+from pipeline.core.distributed.solver import LocalDiodes, Solver, State, local_state
+from pipeline.core.errors import NotConverged
 
 LOSSES = ("metal", "shading", "contact", "emitter", "under_metal", "off_mpp")
 BALANCE_TOLERANCE = 1e-6

@@ -11,19 +11,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.core import diode
-from pipeline.core.diode import Array, TwoDiode, Values
+from pipeline.core.arrays import Array, Values
+from pipeline.core.diode import TwoDiode
 from pipeline.core.distributed.layout import place
 from pipeline.core.distributed.linear import conductance_matrix, factorised, incidence
 from pipeline.core.distributed.network import Network
+from pipeline.core.errors import NotConverged
 
 _MOST_STEPS = 60
 _LAST_STEP = 1e-6  # V; what is left after it is some 1e-11 V
 _REUSED_STEPS = 8  # conjugate-gradient steps on old factors, before new ones are cheaper
 _LINEAR_TOLERANCE = 1e-5
-
-
-class NotConverged(ValueError):
-    """An iteration did not settle. The message says where."""
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import exprel
 
+from pipeline.core.arrays import Array, Index
 from pipeline.core.constants import CHARGE, thermal_voltage
 from pipeline.core.ibc.cell import SURFACES, IbcCell, Illumination
-from pipeline.core.ibc.mesh import Index, Mesh
+from pipeline.core.ibc.mesh import Mesh
 from pipeline.core.recombination import inverse_lifetime_richter
-from pipeline.core.silicon import Array, excess_density_at_voltage, intrinsic_density_couderc
+from pipeline.core.silicon import excess_density_at_voltage, intrinsic_density_couderc
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array

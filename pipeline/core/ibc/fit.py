@@ -6,11 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from pipeline.core.arrays import Array
+from pipeline.core.errors import NotConverged
 from pipeline.core.ibc.equations import Equations
 from pipeline.core.ibc.folding import Folded
 from pipeline.core.ibc.luminescence import Camera
-from pipeline.core.ibc.solver import Linearised, NotConverged, open_circuit
-from pipeline.core.silicon import Array
+from pipeline.core.ibc.solver import Linearised, open_circuit
 
 J0_RANGE = (1e-16, 1e-10)  # A/cm²
 _MOST_EVALUATIONS = 80

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.ibc.mesh import Index
-from pipeline.core.silicon import Array
+from pipeline.core.arrays import Array, Index
 
 MOST_POINTS, LEAST_POINTS = 56, 8
 PITCH_WITHIN = 0.05

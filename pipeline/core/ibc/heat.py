@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.ibc.equations import Equations
 from pipeline.core.ibc.solver import State
-from pipeline.core.silicon import Array
 
 
 @dataclass(frozen=True)

@@ -10,18 +10,15 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array, Index, Mask
 from pipeline.core.ibc.cell import IbcCell
-from pipeline.core.silicon import Array
 
 MOST_NODES = 25_000
 
 _STEPS_ACROSS, _STEPS_DOWN = (4e-4, 80e-4), (2e-4, 20e-4)  # cm: at a boundary, and far from one
 _GROWTH = 0.4  # of a step, per distance from the boundary
 _SAME_PLACE = 1e-7  # cm
-
-Index = NDArray[np.intp]
 
 
 def shared_out(intervals: Array) -> Array:
@@ -39,7 +36,7 @@ class Mesh:
 
     x: Array
     z: Array
-    regions: Mapping[str, NDArray[np.bool_]]
+    regions: Mapping[str, Mask]
     contact_resistivity: Array
 
     @property

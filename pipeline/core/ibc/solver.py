@@ -5,16 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from pipeline.core.arrays import Array
+from pipeline.core.errors import NotConverged
 from pipeline.core.ibc.equations import Equations
-from pipeline.core.silicon import Array
 
 _TOLERANCE = 1e-7  # V; the update that meets it is still applied, which squares the error
 _MOST_ITERATIONS = 80  # a density far too high falls by only a factor of 2 in each
 _LARGEST_STEP, _LEAST_STEP = 0.2, 0.005  # V
-
-
-class NotConverged(ValueError):
-    """A solve failed. The message says at which operating point, and where in the cell."""
 
 
 class Linearised:

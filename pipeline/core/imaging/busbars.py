@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array, Mask, binned, filled, ratio
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.filters import binned, filled, ratio
 from pipeline.core.imaging.outline import Outline, along_axes
 
 _WORKING_SIZE = 640  # pixels

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pipeline.core.imaging.filters import Array, Mask, ratio
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.filters import ratio
 
 LEAST_RESPONSE = 0.05  # of the flat field's median; below it a pixel holds only amplified noise
 _CONVERTER_LIMITS = (2**10 - 1, 2**12 - 1, 2**14 - 1)

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.correction import converter_limit
 
-Array = NDArray[np.float64]
 Signal = NDArray[np.complex128]
 Frame = NDArray[Any]
 
@@ -43,7 +43,7 @@ class Correlation:
 
     signal: Signal
     still: Array
-    saturated: NDArray[np.bool_]
+    saturated: Mask
     periods: int
     phase_change: float
     phase_change_stderr: float

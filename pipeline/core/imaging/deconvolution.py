@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array, filled
+from pipeline.core.arrays import Array
+from pipeline.core.imaging.filters import filled
 
 
 def transfer_function(position: Array, signal: Array, frequency: Array) -> Array:

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.imaging.regular_pattern import robust_spread
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.robust import robust_spread
 
 _FEWEST_PIXELS = 3
 _MOST_FEATURES = 60

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from pipeline.core.arrays import Array, Mask
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
@@ -33,6 +32,12 @@ def filled(values: Array) -> Array:
         return np.zeros(values.shape)
     nearest = distance_transform_edt(unknown, return_distances=False, return_indices=True)
     return values[tuple(nearest)]
+
+
+def bridged(profile: Array) -> Array:
+    """Return a profile with each gap of NaN filled by a straight line."""
+    known = np.flatnonzero(np.isfinite(profile))
+    return np.interp(np.arange(profile.size), known, profile[known])
 
 
 def binned(values: Array, factor: int) -> Array:

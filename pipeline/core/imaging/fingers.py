@@ -3,18 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.imaging.regular_pattern import robust_spread
-from pipeline.core.imaging.stripes import (
-    bridged,
-    cross_section,
-    straightened,
-    stripe_slope,
-    white_noise,
-)
-
-Array = NDArray[np.float64]
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.filters import bridged
+from pipeline.core.imaging.stripes import cross_section, straightened, stripe_slope, white_noise
+from pipeline.core.robust import robust_spread
 
 _SMOOTHED_OVER = 40.0  # nm to each side; a coating's minimum is a parabola over more than that
 _SEARCHED = (400.0, 950.0)  # nm; light that leaves the rear adds to the reflectance beyond
@@ -111,7 +104,7 @@ class Fingers:
     threshold_effect: float
     contrast: float
     coverage: float
-    outline: NDArray[np.bool_]
+    outline: Mask
 
 
 def measure_fingers(picture: Array, bright: bool | None = None) -> Fingers:
@@ -167,7 +160,7 @@ def measure_fingers(picture: Array, bright: bool | None = None) -> Fingers:
     )
 
 
-def _outline(edges: Array, shape: tuple[int, ...], slope: float) -> NDArray[np.bool_]:
+def _outline(edges: Array, shape: tuple[int, ...], slope: float) -> Mask:
     """Return the pixels between each finger's edges, with both shears undone."""
     rows = np.arange(shape[0])[:, None]
     across = np.arange(shape[1]) - slope * (rows - (shape[0] - 1) / 2)
@@ -260,7 +253,7 @@ def _levelled(upright: Array, is_finger: Array, runs: list[tuple[int, int]]) -> 
     return level, robust_spread(level[:, is_finger == 0])
 
 
-def _surface(upright: Array, columns: NDArray[np.bool_]) -> Array:
+def _surface(upright: Array, columns: Mask) -> Array:
     """Return a quadratic surface through these columns, with specks and lettering left out."""
     y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in upright.shape), indexing="ij", sparse=True)
     terms = np.broadcast_arrays(1.0, x, y, x * x, x * y, y * y)

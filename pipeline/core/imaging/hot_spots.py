@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.correlation import Signal
-from pipeline.core.imaging.filters import Array, Mask, binned, filled, gaussian_blur
+from pipeline.core.imaging.filters import binned, filled, gaussian_blur
 from pipeline.core.imaging.thermal_waves import HeatWaves
+from pipeline.core.robust import SIGMA_PER_MAD
 
-_SIGMA_PER_MAD = 1.4826
 _APERTURE = 3.2  # of the resolution's σ: it holds 99 % of a point source
 _BACKGROUND_WINDOW = 17  # of that σ
 _FAINTEST = 0.005  # of the brightest source; below it lie that source's own artefacts
@@ -59,7 +60,7 @@ def pixel_noise(image: NDArray[Any]) -> float:
     steps = np.diff(np.diff(image, axis=0), axis=1)
     steps = steps[np.isfinite(steps)]
     parts = np.concatenate([steps.real, steps.imag]) if np.iscomplexobj(image) else steps
-    return _SIGMA_PER_MAD * float(np.median(np.abs(parts))) / 2 if parts.size else 0.0
+    return SIGMA_PER_MAD * float(np.median(np.abs(parts))) / 2 if parts.size else 0.0
 
 
 def pixels_without_halo(signal: NDArray[Any], length: float | None, threshold: float) -> Mask:
@@ -124,7 +125,7 @@ def source_map(waves: HeatWaves, significance: float, contrast: float) -> Source
     # At an insulated edge a pixel and its mirror image share their noise.
     down, across = (_edge_factor(size, width) for size in heat.shape)
     noise = waves.noise_of_pixel(width) * np.outer(down, across)
-    scatter = np.maximum(noise, _SIGMA_PER_MAD * np.median(np.abs(excess)))
+    scatter = np.maximum(noise, SIGMA_PER_MAD * np.median(np.abs(excess)))
     floor = max(contrast * heat.mean(), _FAINTEST * excess.max(), np.finfo(float).tiny)
     centre = (heat.shape[0] / 2, heat.shape[1] / 2)
     stderr = waves.noise_of_sum(width, disc(heat.shape, *centre, _APERTURE * width))

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array, Index, Mask
 from pipeline.core.imaging.ribbon_search import Band, Ribbons, active_level, find_ribbons, off_cell
 from pipeline.core.imaging.sr_lbic import Curve, currents_by_laser
 from pipeline.core.imaging.stripes import (
@@ -23,8 +24,6 @@ from pipeline.core.imaging.stripes import (
     stripe_slope,
     white_noise,
 )
-
-Array = NDArray[np.float64]
 
 OPAQUE = 0.95  # no metal in a laminate returns less than the glass's own 4 %
 _NARROWEST_REFERENCE = 0.1  # cm
@@ -65,7 +64,7 @@ class Shading:
     reference: Array
     half_window: float
     reach: float
-    rows: NDArray[np.intp]
+    rows: Index
     narrow_kci: float
     is_settled: bool = True
 
@@ -189,7 +188,7 @@ def solar_shares(lasers: Array, eqe: Curve | None = None) -> Array:
     return currents / currents.sum()
 
 
-def _to_edge(outside: NDArray[np.bool_], ribbons: Ribbons, shadings: tuple[Shading, ...]) -> float:
+def _to_edge(outside: Mask, ribbons: Ribbons, shadings: tuple[Shading, ...]) -> float:
     """Return the least distance from an interconnector to where the cell ends beside it."""
     turned = outside.T if ribbons.along_rows else outside
     upright = straightened(turned.astype(float), ribbons.slope)
@@ -212,9 +211,7 @@ def _without_specks(scan: Array) -> Array:
     return np.where(known, scan, np.where(share > 0.5, mean, np.nan))
 
 
-def _level_beyond(
-    relative: Array, outside: NDArray[np.bool_], pixel: float
-) -> tuple[float | None, bool]:
+def _level_beyond(relative: Array, outside: Mask, pixel: float) -> tuple[float | None, bool]:
     """Return the signal well off the cell, and whether it is the same nearer and further."""
     from scipy.ndimage import distance_transform_cdt
 
@@ -272,9 +269,7 @@ def _measured(
     )
 
 
-def _block(
-    upright: Array, centre: float, half: float, reach: float
-) -> tuple[Array, NDArray[np.intp], Array]:
+def _block(upright: Array, centre: float, half: float, reach: float) -> tuple[Array, Index, Array]:
     """Return positions across, row numbers and pixels of the whole rows around a line.
 
     The columns are shifted until the fingers are level, so that each holds the same ones.

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import thermal_voltage
-from pipeline.core.diode import TwoDiode, diode_factor, junction_current
-from pipeline.core.imaging.filters import FWHM_PER_SIGMA, Array, Mask, gaussian_blur, ratio
+from pipeline.core.diode import TwoDiode, junction_current
+from pipeline.core.imaging.filters import FWHM_PER_SIGMA, gaussian_blur, ratio
 
 LBIC_BLUR = 0.015  # cm, FWHM: how much more a camera blurs than a laser scan
 FOLD_SHARE = 0.02  # of a pixel's junction signal that is left at short circuit
@@ -38,11 +39,6 @@ def local_voltage(
     """
     signal = image - short_circuit
     return thermal_voltage(temperature) * np.log(ratio(signal, constant, signal > 0))
-
-
-def saturation_current(jsc: float, voc: float, temperature: float) -> float:
-    """Return the J0 [A/cm²] of the ideal diode with this Jsc [A/cm²] and Voc [V]."""
-    return float(jsc / diode_factor(voc, thermal_voltage(temperature)))
 
 
 def local_resistance(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array, Mask
+from pipeline.core.arrays import Array, Mask
 
 
 def distance_outside(shape: tuple[int, ...], corners: Sequence[float]) -> Array:

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array, Mask, binned, filled
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.filters import binned, filled
 
 _WORKING_SIZE = 512  # pixels
 # As shares of the way from the background to the bright level.
@@ -80,7 +81,7 @@ def find_outline(values: Array) -> Outline:
 
 
 def _bright_area(values: Array) -> Mask:
-    from scipy.ndimage import label, median_filter
+    from scipy.ndimage import binary_dilation, label, median_filter
     from skimage.filters import threshold_otsu
 
     smooth = median_filter(values, 3)
@@ -102,7 +103,7 @@ def _bright_area(values: Array) -> Mask:
     sizes = np.bincount(parts.ravel())
     sizes[0] = 0
     kept = (sizes > 0.02 * sizes.max())[parts]
-    return kept | (_grown(kept) & (values > level))  # the median rounds corners off
+    return kept | (binary_dilation(kept) & (values > level))  # the median rounds corners off
 
 
 def _edge_contrast(values: Array, level: float) -> float:
@@ -114,12 +115,6 @@ def _edge_contrast(values: Array, level: float) -> float:
         steps.append(lines[line, first[line]] - lines[line, first[line] - 1])
     crossings = np.concatenate(steps)
     return float(np.median(crossings)) if crossings.size else 0.0
-
-
-def _grown(mask: Mask) -> Mask:
-    from scipy.ndimage import binary_dilation
-
-    return binary_dilation(mask)
 
 
 def _row_ends(mask: Mask) -> Array:

@@ -5,11 +5,9 @@ returns with the Fresnel reflectance of the cover's face. The optical factor is 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array
 from pipeline.core.optics.coatings import film_response
-
-Array = NDArray[np.float64]
 
 GLASS_INDEX = 1.5
 _FACETS = 400

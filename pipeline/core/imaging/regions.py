@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array, Mask
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.outline import Outline, along_axes
 
 EDGE_SHARE = 0.05  # of the cell's shorter side

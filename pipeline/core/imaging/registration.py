@@ -10,7 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array, binned, filled
+from pipeline.core.arrays import Array
+from pipeline.core.imaging.filters import binned, filled
 
 GOOD_MATCH = 0.5  # correlation of the detail
 SMALLEST_SHIFT = 0.05  # pixels

@@ -7,9 +7,10 @@ luminescence image, with NaN where masked.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from pipeline.core.arrays import Array
+from pipeline.core.imaging.filters import bridged
+from pipeline.core.robust import robust_spread
 
 _SHORTEST_PITCH = 3.0  # pixels
 _FEWEST_PERIODS = 3
@@ -44,12 +45,6 @@ class Wave:
         return float(np.cos(2 * np.pi * (self.crest - other.crest) / self.pitch))
 
 
-def robust_spread(values: Array) -> float:
-    """Return the standard deviation that the finite values' median deviation implies."""
-    finite = values[np.isfinite(values)]
-    return 1.4826 * float(np.median(np.abs(finite - np.median(finite)))) if finite.size else 0.0
-
-
 def quantile_along(values: Array, axis: int, share: float = 0.5) -> Array:
     """Return a quantile of the finite values along an axis of an image; NaN where none is."""
     ordered = np.sort(np.moveaxis(values, axis, -1), axis=-1)  # NaN goes last
@@ -77,10 +72,7 @@ def row_levels(field: Array) -> Array:
 def column_profile(field: Array) -> Array:
     """Return each column's typical value, bridging the columns that are masked."""
     profile = quantile_along(field - quantile_along(field, 1)[:, None], 0)
-    known = np.flatnonzero(np.isfinite(profile))
-    if not known.size:
-        return np.zeros_like(profile)
-    return np.interp(np.arange(profile.size), known, profile[known])
+    return bridged(profile) if np.isfinite(profile).any() else np.zeros_like(profile)
 
 
 def find_period(profile: Array) -> Period | None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array, filled, gaussian_blur
+from pipeline.core.arrays import Array
+from pipeline.core.imaging.filters import filled, gaussian_blur
 
 _OVERSHOOT = 0.2
 

@@ -3,17 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.imaging.stripes import (
-    bridged,
-    cross_section,
-    straightened,
-    stripe_slope,
-    white_noise,
-)
-
-Array = NDArray[np.float64]
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.filters import bridged
+from pipeline.core.imaging.stripes import cross_section, straightened, stripe_slope, white_noise
 
 WIDEST_WIRE = 0.05  # cm
 _OFF_CELL_BELOW = 0.7  # of the active level; a white backsheet returns up to about half
@@ -65,7 +58,7 @@ def active_level(scan: Array) -> float:
     return float(np.median(known[known / bright > 0.5]))
 
 
-def off_cell(relative: Array, width: float, pixel: float) -> NDArray[np.bool_]:
+def off_cell(relative: Array, width: float, pixel: float) -> Mask:
     """Return the pixels beyond the cell's edge or near it, and those of any large dark patch.
 
     Parameters

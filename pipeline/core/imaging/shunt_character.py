@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from pipeline.core.imaging.filters import Array
+from pipeline.core.arrays import Array
 
 Character = Literal["ohmic", "diode-like", "reverse only", "undetermined"]
 

@@ -8,11 +8,10 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import current_weights, eqe_from_responsivity
 
-Array = NDArray[np.float64]
 Curve = tuple[Array, Array]  # rising wavelengths [nm], and a quantum efficiency [1]
 Rule = Literal["linear", "ratio"]
 

@@ -6,11 +6,11 @@ Stripes run down the columns, and lengths are in pixels. For those along the row
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.imaging.regular_pattern import find_period, robust_spread
-
-Array = NDArray[np.float64]
+from pipeline.core.arrays import Array
+from pipeline.core.imaging.filters import bridged
+from pipeline.core.imaging.regular_pattern import find_period
+from pipeline.core.robust import robust_spread
 
 STEEPEST = 0.18  # columns per row, about 10°
 WIDEST_FINGER_PITCH = 0.5  # cm; lines farther apart are busbars
@@ -26,12 +26,6 @@ def mean_of_known(values: Array, axis: int, least: float = 1) -> Array:
 def cross_section(image: Array) -> Array:
     """Return each column's mean; NaN for those under a third as long as the longest."""
     return mean_of_known(image, 0, max(np.isfinite(image).sum(0).max() / 3, 1))
-
-
-def bridged(profile: Array) -> Array:
-    """Return a profile with each gap of NaN filled by a straight line."""
-    known = np.flatnonzero(np.isfinite(profile))
-    return np.interp(np.arange(profile.size), known, profile[known])
 
 
 def white_noise(profile: Array) -> float:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from pipeline.core.imaging.correlation import Array, Signal
-from pipeline.core.spectrum import eqe_from_responsivity
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.correlation import Signal
+from pipeline.core.spectrum import photon_energy
 
 SILICON_DIFFUSIVITY = 1.5 / (2.33 * 0.705)  # cm²/s: k/(ρ·cp)
 THERMALISATION_GAP = 1.1265  # V
@@ -17,11 +18,6 @@ _ALIASES = 4  # on either side
 def thermal_diffusion_length(frequency: float, diffusivity: float = SILICON_DIFFUSIVITY) -> float:
     """Return Λ = sqrt(2D/ω) [cm] at a lock-in frequency [Hz], for D [cm²/s]."""
     return float(np.sqrt(diffusivity / (np.pi * frequency)))
-
-
-def photon_energy(wavelength: float) -> float:
-    """Return hc/(qλ) [V] at λ [nm]: the EQE that a responsivity of 1 A/W stands for."""
-    return float(eqe_from_responsivity(np.array(wavelength), np.array(1.0)))
 
 
 def light_power(photocurrent: float, wavelength: float, efficiency: float = 1.0) -> float:
@@ -113,7 +109,7 @@ class HeatWaves:
         """Return the heat sources blurred by a Gaussian of σ = ``width`` [pixels]: no halos."""
         return _image(self._sources * self._window(width))
 
-    def noise_of_sum(self, width: float, aperture: NDArray[np.bool_]) -> float:
+    def noise_of_sum(self, width: float, aperture: Mask) -> float:
         """Return the standard deviation of the sum of `at_resolution` over some pixels."""
         weights = _modes(aperture.astype(float)) * self._window(width)
         return self.noise * float(np.sqrt(np.sum(weights**2 / self._gain)))

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pipeline.core.optical_constants import Array, refractive_index
+from pipeline.core.arrays import Array
+from pipeline.core.optical_constants import refractive_index
 
 Material = str | complex  # the name of a table, or a constant index
 Polarisation = Literal["s", "p"]

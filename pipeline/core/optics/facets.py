@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.optical_constants import Array
+from pipeline.core.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

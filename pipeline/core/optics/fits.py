@@ -8,16 +8,16 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.local_fit import Estimate
 from pipeline.core.optics.coatings import Film
 from pipeline.core.optics.device import Junction, Layer, Side, abrupt_junction, collected
 from pipeline.core.optics.stack import Face, Fate, Slab, Stack, illuminate
-from pipeline.core.silicon import Array
-from pipeline.core.small_fit import SmallFit
+from pipeline.core.small_fit import Free, SmallFit, fit_by_name
 
 Values = Mapping[str, float]
 
@@ -26,12 +26,6 @@ _HIGHEST_EXPONENT = 300.0  # narrower lobes fall between the bins
 _STARTING_EXPONENTS = 0.3, 20.0
 _NEAR_BOUND = 1e-4
 _ALMOST_ONE = 1 - 1e-6
-
-
-class Free(NamedTuple):
-    start: float
-    lowest: float
-    highest: float
 
 
 @dataclass(frozen=True)
@@ -234,24 +228,15 @@ def _fit(
     data: Mapping[str, Array],
     free: Mapping[str, Free],
 ) -> SpectralFit:
-    import lmfit
-
     points = sum(values.size for values in data.values())
     if points < 2 * len(free):
         raise ValueError(f"{points} points are too few to fit {len(free)} parameters. Scan finer.")
 
-    def residuals(parameters: lmfit.Parameters) -> Array:
-        model = curves(parameters.valuesdict())
+    def residuals(trial: Values) -> Array:
+        model = curves(trial)
         return np.concatenate([values - model[name] for name, values in data.items()])
 
-    parameters = lmfit.Parameters()
-    for name, (start, lowest, highest) in free.items():
-        parameters.add(name, float(start), min=lowest, max=highest)
-    # lmfit's own errors, which are not used, take roots of a covariance that may be singular.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        found = lmfit.minimize(
-            residuals, parameters, "least_squares", max_nfev=_MOST_EVALUATIONS, x_scale="jac"
-        )
+    found = fit_by_name(residuals, free, max_nfev=_MOST_EVALUATIONS, x_scale="jac")
     values = found.params.valuesdict()
     if found.aborted or not found.success:
         where = ", ".join(f"{name} = {value:.3g}" for name, value in values.items())
@@ -264,7 +249,7 @@ def _fit(
         for name, value in values.items()
         if min(value - free[name].lowest, free[name].highest - value) < _NEAR_BOUND
     )
-    left = residuals(found.params)
+    left = residuals(values)
     covariance = _covariance(np.asarray(found.jac), left)
     fit = SmallFit(np.array(list(values.values())), covariance, left)
     return SpectralFit(tuple(values), fit, on_bound, curves(values))

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.optical_constants import Array
+from pipeline.core.arrays import Array
 from pipeline.core.optics.coatings import Film, Material, Polarisation, film_response, index_of
 
 ENERGY_TOLERANCE = 1e-6
@@ -267,6 +266,6 @@ def _scattering(medium: _Medium, face: Face) -> Array:
     return lobe / np.maximum(lobe.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
-def _columns(values: NDArray[np.float64]) -> Array:
+def _columns(values: Array) -> Array:
     """Shape values so that a product with a matrix is M·diag(values)."""
     return values[..., None, :]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.core.outdoor.thermal import Array
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import reference_light
 
 SHORTEST, BANDGAP, LONGEST = 250.0, 1100.0, 2500.0  # nm

@@ -3,12 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.outdoor.thermal import Array
+from pipeline.core.arrays import Array, Index, Mask
 
-Mask = NDArray[np.bool_]
-Index = NDArray[np.intp]
 Chosen = Index | slice
 
 DAY = 86400.0

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.outdoor.thermal import Array
+from pipeline.core.arrays import Array, Index
 
 PERCENTILES = (10, 25, 50, 75, 90)
 _LEVELS = 256  # of the cumulative counts in which a resample's median is looked up
@@ -66,7 +65,7 @@ def mann_whitney(first: Array, second: Array) -> tuple[float, float]:
 
 
 def bootstrap_median_difference(
-    first: Array, second: Array, day_bounds: NDArray[np.intp], resamples: int, seed: int
+    first: Array, second: Array, day_bounds: Index, resamples: int, seed: int
 ) -> Array:
     """Return median(first) − median(second) for resamples of whole days, drawn with replacement.
 

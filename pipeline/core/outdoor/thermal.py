@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import STANDARD_TEMPERATURE
 
-Array = NDArray[np.float64]
-Values = float | Array
 # The thermal resistance c [K·m²/W] at a wind speed [m/s].
 WindFunction = Callable[[Values], Values]
 

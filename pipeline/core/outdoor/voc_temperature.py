@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.core.outdoor.thermal import Array
+from pipeline.core.arrays import Array
 
 _SAME_ISOTHERM = 1.5  # K; a chuck does not hold its set point exactly
 _ROUNDING = 1e-9

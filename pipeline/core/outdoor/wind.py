@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.outdoor.thermal import Array, Values
+from pipeline.core.arrays import Array, Index, Mask, Values
+from pipeline.core.robust import SIGMA_PER_MAD
 
 BRYAN_WIND_RANGE = (0.25, 3.0)  # m/s
 _FEWEST_DAYS = 3
 _ROUNDING = 1e-10
 _OUTLIER_SPREADS = 6.0
-_SPREAD_PER_DEVIATION = 1.4826  # of a normal distribution, per median absolute deviation
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def bryan_resistance(wind: Values) -> Values:
     return 0.0312 - 0.00398 * wind
 
 
-def daily_sums(wind: Array, conductance: Array, day_bounds: NDArray[np.intp]) -> Array:
+def daily_sums(wind: Array, conductance: Array, day_bounds: Index) -> Array:
     """Return n, Σv, Σv², Σy and Σvy of each day. Those of several modules add up.
 
     Parameters
@@ -85,8 +84,8 @@ def fit_wind(sums: Array) -> WindFit:
     return WindFit(u0, u1, *map(float, errors))
 
 
-def outliers(fit: WindFit, wind: Array, conductance: Array) -> NDArray[np.bool_]:
+def outliers(fit: WindFit, wind: Array, conductance: Array) -> Mask:
     """Mark rows far from a fit. A rise near zero gives a huge conductance, which drags the line."""
     residual = conductance - fit.conductance(wind)
     deviation = np.abs(residual - np.median(residual))
-    return np.asarray(deviation > _OUTLIER_SPREADS * _SPREAD_PER_DEVIATION * np.median(deviation))
+    return np.asarray(deviation > _OUTLIER_SPREADS * SIGMA_PER_MAD * np.median(deviation))

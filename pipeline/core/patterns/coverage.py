@@ -11,13 +11,12 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array, Index
 from pipeline.core.distributed.layout import TOUCHING, place
 from pipeline.core.distributed.linear import conductance_matrix, factorised, incidence
 from pipeline.core.distributed.mesh import distance_to, graded_axis, require_few_nodes
-from pipeline.core.distributed.solver import NotConverged
+from pipeline.core.errors import NotConverged
 from pipeline.core.patterns.taps import Hole, Tab, Tap
 
 MOST_CELLS = 100_000
@@ -74,7 +73,7 @@ class Problem:
     def is_front(self) -> bool:
         return self.rear_coverage is None
 
-    def tap_distance(self, x: Array, y: Array) -> tuple[Array, NDArray[np.intp]]:
+    def tap_distance(self, x: Array, y: Array) -> tuple[Array, Index]:
         """Return the distance from the nearest tap, negative inside, and that tap's index."""
         least, nearest = np.full(x.shape, np.inf), np.zeros(x.shape, np.intp)
         for index, tap in enumerate(self.taps):

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pipeline.core.diode import Array, Values
+from pipeline.core.arrays import Array, Values
 from pipeline.core.distributed.layout import Line, Point, place, tap
 from pipeline.core.distributed.network import LEAST_METAL_SHEET
 

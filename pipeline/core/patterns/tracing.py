@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 from pipeline.core.distributed.layout import Layout, Line, Point, place, require_few_lines
-from pipeline.core.distributed.solver import NotConverged
+from pipeline.core.errors import NotConverged
 from pipeline.core.patterns.coverage import Coverage
 
 _MOST_PIXELS = 1_500_000

@@ -51,7 +51,8 @@ def test_narrowing_as_a_suns_voc_workbook_recorded_it():
 def test_voltage_and_density_are_inverse(wafer, density):
     intrinsic = silicon.effective_intrinsic_density(density, wafer)
     voltage = silicon.implied_voltage(density, wafer.doping, intrinsic, wafer.temperature)
-    assert silicon.excess_density_with_narrowing(voltage, wafer) == pytest.approx(density)
+    found = silicon.excess_density_at_voltage(voltage, wafer.doping, intrinsic, wafer.temperature)
+    assert found == pytest.approx(density)
 
 
 def test_noise_below_zero_has_no_voltage():

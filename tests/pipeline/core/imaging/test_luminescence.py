@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline.core.constants import thermal_voltage
-from pipeline.core.diode import TwoDiode
+from pipeline.core.diode import TwoDiode, ideal_j0
 from pipeline.core.imaging import luminescence as pl
 from tests.support import diode_network as net
 
@@ -15,7 +15,7 @@ def read(cell, short=None, constant=None):
         constant = pl.calibration_constant(images["open_low"], images["short_low"], cell.voc_low, T)
     short = images["short"] if short is None else short
     voltage = pl.local_voltage(images["bias"], short, constant, T)
-    diode = TwoDiode(cell.jsc, pl.saturation_current(cell.jsc, cell.voc, T))
+    diode = TwoDiode(cell.jsc, ideal_j0(cell.jsc, cell.voc, T))
     return pl.local_resistance(voltage, cell.bias, diode)
 
 
@@ -23,7 +23,7 @@ def test_a_pixel_worked_by_hand():
     T = 0.025693 / thermal_voltage(1.0)  # the hand calculation rounds kT/q
     constant = pl.calibration_constant(np.array([2000.0]), 20.0, 0.620, T)
     voltage = pl.local_voltage(np.array([1500.0]), 200.0, constant, T)
-    j0 = pl.saturation_current(0.04, 0.680, T)
+    j0 = ideal_j0(0.04, 0.680, T)
     assert constant == pytest.approx(6.5564e-8, rel=2e-5)
     assert voltage == pytest.approx(0.609190, abs=1e-6)
     assert 1e15 * j0 == pytest.approx(128.19, abs=0.01)
