@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.analyses.diagnosis._settings import DiagnosisSettings
-from pipeline.core.imaging.regular_pattern import robust_spread
+from pipeline.core.robust import robust_spread
 from pipeline.glossary import LAB_UNITS
 
 Numbers = Mapping[str, float]

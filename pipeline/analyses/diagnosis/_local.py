@@ -29,7 +29,7 @@ from pipeline.core.imaging.features import (
     widened,
 )
 from pipeline.core.imaging.hot_spots import disc
-from pipeline.core.imaging.regular_pattern import robust_spread
+from pipeline.core.robust import robust_spread
 
 _LABELS = {
     "el": "EL",

@@ -16,6 +16,7 @@ from pipeline.core.imaging.features import Feature, Mask, smoothed, widened
 from pipeline.core.imaging.outline import along_axes, whole_frame
 from pipeline.core.imaging.resampling import Placement, resampled
 from pipeline.core.imaging.stripes import WIDEST_FINGER_PITCH, straightened, stripe_slope
+from pipeline.core.robust import robust_spread
 
 _WORKING_SIZE = 512  # pixels
 _RIM = 0.015  # of the cell: blur and the cut edge darken every image there
@@ -165,7 +166,7 @@ def _additive(role: str, values: Array) -> Array:
 
 def _irregular(role: str, level: Array, pitch: float | None) -> Array:
     field = pattern.without_pattern(level, pitch, edges_differ=role != "pl_sc")
-    if role == "el" and pattern.robust_spread(smoothed(field, 2)[np.isfinite(field)]) > _SHATTERED:
+    if role == "el" and robust_spread(smoothed(field, 2)[np.isfinite(field)]) > _SHATTERED:
         # Too little is sound for rows and columns to show a pattern; the bright part is the norm.
         return level - np.nanpercentile(level, 75)
     return field

@@ -7,11 +7,11 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from parsers.measurements import Array, Quantity
+from pipeline.core.robust import SIGMA_PER_MAD
 from pipeline.results import Result
 
 _FEWEST_PEERS = 5
 _OUTLIER_SIGMAS = 5.0
-_SIGMA_PER_MAD = 1.4826
 
 
 def known(result: Result, name: str, unit: str) -> Quantity | None:
@@ -57,7 +57,7 @@ def outliers(values: Array, least_spread: float) -> np.ndarray:
         return np.zeros(values.size, dtype=bool)
     median = np.median(values)
     distance = np.abs(values - median)
-    spread = max(_SIGMA_PER_MAD * np.median(distance), least_spread * abs(median))
+    spread = max(SIGMA_PER_MAD * np.median(distance), least_spread * abs(median))
     return distance > _OUTLIER_SIGMAS * spread
 
 
