@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.analyses._device import Device
 from pipeline.analyses._diode_reporting import charts_of, flags_of, free_ideality_flags, values_of
-from pipeline.analysis import AnalysisError, Section
+from pipeline.analyses._wording import explained
+from pipeline.analysis import Section
 from pipeline.core.diode_fit.fit import DiodeFit, fit_diodes, try_model
 from pipeline.core.diode_fit.problem import IDEALITY_BOUNDS, FitOptions, Sweep
 from pipeline.results import Outcome
@@ -110,10 +111,8 @@ def fit_sweeps(
         bounds=_bounds(settings, device, in_amps)[0],
         weigh_light_by_noise=settings.light_weights == "noise",
     )
-    try:
+    with explained():
         return fit_diodes(sweeps, options)
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
 
 
 def outcome_of(fit: DiodeFit, device: Device, settings: DiodeFitSettings, in_amps: bool) -> Outcome:

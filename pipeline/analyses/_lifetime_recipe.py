@@ -188,7 +188,7 @@ def recipe_notes(trace: PhotoconductanceTrace, recipe: Recipe) -> Iterator[Flag]
         "lifetime_models",
         f"Mode {recipe.mode.replace('_', '-')}, {_authors(recipe.mobility_model)} mobility, "
         f"{_authors(recipe.intrinsic_model)}'s intrinsic lifetime, J0 by "
-        f"{_authors(recipe.j0_method)} within ±{recipe.fit_range:.0%}, "
+        f"{_authors(recipe.j0_method)} within ±{100 * recipe.fit_range:.0f} %, "
         f"{f'ni = {ni:.3g} cm⁻³' if ni else 'ni with band-gap narrowing'}. "
         "J0 per side is half the total, which holds for a symmetric wafer only.",
         "note",

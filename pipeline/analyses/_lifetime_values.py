@@ -68,7 +68,11 @@ def saturation_current_at_density(curve: LifetimeCurve, recipe: Recipe, traps: f
     try:
         part.fit = fit = _fit_j0(density - traps, inverse, recipe)
     except ValueError as error:
-        return Part(flags=[Flag("no_j0", f"{error} There is no J0.")])
+        message = (
+            f"{error} There is no J0. Check lifetime.j0_method, lifetime.j0_density_cm3 and "
+            "lifetime.fit_range."
+        )
+        return Part(flags=[Flag("no_j0", message)])
     j0 = Quantity(fit.j0_total.value, "A/cm²", fit.j0_total.stderr, _is_clear(fit.j0_total))
     intrinsic_density = float(recipe.intrinsic_density(np.array(centre)))
     part.values |= {"j0_total": j0, "j0_per_side": _scaled(j0, 0.5)}
@@ -167,7 +171,7 @@ def _lifetime_flags(
     if rate.stderr is not None and rate.stderr > 0.1 * rate.value:
         yield Flag(
             "noisy_lifetime",
-            f"Noise leaves the lifetime uncertain by {rate.stderr / rate.value:.0%}. "
+            f"Noise leaves the lifetime uncertain by {100 * rate.stderr / rate.value:.0f} %. "
             "Average more flashes, or choose a higher density.",
         )
 
@@ -198,9 +202,9 @@ def _j0_flags(fit: J0Fit, recipe: Recipe) -> Iterator[Flag]:
         share = -rest.value / abs(float(fit.fitted.mean()))
         yield Flag(
             "negative_bulk_lifetime",
-            f"The fit's intercept is negative, by {share:.0%} of the fitted inverse lifetime: J0 "
-            "changes with density, or the intrinsic model takes off too much. Quote J0 with its "
-            "density, and do not read the intercept as a bulk lifetime.",
+            f"The fit's intercept is negative, by {100 * share:.0f} % of the fitted inverse "
+            "lifetime: J0 changes with density, or the intrinsic model takes off too much. Quote "
+            "J0 with its density, and do not read the intercept as a bulk lifetime.",
             "warning" if share > 0.2 else "note",
         )
 

@@ -57,13 +57,13 @@ def sweep_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
         if depth > _STEP:
             yield Flag(
                 "step_or_s_shape",
-                f"The curve sags {depth:.1%} below any diode curve: a step (mismatched cells, "
-                "shading, a drifting lamp) or an S-shape (a contact barrier). Look at the chart; "
-                "diode fits and series resistances do not describe such a curve.",
+                f"The curve sags {100 * depth:.1f} % below any diode curve: a step (mismatched "
+                "cells, shading, a drifting lamp) or an S-shape (a contact barrier). Look at the "
+                "chart; diode fits and series resistances do not describe such a curve.",
             )
     read = {"Isc": found.isc, "Voc": found.voc, "Pmp": found.mpp and found.mpp.power}
     vague = [
-        f"{name} by {estimate.stderr / estimate.value:.1%}"
+        f"{name} by {100 * estimate.stderr / estimate.value:.1f} %"
         for name, estimate in read.items()
         if estimate and estimate.stderr and estimate.stderr > _UNCERTAIN * estimate.value
     ]
@@ -77,7 +77,7 @@ def sweep_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
 
 def _reach_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
     start = f"The sweep starts at {curve.voltage.min():.3g} V"
-    end = f"The sweep ends at {found.voc_gap:.1%} of Isc"
+    end = f"The sweep ends at {100 * found.voc_gap:.1f} % of Isc"
     if found.isc is None:
         yield Flag("no_isc", f"{start}, too far from 0 V to give Isc or FF. Sweep from 0 V.")
     elif found.isc_gap > 0:
@@ -127,8 +127,8 @@ def _hysteresis(curve: IVCurve, found: IVParameters) -> Flag | None:
     return Flag(
         "hysteresis",
         f"The file holds {len(peaks)} sweeps whose maximum powers differ by "
-        f"{1 - low.value / high.value:.1%}; the values come from all points together. Sweep more "
-        "slowly, or split the file if these are separate measurements.",
+        f"{100 * (1 - low.value / high.value):.1f} %; the values come from all points together. "
+        "Sweep more slowly, or split the file if these are separate measurements.",
     )
 
 
@@ -141,14 +141,14 @@ def plausibility_flags(curve: IVCurve, values: Mapping[str, Quantity]) -> Iterat
     if "ff" in value and not FF_RANGE[0] <= value["ff"] <= FF_RANGE[1]:
         yield Flag(
             "implausible_ff",
-            f"A fill factor of {value['ff']:.1%} is outside what a working silicon cell gives. "
-            "Check for a current limit, a changing lamp, bad contacts or swapped columns.",
+            f"A fill factor of {100 * value['ff']:.1f} % is outside what a working silicon cell "
+            "gives. Check for a current limit, a changing lamp, bad contacts or swapped columns.",
         )
     if value.get("efficiency", 0.0) > _HIGHEST_EFFICIENCY:
         yield Flag(
             "implausible_efficiency",
-            f"An efficiency of {value['efficiency']:.1%} is above the limit for silicon. Check "
-            "the area, the intensity and the units of current and voltage.",
+            f"An efficiency of {100 * value['efficiency']:.1f} % is above the limit for silicon. "
+            "Check the area, the intensity and the units of current and voltage.",
         )
 
 
@@ -164,8 +164,8 @@ def _current_flags(value: Mapping[str, float]) -> Iterator[Flag]:
     elif 0 < value.get("efficiency", 0.0) < 0.01:
         yield Flag(
             "implausible_efficiency",
-            f"The efficiency is only {value['efficiency']:.2%}. Check that the area is in cm², "
-            "the intensity, and the unit of the current.",
+            f"The efficiency is only {100 * value['efficiency']:.2f} %. Check that the area is "
+            "in cm², the intensity, and the unit of the current.",
         )
 
 

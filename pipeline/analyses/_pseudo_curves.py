@@ -89,9 +89,9 @@ def _checked(typed: OneSunCurrent, best: OneSunCurrent) -> OneSunCurrent:
         return typed
     doubt = Flag(
         "typed_jsc_differs",
-        f"The Jsc that was typed in is {typed.density / best.density - 1:+.0%} off the measured "
-        f"{1e3 * best.density:.4g} mA/cm²; Jmp, the pseudo efficiency, J01, J02 and Rp scale with "
-        "it. Give jsc_ma_cm2 for this file in sample.toml.",
+        f"The Jsc that was typed in is {100 * (typed.density / best.density - 1):+.0f} % off "
+        f"the measured {1e3 * best.density:.4g} mA/cm²; Jmp, the pseudo efficiency, J01, J02 and "
+        "Rp scale with it. Give jsc_ma_cm2 for this file in sample.toml.",
     )
     return replace(typed, result=best.result, doubts=(doubt,))
 

@@ -78,8 +78,9 @@ def _shape_flags(curve: PseudoCurve, found: PseudoParameters) -> Iterator[Flag]:
     if pff and not FF_RANGE[0] <= pff.value <= FF_RANGE[1]:
         yield Flag(
             "implausible_ff",
-            f"A pseudo fill factor of {pff.value:.1%} is outside what a silicon cell gives. Check "
-            "the contacts, the intensity's offset and the correction for stored carriers.",
+            f"A pseudo fill factor of {100 * pff.value:.1f} % is outside what a silicon cell "
+            "gives. Check the contacts, the intensity's offset and the correction for stored "
+            "carriers.",
         )
     if found.voc and curve.cells is None:
         yield from voc_flags(found.voc.value, None, 1.0)

@@ -114,13 +114,13 @@ def _stored_charge_flags(share: float, is_corrected: bool) -> Iterator[Flag]:
     if not is_corrected and share > _STORED_CHARGE:
         yield Flag(
             "no_transient_correction",
-            f"Stored carriers add {share:.0%} to the intensity, and the file's analysis mode "
-            "ignores them, so Voc and pFF are too high. Use the Generalized mode.",
+            f"Stored carriers add {100 * share:.0f} % to the intensity, and the file's analysis "
+            "mode ignores them, so Voc and pFF are too high. Use the Generalized mode.",
         )
     elif share > _STRONG_STORED_CHARGE:
         yield Flag(
             "strong_transient_correction",
-            f"Stored carriers add {share:.0%} to the intensity, so the result rests on the "
+            f"Stored carriers add {100 * share:.0f} % to the intensity, so the result rests on the "
             "thickness, resistivity and Jsc that were entered. Check them, or use a slower flash.",
         )
 

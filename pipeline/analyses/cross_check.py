@@ -131,7 +131,7 @@ def _current(
 ) -> _Comparison:
     at_one_sun = light.values[name].value / light.values["suns"].value
     difference = other.values[name].value / at_one_sun - 1
-    message = f"{_both(name, other, light)}: they differ by {difference:+.1%}. {advice}"
+    message = f"{_both(name, other, light)}: they differ by {100 * difference:+.1f} %. {advice}"
     is_off = abs(difference) > limits.jsc_percent / 100
     flag = Flag(f"{origin}_{name}_disagrees", message) if is_off else None
     return _Comparison(f"{name}_{origin}_against_iv", Quantity(difference, "1"), other, flag)

@@ -14,7 +14,8 @@ from pipeline.analyses._spectral import (
     extent,
     spectral_chart,
 )
-from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.analyses._wording import explained
+from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.core.spectrum import Reference, photocurrent, reference_light
 from pipeline.results import Axis, Outcome, Trace
 
@@ -29,13 +30,11 @@ def plan(inputs: Inputs) -> list[Job]:
 
 def _analyse(scan: Spectrum) -> Outcome:
     wavelength, eqe = scan.wavelength, eqe_of(scan)
-    try:
+    with explained(advice="Check the wavelength's unit."):
         currents = {
             name: Quantity(float(photocurrent(wavelength, eqe, reference_light(light))), "A/cm²")
             for name, light in _CURRENTS.items()
         }
-    except ValueError as error:
-        raise AnalysisError(f"{error} Check the wavelength's unit.") from error
     jsc = currents["jsc"].value
     chart = spectral_chart(
         "External quantum efficiency", Axis("EQE", "1", "%"), Trace("EQE", wavelength, eqe)

@@ -16,6 +16,7 @@ from pipeline.analyses._lifetime_values import (
     lifetime_at_density,
     saturation_current_at_density,
 )
+from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.results import Axis, Chart, Outcome, Trace
@@ -30,11 +31,9 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
 
 
 def _analyse(trace: PhotoconductanceTrace, settings: LifetimeSettings) -> Outcome:
-    try:
+    with explained():
         recipe = recipe_for(trace, settings)
         curve = lifetime_curve(trace, recipe)
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
     tau = lifetime_at_density(curve, recipe)
     traps = _trap_density(trace, curve, recipe, tau)
     j0 = saturation_current_at_density(curve, recipe, traps)

@@ -9,7 +9,6 @@ from parsers.measurements import Flag, IVCurve, Quantity
 from pipeline.analyses._curves import (
     cells_of,
     current_axis,
-    explained,
     points,
     quantities,
     scaled,
@@ -19,6 +18,7 @@ from pipeline.analyses._curves import (
 )
 from pipeline.analyses._device import NO_AREA
 from pipeline.analyses._light_iv_checks import plausibility_flags, sweep_flags
+from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.constants import ONE_SUN
 from pipeline.core.iv_parameters import IVParameters, iv_parameters

@@ -12,7 +12,7 @@ import numpy as np
 
 from parsers.measurements import Array, Flag, IVCurve, Measurement, Quantity
 from parsers.sinton import SunsVocTrace
-from pipeline.analyses._curves import explained, points, quantities, scaled
+from pipeline.analyses._curves import points, quantities, scaled
 from pipeline.analyses._device import NO_AREA, Device
 from pipeline.analyses._diode_fitting import DiodeFitSettings, fit_pseudo_curve
 from pipeline.analyses._pseudo_curves import (
@@ -25,6 +25,7 @@ from pipeline.analyses._pseudo_curves import (
 )
 from pipeline.analyses._pseudo_reporting import charts_of, flags_of
 from pipeline.analyses._suns_voc_trace import from_trace
+from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.constants import ONE_SUN, thermal_voltage
 from pipeline.core.local_fit import Estimate

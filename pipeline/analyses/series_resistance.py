@@ -10,7 +10,6 @@ from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import (
     cells_of,
     current_axis,
-    explained,
     one_sun_results,
     points,
     quantities,
@@ -30,7 +29,7 @@ from pipeline.analyses._rs_methods import (
     temperature_difference,
     volts_per_cell,
 )
-from pipeline.analyses._wording import amount_of
+from pipeline.analyses._wording import amount_of, explained, in_words
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.iv_parameters import short_circuit_line
 from pipeline.core.local_fit import Estimate
@@ -103,7 +102,7 @@ def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result
     used = [comparison for comparison in compared if comparison.name in findings]
     warm = {c.name: k for c in used if abs(k := temperature_difference(light, c) or 0.0) > _WARM}
     ranked = [name for name in _METHODS if name in findings]
-    shunted = tuple(_shunt_flags(shortfall))
+    shunted = shortfall > _SHUNT_SHORTFALL
     # The fit models the shunt that biases the comparisons, so a sound fit is then the better one.
     fit_is_sound = "rs_fit" in findings and not fits[0].warnings
     best = "rs_fit" if shunted and fit_is_sound else min(ranked, key=lambda name: name in warm)
@@ -119,7 +118,7 @@ def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result
         *_temperature_flags(light, warm),
         *_method_flags(light, findings, best, fits),
         *_agreement_flags(light, findings, best),
-        *(shunted if ranked != ["rs_fit"] else ()),
+        *([_shunt_flag(shortfall, best)] if shunted and ranked != ["rs_fit"] else []),
         *_passed_on([light.result, *(c.partner for c in used if isinstance(c.partner, Result))]),
     )
     return Outcome(
@@ -203,7 +202,7 @@ def _method_flags(
                 f"Rs from {_METHODS[name]} is negative, which no cell's is. Check that the curves "
                 "are of one cell at one temperature, and their noise.",
             )
-    if best == "rs_fit" and (doubts := [f.code.replace("_", " ") for f in fits[0].warnings]):
+    if best == "rs_fit" and (doubts := [in_words(f.code) for f in fits[0].warnings]):
         yield Flag(
             "rs_from_doubtful_fit",
             f"Rs rests on a diode fit with warnings ({', '.join(dict.fromkeys(doubts))}). Add a "
@@ -249,13 +248,17 @@ def _shunt_shortfall(light: Light) -> float:
     return shortfall_by_shunt(light.point, -slope.value / vmp) if is_seen else 0.0
 
 
-def _shunt_flags(shortfall: float) -> Iterator[Flag]:
-    if shortfall > _SHUNT_SHORTFALL:
-        yield Flag(
-            "rs_low_by_shunt",
-            "The light curve's slope at 0 V shows a shunt that makes every comparison of curves "
-            f"read about {min(shortfall, 1.0):.0%} too low. Prefer Rs from the diode fit.",
-        )
+def _shunt_flag(shortfall: float, best: str) -> Flag:
+    advice = (
+        "Rs is from the diode fit, which allows for the shunt: quote that one alone."
+        if best == "rs_fit"
+        else "Quote Rs as a lower limit, or get a diode fit without warnings, which allows for it."
+    )
+    return Flag(
+        "rs_low_by_shunt",
+        "The light curve's slope at 0 V shows a shunt that makes every comparison of curves "
+        f"read about {100 * min(shortfall, 1.0):.0f} % too low. {advice}",
+    )
 
 
 def _passed_on(results: Sequence[Result]) -> list[Flag]:

@@ -12,6 +12,7 @@ from pipeline.analyses._spectral import (
     range_flags,
     spectral_chart,
 )
+from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.spectrum import Light, mismatch_factor, photocurrent, reference_light
 from pipeline.results import Axis, Chart, Outcome, Trace
@@ -41,11 +42,9 @@ def _analyse(scan: Spectrum) -> Outcome:
         "cell": (scan.wavelength, eqe_of(scan)),
         "reference cell": (reference.wavelength, eqe_of(reference)),
     }
-    try:
+    with explained(advice="Check the three files and their units."):
         factor = mismatch_factor(cells["cell"], cells["reference cell"], simulator)
         flags = [flag for name, cell in cells.items() for flag in _gaps(name, *cell, simulator)]
-    except ValueError as error:
-        raise AnalysisError(f"{error} Check the three files and their units.") from error
     responses = (Trace(name.capitalize(), *cell, "line") for name, cell in cells.items())
     return Outcome(
         values={"mismatch_factor": Quantity(factor, "1")},

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Array, Flag, SunsJsc
-from pipeline.analyses._curves import cell_area_of, explained, points, quantities, scaled
+from pipeline.analyses._curves import cell_area_of, points, quantities, scaled
+from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.local_fit import Estimate, LocalFit, combined_error, fit_near_zero, polynomial
 from pipeline.results import Axis, Chart, Outcome, Trace
@@ -79,9 +80,9 @@ def _flags(suns: Array, nonlinearity: Estimate | None) -> Iterator[Flag]:
     if nonlinearity and abs(nonlinearity.value) > _NONLINEAR:
         yield Flag(
             "nonlinear_current",
-            f"Isc per sun at {_LOW_INTENSITY} suns differs by {nonlinearity.value:+.1%} from its "
-            "value at one sun. Check both channels' offsets; if it is real, Suns-Voc curves and "
-            "EQE without bias light are distorted.",
+            f"Isc per sun at {_LOW_INTENSITY} suns differs by {100 * nonlinearity.value:+.1f} % "
+            "from its value at one sun. Check both channels' offsets; if it is real, Suns-Voc "
+            "curves and EQE without bias light are distorted.",
         )
 
 

@@ -32,7 +32,7 @@ TERMS = {
     "rise_if_lower": ("Change of the rise if lower",),
     "rise_if_higher": ("Change of the rise if higher",),
     "compared_with": ("Compared with",),
-    "rise_difference": ("Difference, measured",),
+    "rise_difference": ("Difference of the corrected rises",),
     "rise_difference_low": ("95 % interval, from",),
     "rise_difference_high": ("95 % interval, to",),
     "mann_whitney_z": ("Mann-Whitney Z",),

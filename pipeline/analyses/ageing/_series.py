@@ -10,6 +10,7 @@ from parsers.exposure import DOSE, HOURS, Exposure
 from parsers.measurements import Array, Flag, Measurement
 from pipeline.analyses._curves import NEAR_ONE_SUN, cell_area_of
 from pipeline.analyses._device import ASSUMED_TEMPERATURE
+from pipeline.analyses._wording import some_of
 from pipeline.analyses.ageing._light import NO_IRRADIANCE, lamp_of, log_of, steady_irradiance
 from pipeline.analyses.ageing._options import IV
 from pipeline.analyses.ageing._readings import Reading
@@ -108,9 +109,8 @@ def _left_out(readings: Sequence[Reading], placed: Sequence[Reading]) -> Iterato
         yield Flag("values_from_table", message, "note")
 
 
-def _listed(readings: Sequence[Reading], most: int = 4) -> str:
-    names = list(dict.fromkeys(reading.measurement.source for reading in readings))
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+def _listed(readings: Sequence[Reading]) -> str:
+    return some_of(reading.measurement.source for reading in readings)
 
 
 def _positions(

@@ -8,7 +8,8 @@ import numpy as np
 
 from parsers.exposure import AGEING_TABLE, DOSE, EXPOSURE_LOG, AgeingTable
 from parsers.measurements import Array, Flag, Measurement, Quantity
-from pipeline.analyses._curves import explained, points
+from pipeline.analyses._curves import points
+from pipeline.analyses._wording import explained
 from pipeline.analyses.ageing import _series_report as report
 from pipeline.analyses.ageing._light import dose_values, lamp_flags, lamp_of, transmission_of
 from pipeline.analyses.ageing._options import AgeingKeys, AgeingSettings

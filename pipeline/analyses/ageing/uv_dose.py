@@ -8,7 +8,7 @@ import numpy as np
 
 from parsers.exposure import DOSE, EXPOSURE_LOG, HOURS, ExposureLog
 from parsers.measurements import Flag, Measurement, Quantity, Spectrum
-from pipeline.analyses._curves import explained
+from pipeline.analyses._wording import explained
 from pipeline.analyses.ageing import _light as light
 from pipeline.analyses.ageing._options import AgeingKeys, AgeingSettings
 from pipeline.analyses.ageing._series_report import exposure_axis

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsers.exposure import DOSE, HOURS
 from parsers.measurements import Array, Flag, Quantity, Spectrum
-from pipeline.analyses._curves import explained
+from pipeline.analyses._wording import explained, some_of
 from pipeline.analyses.ageing import _series_report as report
 from pipeline.analyses.ageing._light import lamp_flags, light_of
 from pipeline.analyses.ageing._options import IV, LIFETIME, AgeingSettings
@@ -204,9 +204,7 @@ def _fit_flags(fit: JointFit, samples: Sequence[_Sample], repeatability: float) 
             "doses and witnesses, and analyse each type of cell in a batch of its own.",
         )
     if warned := [sample.result.sample for sample in samples if sample.result.warnings]:
-        yield Flag(
-            "doubtful_series", f"The series of {', '.join(warned)} have warnings. Check them."
-        )
+        yield Flag("doubtful_series", f"The series of {some_of(warned)} have warnings. Check them.")
 
 
 def _assumptions(

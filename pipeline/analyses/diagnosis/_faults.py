@@ -26,6 +26,22 @@ FAULTS: Mapping[str, tuple[str, str]] = {
     "F14": ("crack", "f14_crack"),
     "F15": ("breakdown", "f15_breakdown"),
 }
+_NEXT_STEPS: Mapping[str, str] = {
+    "F1/F2": "Rule out the probes, then measure each polarity's contact resistance by TLM.",
+    "F3": "Look at that finger under a microscope, and check the screen or the plating.",
+    "F4": "Look at that finger under a microscope, and check the screen or the plating.",
+    "F5": "Check the emitter's contact opening and firing there, as by TLM.",
+    "F6": "Check whether the emitter's contact was opened and metallised there.",
+    "F7": "Check the BSF's contact opening and firing there, as by TLM.",
+    "F8": "Look for metal across the junction, and check the edge isolation.",
+    "F9": "Look for damage where the junction meets a surface, as at an edge or a scratch.",
+    "F10": "Look for scratches and handling marks, and check the passivation on a lifetime wafer.",
+    "F11": "Look for residues, and check the texture and the coating's thickness.",
+    "F12": "Check the rear reflector and the doped layers against a sound cell's infrared spectra.",
+    "F13": "Check the BSF's width and passivation, and the base's lifetime.",
+    "F14": "Keep the cell out of modules, and check the handling and the probes' pressure.",
+    "F15": "Measure the reverse current, and check for hot spots before using it in a module.",
+}
 LOCAL_RESISTIVE = ("F3", "F4", "F5", "F6", "F7")
 
 # The measurements that tell candidates apart.
@@ -107,7 +123,7 @@ class Finding:
             )
         advice = f" To locate it, measure {self.next_measurement}." if self.next_measurement else ""
         message = f"{self.code}, {self.name}{self._where()}: {self.evidence}.{advice}"
-        return Flag(FAULTS[self.code][1], message)
+        return Flag(FAULTS[self.code][1], f"{message} {_NEXT_STEPS[self.code]}")
 
     def _where(self) -> str:
         if self.place is None:

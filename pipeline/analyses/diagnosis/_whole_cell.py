@@ -54,7 +54,7 @@ def _with(finding: Finding, symptom: Finding) -> Finding:
 
 def _leaks(cell: Comparison, _: Sequence[Finding]) -> Verdicts:
     numbers = cell.numbers
-    pff = f", and pFF is {numbers['pff']:.1%}".replace("%", " %") if "pff" in numbers else ""
+    pff = f", and pFF is {100 * numbers['pff']:.1f} %" if "pff" in numbers else ""
     if ohmic := cell.symptom("ohmic_leak"):
         rp = f"Rp is {LEAK_VOLTAGE / numbers['ohmic_leak']:.0f} Ω·cm²"
         yield Finding(("F8",), f"{ohmic} ({rp}){pff}", DLIT), ("F14",)

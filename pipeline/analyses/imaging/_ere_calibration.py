@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsers.measurements import Flag, Measurement
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._ere_signal import EreKeys
 from pipeline.analyses.radiative_limit import jsc_and_voc, one_sun_curves
-from pipeline.analysis import AnalysisError, Inputs
+from pipeline.analysis import Inputs
 from pipeline.core.radiative import (
     RadiativeLimit,
     radiative_limit,
@@ -97,10 +98,8 @@ def limit_of(
     if not scan.conditions.suns:
         message = "No intensity is stated, so one sun is assumed. Give suns for this file."
         flags.append(Flag("assumed_one_sun", message, "note"))
-    try:
+    with explained():
         limit = radiative_limit(*spectrum, temperature)
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
     generation = (jsc or limit.generation) * (scan.conditions.suns or 1.0)
     return replace(limit, generation=generation), source, tuple(flags)
 

@@ -7,6 +7,7 @@ import numpy as np
 from parsers.images import Image
 from parsers.measurements import Flag, Spectrum
 from pipeline.analyses._spectral import is_baseline
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import LbicKeys
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, name_of, prepare
 from pipeline.analysis import AnalysisError, Inputs
@@ -23,10 +24,8 @@ def signal_of(scan: Image, settings: ImagingSettings) -> Prepared:
         if "dark" in scan.companions:
             raise AnalysisError(f"{name_of(scan)} has both dark and dark_signal. Keep one of them.")
         values = values - dark
-    try:
+    with explained(name_of(scan)):
         return replace(prepared, values=values * np.sign(active_level(values)))
-    except ValueError as error:
-        raise AnalysisError(f"{name_of(scan)}: {error}") from error
 
 
 def global_spectra(inputs: Inputs, analysis: str, kind: str) -> list[Result]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from parsers.errors import ReadError
 from parsers.images import Image
 from parsers.measurements import Array, Conditions, Flag
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lock_in_options import LockInKeys, LockInSettings
-from pipeline.analyses.imaging._preparation import ImagingSettings, name_of, prepare
+from pipeline.analyses.imaging._preparation import ImagingSettings, has_neighbours, name_of, prepare
 from pipeline.analysis import AnalysisError, Skipped
 from pipeline.core.imaging.correlation import Correlation, correlate
 from pipeline.core.imaging.filters import Mask
@@ -92,10 +92,8 @@ def read_recording(
                 f"{name_of(image)} cannot be calibrated: {image.unfit_for_calibration.rstrip('.')}."
                 " Export the camera's own values."
             )
-    try:
+    with explained(name_of(main)):
         found = _correlated(main, settings) if main.kind == "lock_in" else _combined(images)
-    except (ReadError, ValueError) as error:
-        raise AnalysisError(f"{name_of(main)}: {error}") from error
     if found.has_phase and (offset := LockInKeys.of(main).phase_offset_deg):
         found = replace(found, signal=found.signal * np.exp(-1j * np.radians(offset)))
     found = _emissivity_corrected(found, main, settings, common)
@@ -136,7 +134,7 @@ def _correlated(image: Image, settings: LockInSettings) -> Recording:
     recording = Recording(found.signal, flags, found.still, None, found.periods, length)
     # Lone ones are bad pixels. Neighbours that saturate together may hide a shunt.
     mask = found.saturated
-    together = (mask[1:] & mask[:-1]).any() or (mask[:, 1:] & mask[:, :-1]).any()
+    together = has_neighbours(mask)
     warning = "A shunt there comes out too weak. Shorten the exposure." if together else ""
     return _masked(recording, mask, "saturated_pixels", "Saturated pixels", warning)
 
@@ -205,10 +203,8 @@ def _emissivity_corrected(
                 f"{image.shape[0]} × {image.shape[1]} pixels."
             )
         stills.append(prepare(still, common, keep_spikes=True).values)
-    try:
+    with explained(advice="Check still_cold and still_warm."):
         emissivity = relative_emissivity(stills[0], stills[1], settings.least_emissivity)
-    except ValueError as error:
-        raise AnalysisError(f"{error} Check still_cold and still_warm.") from error
     dull = np.isnan(emissivity)
     signal = found.signal / np.where(dull, 1.0, emissivity)
     corrected = replace(found, signal=signal, emissivity=emissivity)

@@ -11,6 +11,7 @@ from pydantic import Field
 from parsers.errors import ReadError
 from parsers.images import EdgeScan, Image
 from parsers.measurements import Array, Flag, Measurement
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._regions import Cell
 from pipeline.analysis import AnalysisError, Section
@@ -194,6 +195,11 @@ def align(prepared: Prepared, reference: Prepared) -> Prepared:
     )
 
 
+def has_neighbours(mask: Mask) -> bool:
+    """Say whether any two marked pixels touch along a row or a column."""
+    return bool((mask[1:] & mask[:-1]).any() or (mask[:, 1:] & mask[:, :-1]).any())
+
+
 def _count(mask: Mask) -> int:
     return int(np.count_nonzero(mask))
 
@@ -249,19 +255,15 @@ def _dark_corrected(image: Image) -> tuple[Array, Mask]:
 
 def _flattened(values: Array, flat: Image) -> Array:
     response, saturated = _dark_corrected(flat)
-    try:
+    with explained(name_of(flat)):
         return flat_corrected(values, np.where(saturated, np.nan, response))
-    except ValueError as error:
-        raise AnalysisError(f"{name_of(flat)}: {error}") from error
 
 
 def _saturation_flags(image: Image, saturated: Mask) -> tuple[Flag, ...]:
     if not saturated.any():
         return ()
     # Lone ones are hot pixels. Neighbours that saturate together hide the brightest feature.
-    together = (saturated[1:] & saturated[:-1]).any() or (
-        saturated[:, 1:] & saturated[:, :-1]
-    ).any()
+    together = has_neighbours(saturated)
     message = (
         f"Saturated pixels are masked in {name_of(image)}: {_count(saturated)} "
         f"({100 * saturated.mean():.2g} %). Statistics miss them; shorten the exposure."
@@ -279,10 +281,8 @@ def _sharpened(prepared: Prepared, scan: Measurement | None) -> Prepared:
     if pixel is None:
         raise AnalysisError(f"To use the edge scan, give pixel_um for {prepared.source}.")
     damping = prepared.settings.deconvolution_damping
-    try:
+    with explained(name_of(scan)):
         values = deconvolved(prepared.values, scan.position / pixel, scan.signal, damping)
-    except ValueError as error:
-        raise AnalysisError(f"{name_of(scan)}: {error}") from error
     message = f"{prepared.source} is sharpened with the blur of {name_of(scan)}, which adds noise."
     flags = (*prepared.flags, Flag("deconvolved", message, "note"))
     return replace(prepared, values=values, flags=flags)

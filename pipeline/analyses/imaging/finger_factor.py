@@ -14,6 +14,7 @@ from pipeline.analyses._spectral import (
     range_flags,
     spectral_chart,
 )
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.imaging.fingers import MetalShare, metal_share
@@ -52,10 +53,8 @@ def _analyse(scan: Spectrum, pictures: list[Result]) -> Outcome:
     cell, cell_flags = corrected(scan)
     paste, paste_flags = corrected(companion(scan, "paste_reflectance", ("reflectance",)))
     wavelength = covered(cell.wavelength, paste)
-    try:
+    with explained():
         metal = metal_share(wavelength, at(wavelength, cell), at(wavelength, paste))
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
     coverage = width.value / pitch.value
     of_paste = float(at(np.array(metal.at), paste))
     residual = (keys.residual_reflectance_percent or 0.0) / 100 / of_paste

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from parsers.errors import ReadError
 from parsers.images import Image
 from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._lbic import FingerKeys
-from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.imaging.fingers import Fingers, measure_fingers
 from pipeline.results import Axis, Chart, Map, Outcome, Trace
 
@@ -31,11 +31,9 @@ def _analyse(image: Image) -> Outcome:
     if pixel_um is None:
         raise Skipped(f"Give pixel_um, a pixel's size on the cell, for {image.source}.")
     pixel = pixel_um * 1e-4
-    try:
+    with explained(image.source):
         picture = image.mean_frame()
         found = measure_fingers(picture, None if appear is None else appear == "bright")
-    except (ValueError, ReadError) as error:
-        raise AnalysisError(f"{image.source}: {error}") from error
     widths = [pixel * own[np.isfinite(own)] for own in found.widths if np.isfinite(own).any()]
     everywhere = np.concatenate(widths)
     width = float(everywhere.mean())

@@ -303,7 +303,8 @@ def _flags(
         yield Flag(
             "reflectance_changed",
             f"The reflectance beyond 900 nm moved by {100 * optical:.1f} % absolute, so the ERE "
-            "changed for optical reasons too. ΔiVoc is void unless both states have an EQE.",
+            "changed for optical reasons too. ΔiVoc is void unless both states have an EQE: "
+            "add one to each.",
         )
     old, new = (state.number("temperature") or math.nan for state in (before, after))
     if abs(new - old) > 1:

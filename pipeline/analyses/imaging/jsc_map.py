@@ -10,6 +10,7 @@ from pydantic import Field
 
 from parsers.images import Image, PointScan
 from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import (
     CURRENT_KINDS,
     FingerKeys,
@@ -118,12 +119,10 @@ def _analyse(
     eqe, eqe_flags = eqe_maps(stack, whole.eqe, whole.reference, whole.is_own)
     reflected = [scan for scan in lasers.scans if scan not in scans]
     reflectance, reflectance_flags = reflectance_maps(stack, reflected, whole.reflectance)
-    try:
+    with explained(advice="Check the global spectra."):
         outcome = _outcome(
             stack, np.where(stack.cell.mask, eqe, np.nan), reflectance, whole, settings
         )
-    except ValueError as error:
-        raise AnalysisError(f"{error} Check the global spectra.") from error
     flags = (
         *lasers.flags,
         *whole.flags,

@@ -9,6 +9,7 @@ import numpy as np
 from parsers.images import Image
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.analyses._spectral import spectral_chart
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._kci_checks import scan_flags
 from pipeline.analyses.imaging._lbic import (
     CURRENT_KINDS,
@@ -95,10 +96,8 @@ def _measure(scan: Image, settings: ImagingSettings) -> _Laser:
         )
     prepared = signal_of(scan, settings)
     has_dark = keys.dark_signal is not None or "dark" in scan.companions
-    try:
+    with explained(name_of(scan)):
         found = measure_laminate(prepared.values, width, pixel, find_offset=not has_dark)
-    except ValueError as error:
-        raise AnalysisError(f"{name_of(scan)}: {error}") from error
     flags = (*prepared.flags, *scan_flags(found, width, pixel, name_of(scan)))
     return _Laser(wavelength_of(scan), pixel, width, found, has_dark or bool(found.offset), flags)
 
@@ -107,10 +106,8 @@ def _shares(lasers: list[_Laser], spectra: list[Result]) -> Array:
     if len(lasers) == 1:
         return np.ones(1)
     wavelengths = np.array([laser.wavelength for laser in lasers])
-    try:
+    with explained(advice=f"Check {spectra[0].sources[0] if spectra else 'wavelength_nm'}."):
         return solar_shares(wavelengths, curve_of(spectra[0], "eqe") if spectra else None)
-    except ValueError as error:
-        raise AnalysisError(f"{error} Check {spectra[0].sources[0]}.") from error
 
 
 def _spread(lasers: list[_Laser], shares: Array) -> dict[str, Quantity]:

@@ -165,7 +165,11 @@ def _is_usable(found: _Findings, cell: Field, matters: bool) -> bool:
     """Check the phase against the −90° that the heat of any whole, thin cell has."""
     phase, stderr = phase_of_sum(cell.signal, cell.noise)
     if not np.isfinite(phase):
-        found.flags.append(Flag("no_signal", "The frames do not follow the excitation at all."))
+        message = (
+            "The frames do not follow the excitation at all. Check the contacts, the trigger and "
+            "frames_per_period."
+        )
+        found.flags.append(Flag("no_signal", message))
         return False
     error = (phase + 90 + 180) % 360 - 180
     if stderr > _PHASE_ERROR_FLAGGED or abs(error) < _PHASE_ERROR_FLAGGED + 3 * stderr:

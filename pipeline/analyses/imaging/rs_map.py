@@ -10,7 +10,7 @@ from pydantic import Field
 
 from parsers.images import Image
 from parsers.measurements import Array, Flag, Quantity
-from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE, temperature_of
+from pipeline.analyses._device import ASSUMED_TEMPERATURE, HIGHEST_CELL_VOLTAGE, temperature_of
 from pipeline.analyses.imaging import _rs_checks as checks
 from pipeline.analyses.imaging._bias_series import (
     PreparedSeries,
@@ -128,7 +128,7 @@ def _terminal_voltage(image: Image) -> float:
 def _calibrated(sources: _Sources, settings: ImagingSettings) -> _Calibrated:
     series = sources.series
     assert series.bias and series.open_low
-    temperature, assumed = temperature_of(series.bias.conditions)
+    temperature, doubts = temperature_of(series.bias.conditions)
     voc_low, suns_low = _terminal_voltage(series.open_low), suns_of(series.open_low)
     images = prepare_series(series, settings)
     cell = cell_of(images.open_low)
@@ -144,7 +144,8 @@ def _calibrated(sources: _Sources, settings: ImagingSettings) -> _Calibrated:
             "Hardly any pixel is brighter than at short circuit. Check each image's terminal and "
             "exposure_s, and that the cell was contacted."
         )
-    flags = [*images.flags, *sources.cell.flags, *([_ASSUMED_TEMPERATURE] if assumed else [])]
+    flags = [*images.flags, *sources.cell.flags]
+    flags += [_ASSUMED_TEMPERATURE if flag == ASSUMED_TEMPERATURE else flag for flag in doubts]
     flags += checks.calibration_flags(suns_low, voc_low, sources.cell.voc, temperature)
     if any(
         one.shift and one.shift.verdict == "featureless" for one in (images.bias, images.open_low)

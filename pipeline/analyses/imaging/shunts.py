@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._wording import some_of
 from pipeline.analyses.imaging._lock_in_options import LockInSettings
 from pipeline.analyses.imaging.lock_in import MOST_MARKS, PLACE_UNITS
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
@@ -214,7 +215,8 @@ def _flags(images: Sequence[Result], faint: Sequence[Result]) -> Iterator[Flag]:
             "corners. A shunt's character is wrong if the cell moved. Keep the camera in place.",
         )
     if doubtful := [image.sources[0] for image in images if image.warnings]:
-        yield Flag("doubtful_input", f"See the lock-in warnings of {', '.join(doubtful)}.")
+        message = f"This rests on {some_of(doubtful)}, with lock-in warnings. Settle those first."
+        yield Flag("doubtful_input", message)
 
 
 def _chart(heats: list[dict[Result, SpotHeat]]) -> Chart:

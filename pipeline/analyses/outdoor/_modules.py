@@ -9,12 +9,13 @@ import numpy as np
 
 from parsers.logs import AIR, IMP, IRRADIANCE, ISC, MODULE, PMP, VMP, VOC, WIND, Log, VocMatrix
 from parsers.measurements import Array, Flag
+from pipeline.analyses._wording import explained
 from pipeline.analyses.outdoor import _filters as filters
 from pipeline.analyses.outdoor._filters import Test
 from pipeline.analyses.outdoor._records import NAMES, Column, Record
 from pipeline.analyses.outdoor._settings import OutdoorSettings
 from pipeline.analyses.outdoor._weather import Weather, clock_shift, proposal, stuck_rows
-from pipeline.analysis import AnalysisError, Skipped
+from pipeline.analysis import Skipped
 from pipeline.core.outdoor import series as sampled
 from pipeline.core.outdoor.series import Mask
 from pipeline.core.outdoor.voc_temperature import temperature_from_voc
@@ -158,8 +159,9 @@ class Sky:
             if share >= 0.25:
                 return wind
             message = (
-                f"The wind speed is missing or stuck in {1 - share:.0%} of the rows. So there is "
-                "no u0 or u1, and the corrected rise is not corrected for wind. Check the sensor."
+                f"The wind speed is missing or stuck in {100 * (1 - share):.0f} % of the rows. So "
+                "there is no u0 or u1, and the corrected rise is not corrected for wind. "
+                "Check the sensor."
             )
             self.flags.append(Flag("no_wind", message))
             others = {q: s for q, s in self.weather.signals.items() if q != WIND}
@@ -279,10 +281,8 @@ class Sky:
         else:
             flags = []
         measured = self.record.columns[voc], self.record.columns[isc]
-        try:
+        with explained(matrix.source):
             found = temperature_from_voc(*measured, matrix.temperature, matrix.isc, matrix.voc)
-        except ValueError as error:
-            raise AnalysisError(f"{matrix.source}: {error}") from error
         asked = np.isfinite(measured[0] + measured[1])[self.lit] & self.in_range
         if count := int((asked & np.isnan(found[self.lit])).sum()):
             message = (

@@ -285,7 +285,7 @@ def _outlier_pull(fit: WindFit, wind: Array, conductance: Array, ends: Array) ->
     if np.max(np.abs(robust.conductance(ends) / whole.conductance(ends) - 1)) > _MOST_OUTLIER_PULL:
         yield Flag(
             "outliers_move_wind_fit",
-            f"{is_far.mean():.1%} of the rows lie far from the wind fit. Without them u0 = "
+            f"{100 * is_far.mean():.1f} % of the rows lie far from the wind fit. Without them u0 = "
             f"{robust.u0:.3g} W/m²K and u1 = {robust.u1:.3g} W·s/m³K. Filter out passing clouds, "
             "snow and shade.",
         )

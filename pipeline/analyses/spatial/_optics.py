@@ -10,13 +10,13 @@ from pydantic import Field
 
 from parsers.measurements import Array, Flag, Quantity, Spectrum
 from pipeline.analyses._spectral import corrected, range_flags
-from pipeline.analysis import AnalysisError, Section, Skipped
+from pipeline.analyses._wording import explained, label_of
+from pipeline.analysis import Section, Skipped
 from pipeline.core.local_fit import Estimate
 from pipeline.core.optical_constants import absorption_coefficient
 from pipeline.core.optics import fits
 from pipeline.core.optics.coatings import Film
 from pipeline.core.optics.fits import SpectralFit, Wafer
-from pipeline.glossary import term
 from pipeline.results import Axis, Chart, Trace
 
 _MOST_POINTS = 100
@@ -97,10 +97,8 @@ def fitted_reflectance(
             f"The reflectance covers {scan.wavelength[0]:g} to {scan.wavelength[-1]:g} nm. The "
             f"fit needs a scan from below 1000 nm to {_PLATEAU:g} nm or beyond."
         )
-    try:
+    with explained():
         fit = fits.fit_reflectance(wafer, wavelength, values)
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
     flags += (*range_flags(scan), *_assumptions(wafer, wavelength[0], settings))
     return Reflectance(scan, wavelength, values, wafer, fit, flags)
 
@@ -175,11 +173,11 @@ def fit_flags(fit: SpectralFit, values: Mapping[str, Quantity]) -> Iterator[Flag
         if name in values and values[name].value > limit:
             yield Flag(
                 "poor_spectral_fit",
-                f"{term(name, '1').label} is {100 * values[name].value:.2g} %, above "
+                f"{label_of(name)} is {100 * values[name].value:.2g} %, above "
                 f"{100 * limit:g} %: the model does not describe this sample, and its parameters "
                 "may be wrong. Look at the residuals, and check [light_trapping].",
             )
-    if left := [term(n, q.unit).label for n, q in values.items() if not q.determined]:
+    if left := [label_of(n) for n, q in values.items() if not q.determined]:
         yield Flag(
             "undetermined_by_spectra",
             f"The spectra do not determine: {'; '.join(left)}. Each lies at a limit of its range, "

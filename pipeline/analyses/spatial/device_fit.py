@@ -15,9 +15,10 @@ from pipeline.analyses._spectral import (
     of_the_sample,
     partners_of,
 )
+from pipeline.analyses._wording import explained
 from pipeline.analyses.spatial import _optics as optics
 from pipeline.analyses.spatial._optics import LightTrappingSettings, quantity
-from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.local_fit import Estimate
 from pipeline.core.optics.device import doped_layer
 from pipeline.core.optics.fits import Cell, SpectralFit, fit_cell
@@ -64,7 +65,7 @@ def _outcome(response: Spectrum, scan: Spectrum, settings: LightTrappingSettings
             f"{_NEEDED[0]:g} to {_NEEDED[1]:g} nm or more."
         )
     eqe = np.interp(wavelength, response.wavelength, eqe_of(response))
-    try:
+    with explained():
         base = _base(response.conditions, settings)
         cell = _cell(optical.wafer.thickness, base, settings)
         spectra = (
@@ -73,8 +74,6 @@ def _outcome(response: Spectrum, scan: Spectrum, settings: LightTrappingSettings
         )
         fit = fit_cell(optical.wafer, cell, optical.fit, *spectra)
         values = _cell_values(cell, fit) | optics.optical_values(optical, fit)
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
     values["rmse_eqe"] = optics.rms(eqe - fit.curves["eqe"])
     parts = [Trace(label, wavelength, fit.curves[name], "line") for name, label in _REGIONS.items()]
     return Outcome(

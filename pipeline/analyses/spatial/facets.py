@@ -8,6 +8,7 @@ from pydantic import Field
 
 from parsers.images import Image
 from parsers.measurements import Array, Flag, Quantity
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Keys, Section, Skipped
 from pipeline.core.optics.facets import facet_transform, normal_density
@@ -48,10 +49,8 @@ def _outcome(image: Image, settings: FacetSettings) -> Outcome:
     if not pitch:
         raise Skipped("The height map's pixel size is not known. Give pixel_um in sample.toml.")
     heights = _heights(image)
-    try:
+    with explained():
         facets = facet_transform(heights, pitch, settings.window_pixels, settings.dropped_share)
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
     degrees = np.degrees(facets.tilt)
     tilts = degrees[np.isfinite(degrees)]
     counts, edges = np.histogram(tilts, 90, (0, 90))

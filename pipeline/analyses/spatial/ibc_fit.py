@@ -12,6 +12,7 @@ from pydantic import Field
 from parsers.images import EdgeScan, Image
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import temperature_of
+from pipeline.analyses._wording import label_of
 from pipeline.analyses.imaging._bias_series import suns_of
 from pipeline.analyses.imaging._keys import ImageKeys, Rectangle
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of, prepare
@@ -25,7 +26,6 @@ from pipeline.core.ibc.equations import Equations
 from pipeline.core.ibc.fit import J0_RANGE, J0Fit, Target, fit_j0
 from pipeline.core.ibc.luminescence import Camera
 from pipeline.errors import UsageError
-from pipeline.glossary import term
 from pipeline.models import Design
 from pipeline.models._grid_reporting import inputs_table
 from pipeline.models._ibc_building import J0_KEYS, equations_of, optics_of
@@ -237,7 +237,7 @@ def _fit_flags(fit: J0Fit, target: Target, j0: dict[str, Quantity]) -> Iterator[
             "Six free J0 are not identifiable from one PL profile and Voc: many sets of values "
             f"fit equally well. {remedy}",
         )
-    elif unknown := [term(name, q.unit).label for name, q in j0.items() if not q.determined]:
+    elif unknown := [label_of(name) for name, q in j0.items() if not q.determined]:
         yield Flag(
             "j0_undetermined",
             f"{', '.join(unknown)}: the error exceeds {100 * _MOST_LOG_ERROR:.0f} %, or the value "

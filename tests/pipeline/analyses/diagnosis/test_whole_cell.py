@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parsers.measurements import Conditions, IVCurve, Quantity
-from pipeline.analyses.diagnosis._faults import Finding, Place, listing
+from pipeline.analyses.diagnosis._faults import FAULTS, Finding, Place, listing
 from pipeline.analyses.diagnosis._settings import DiagnosisSettings
 from pipeline.core.fill_factor_limits import ideal_fill_factor
 from pipeline.results import Result
@@ -185,3 +185,9 @@ def test_j02_is_judged_at_25_celsius(j02_at_25, expected):
     terminal = voltage - 0.5 * density
     curve = IVCurve(kind="light_iv", voltage=terminal, current=4.0 * density, conditions=conditions)
     assert diagnosed(analyse_sample([curve], sample="cell")) == {"cell": expected}
+
+
+@pytest.mark.parametrize("code", FAULTS)
+def test_every_named_fault_says_what_to_do(code):
+    *_, last = Finding((code,), "the evidence").flag().message.split(". ")
+    assert last.split()[0] in {"Check", "Keep", "Look", "Measure", "Rule"}
