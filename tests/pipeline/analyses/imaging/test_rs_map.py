@@ -307,3 +307,14 @@ def test_a_shift_that_bare_fingers_cannot_measure_is_warned_of(shift, noise):
     images = {name: image * rng.normal(1, noise, image.shape) for name, image in images.items()}
     warned = {flag.code for flag in rs_map(measurements(cell, images)).warnings}
     assert "registration_uncertain" in warned if shift else not warned
+
+
+@pytest.mark.parametrize(
+    ("kelvin", "code"), [(None, "assumed_temperature"), (571.3, "implausible_temperature")]
+)
+def test_a_missing_temperature_is_told_from_one_typed_in_kelvin(kelvin, code):
+    images = [
+        replace(m, conditions=replace(m.conditions, temperature=kelvin))
+        for m in measurements(net.finger_cell())
+    ]
+    assert {c for c in codes(rs_map(images)) if c.endswith("_temperature")} == {code}
