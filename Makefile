@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/pvchar process sample_data/batch --out results
 
+# By file and in order: some files share slow fixtures, and the slowest come first.
 test: install
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -17,6 +17,7 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
 
+from flows import server_process
 from pipeline.errors import PvcharError
 
 log = logging.getLogger("pvchar")
@@ -77,7 +78,7 @@ def _server(port: int, with_ui: bool, output: IO[bytes]) -> Iterator[subprocess.
     """Its output is kept from the user: it prints harmless tracebacks as it shuts down."""
     settings = {"PREFECT_SERVER_UI_ENABLED": str(with_ui), "PREFECT_SERVER_UI_API_URL": "/api"}
     process = subprocess.Popen(
-        [sys.executable, "-m", "flows.server_process", str(port), "ui" if with_ui else "api"],
+        [sys.executable, "-P", server_process.__file__, str(port), "ui" if with_ui else "api"],
         env=os.environ | settings,
         stdin=subprocess.PIPE,
         stdout=output,

@@ -113,6 +113,8 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     known = list(known)
     nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.5)
     advice = f"Did you mean {nearest[0]!r}?" if nearest else f"Known: {', '.join(known)}."
+    if what == "key" and nearest and nearest[0].rpartition("_")[0] == name.rpartition("_")[0] != "":
+        advice = f"A key ends in its unit, so mind the value's. {advice}"
     return f"unknown {what} {name!r}. {advice}"
 
 

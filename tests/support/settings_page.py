@@ -1,6 +1,7 @@
 """Write docs/settings.md from the settings' own descriptions. Run this module to do so."""
 
 import json
+import re
 import typing
 from pathlib import Path
 
@@ -36,7 +37,9 @@ def choices(annotation):
 
 
 def meaning(field):
-    unnamed = [f"`{c}`" for c in choices(field.annotation) if str(c) not in field.description]
+    unnamed = [
+        f"`{c}`" for c in choices(field.annotation) if not re.search(rf"\b{c}\b", field.description)
+    ]
     text = field.description + (f" Choices: {', '.join(unnamed)}." if unnamed else "")
     return text.replace("|", "\\|")
 
