@@ -2,7 +2,7 @@
 
 import math
 
-from pipeline.core.diode import Values
+from pipeline.core.arrays import Values
 from pipeline.core.grid.cell import (
     GridCell,
     Openings,

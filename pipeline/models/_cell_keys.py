@@ -10,13 +10,17 @@ from pydantic import Field, model_validator
 
 from pipeline.core.grid.areas import base_saturation_current, effective_diffusion_length
 from pipeline.models._design import Design
-from pipeline.models._keys import Derived, DesignSection, Entry, choice, number, whole_number
+from pipeline.models._keys import (
+    Derived,
+    DesignSection,
+    Entry,
+    choice,
+    number,
+    same_as,
+    whole_number,
+)
 from pipeline.models._ranges import CountRange
 from pipeline.models._reporting import Uncertainty
-
-
-def _same_as(key: str) -> Derived:
-    return Derived(f"`{key}`", lambda design: design[key])
 
 
 def _of_cross_section(section: str, width: str) -> Derived:
@@ -54,7 +58,7 @@ class Cell(DesignSection):
     section: ClassVar[str] = "cell"
 
     width_mm: Entry = number(156, 1, 1000, "Width of the rectangular cell, along the fingers.")
-    height_mm: Entry = number(_same_as("cell.width_mm"), 1, 1000, "Height, along the busbars.")
+    height_mm: Entry = number(same_as("cell.width_mm"), 1, 1000, "Height, along the busbars.")
     thickness_um: Entry = number(180, 1, 2000, "Wafer thickness.")
     resistivity_ohm_cm: Entry = number(1.5, 0, 1000, "Base resistivity.")
     jact_ma_cm2: Entry = number(39, 1, 60, "Current of the unshaded area at one sun.")
@@ -100,7 +104,7 @@ class SelectiveEmitter(DesignSection):
     width_um: Entry = number(None, 1, 1e4, "Width of the heavily doped strip, finger included.")
     sheet_resistance_ohm_sq: Entry = number(None, 0.1, 1e4, "Its sheet resistance.")
     j0e_fa_cm2: Entry = number(None, 0, 1e6, "Its passivated J0e.")
-    jact_ma_cm2: Entry = number(_same_as("cell.jact_ma_cm2"), 0, 60, "Its current at one sun.")
+    jact_ma_cm2: Entry = number(same_as("cell.jact_ma_cm2"), 0, 60, "Its current at one sun.")
 
 
 class Fingers(DesignSection):
@@ -142,7 +146,7 @@ class Tabs(DesignSection):
     section: ClassVar[str] = "tabs"
 
     line_resistance_mohm_per_cm: Entry = number(None, 0, 1e4, "Of the tab on each front busbar.")
-    width_mm: Entry = number(_same_as("busbars.width_mm"), 0.001, 20, "Tab width.")
+    width_mm: Entry = number(same_as("busbars.width_mm"), 0.001, 20, "Tab width.")
     extension_mm: Entry = number(0, 0, 1000, "Its length beyond the cell.")
 
 

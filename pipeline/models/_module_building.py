@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from parsers.measurements import Flag
-from pipeline.core.diode import TwoDiode, Values
+from pipeline.core.arrays import Values
+from pipeline.core.diode import TwoDiode
 from pipeline.core.module.budget import Waterfall, waterfall
 from pipeline.core.module.calibration import (
     Calibration,

@@ -20,6 +20,7 @@ from pipeline.models._keys import (
     choice,
     number,
     rounded,
+    same_as,
     unit_of,
     whole_number,
 )
@@ -248,13 +249,13 @@ class MeasuredCell(DesignSection):
     rs_ohm_cm2: Entry = number(_listed_mean("rs_ohm_cm2"), 0, 100, "Rs; calibrates r_extra.")
     rp_ohm_cm2: Entry = number(_listed_mean("rp_ohm_cm2"), 1, HIGHEST_RP, "Rp.")
     fingers: Entry = whole_number(
-        Derived("`fingers.count`", lambda design: design["fingers.count"]),
+        same_as("fingers.count"),
         1,
         5000,
         "Fingers on the wafer that was measured.",
     )
     busbars: Entry = whole_number(
-        Derived("`interconnectors.count`", lambda design: design["interconnectors.count"]),
+        same_as("interconnectors.count"),
         1,
         500,
         "Its busbars, or the tester's wires.",

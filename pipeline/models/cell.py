@@ -7,8 +7,8 @@ import numpy as np
 
 from parsers.measurements import Flag
 from pipeline.core import diode
+from pipeline.core.arrays import Array
 from pipeline.core.constants import ONE_SUN
-from pipeline.core.diode import Array
 from pipeline.core.grid import cell as grid
 from pipeline.core.grid import optimum
 from pipeline.core.grid.cell import GridCell

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsers.measurements import Flag
-from pipeline.core.diode import Array
+from pipeline.core.arrays import Array
 from pipeline.core.module.design import ModuleDesign
 from pipeline.core.module.optimise import BLOCKS, Optimum, module_efficiency, optimise, varied
 from pipeline.core.module.terms import module_power, performance

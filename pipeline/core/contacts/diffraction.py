@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.core.local_fit import Array
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.small_fit import SmallFit, bounded_fit, straight_line
 
 COPPER_KALPHA1 = 0.15406  # nm
@@ -86,7 +85,7 @@ def fit_peaks(
     return peaks
 
 
-def match_metal(angle: Array, wavelength: float) -> tuple[str, NDArray[np.bool_]]:
+def match_metal(angle: Array, wavelength: float) -> tuple[str, Mask]:
     """Return the metal whose reflections at a wavelength [nm] match most peaks, and which match."""
     matches = []
     for metal, constant in LATTICES.items():
@@ -145,7 +144,7 @@ def _fit_peak(
     angle: Array,
     counts: Array,
     noise: Array,
-    inside: NDArray[np.bool_],
+    inside: Mask,
     place: tuple[float, float],
     kalpha2_share: float,
 ) -> Peak:

@@ -8,8 +8,9 @@ from typing import Literal
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.grid.conductors import finger_contact, transfer_length
-from pipeline.core.local_fit import Array, Estimate
+from pipeline.core.local_fit import Estimate
 from pipeline.core.small_fit import SmallFit, straight_line
 
 Convention = Literal["one_sided", "two_sided"]

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import CHARGE, ONE_SUN, STANDARD_TEMPERATURE, thermal_voltage
-from pipeline.core.diode import Array, Values
 
 _THICKNESS = 0.011  # cm
 _GENERATION = 0.04331  # A/cm²

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import CHARGE
-from pipeline.core.diode import Array, Values
 
 
 def covered_fraction(by_fingers: Values, by_busbars: Values) -> Values:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import STANDARD_TEMPERATURE
-from pipeline.core.diode import Array, TwoDiode, Values
+from pipeline.core.diode import TwoDiode
 from pipeline.core.grid import conductors
 from pipeline.core.grid.areas import area_weighted, covered_fraction
 from pipeline.core.grid.conductors import only_where

@@ -7,7 +7,7 @@ resistance.
 
 import numpy as np
 
-from pipeline.core.diode import Array, Values
+from pipeline.core.arrays import Array, Values
 
 
 def line_loss(line_resistance: Values, length: Values) -> Values:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.core.diode import Array, PowerPoint, TwoDiode, Values, maximum_power_point
+from pipeline.core.arrays import Array, Values
+from pipeline.core.diode import PowerPoint, TwoDiode, maximum_power_point
 from pipeline.core.grid.cell import GRID_TERMS, GridCell, resistances, shaded_fraction
 
 _ITERATIONS = 30  # each leaves at most a third of the error

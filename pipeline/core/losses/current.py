@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.local_fit import Array
+from pipeline.core.arrays import Array
 from pipeline.core.losses.infrared import trapping
 from pipeline.core.optical_constants import absorption_coefficient
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.core import diode
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import thermal_voltage
 from pipeline.core.contacts.selectivity import intrinsic_current
-from pipeline.core.diode import Array, TwoDiode, Values
+from pipeline.core.diode import TwoDiode
 from pipeline.core.silicon import Silicon, effective_intrinsic_density
 
 _SHARES_OF_VOC = np.linspace(0.4, 0.999, 150)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.core.arrays import Array
 from pipeline.core.grid.areas import effective_diffusion_length
-from pipeline.core.local_fit import Array, Estimate
+from pipeline.core.local_fit import Estimate
 from pipeline.core.optical_constants import absorption_coefficient
 from pipeline.core.small_fit import SmallFit, straight_line
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.core.diode import Array, Values
+from pipeline.core.arrays import Array, Values
 from pipeline.core.local_fit import Estimate
 from pipeline.core.module.design import edge_model
 from pipeline.core.small_fit import SmallFit, bounded_fit

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from pipeline.core.diode import Values
+from pipeline.core.arrays import Values
 from pipeline.core.module.design import ModuleDesign
 from pipeline.core.module.mismatch import Scatter, connected, power_apart
 from pipeline.core.module.terms import (

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.core.diode import Array, TwoDiode, Values, junction_current
+from pipeline.core.arrays import Array, Values
+from pipeline.core.diode import TwoDiode, junction_current
 from pipeline.core.grid.conductors import only_where
 from pipeline.core.module.design import ModuleDesign, backsheet_gain
 from pipeline.core.module.terms import bare_terms

@@ -11,7 +11,8 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtri
 
 from pipeline.core import diode
-from pipeline.core.diode import Array, TwoDiode, Values
+from pipeline.core.arrays import Array, Values
+from pipeline.core.diode import TwoDiode
 from pipeline.core.module.calibration import photocurrent_for
 from pipeline.core.module.design import ModuleDesign
 from pipeline.core.module.terms import (

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import ONE_SUN
-from pipeline.core.diode import Array, Values
 from pipeline.core.module.design import ModuleDesign, with_interconnector_width
 from pipeline.core.module.terms import module_power
 

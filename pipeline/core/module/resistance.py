@@ -4,7 +4,7 @@ Each loss below is the Joule loss of one cell over J². The two sets have no ter
 tester's pins contact the whole busbar, so a measured cell holds only the first.
 """
 
-from pipeline.core.diode import Values
+from pipeline.core.arrays import Values
 from pipeline.core.grid import conductors
 from pipeline.core.grid.conductors import line_loss, only_where, sheet_loss
 from pipeline.core.module.design import ModuleDesign

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.core import diode
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import ONE_SUN
-from pipeline.core.diode import Array, TwoDiode, Values
+from pipeline.core.diode import TwoDiode
 from pipeline.core.grid.areas import area_weighted, covered_fraction
 from pipeline.core.grid.conductors import only_where
 from pipeline.core.module.design import ModuleDesign, backsheet_gain
