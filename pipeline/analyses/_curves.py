@@ -1,26 +1,16 @@
 """What the analyses of light and pseudo I-V curves share: units, axes and the choice of curve."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
 import numpy as np
 
 from parsers.measurements import IVCurve, Measurement, Quantity
 from pipeline.analyses._device import is_module
-from pipeline.analysis import AnalysisError, Inputs
+from pipeline.analysis import Inputs
 from pipeline.core.local_fit import Estimate
 from pipeline.results import Axis, Result
 
 NEAR_ONE_SUN = 0.1  # relative
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Pass on the core's complaints about the data as an analysis's failure."""
-    try:
-        yield
-    except ValueError as error:
-        raise AnalysisError(str(error)) from error
 
 
 def quantities(found: Mapping[str, tuple[Estimate | None, str]]) -> dict[str, Quantity]:

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from parsers.errors import ReadError
+from parsers.measurements import Flag
 from pipeline.analysis import AnalysisError
 from pipeline.glossary import term
+from pipeline.results import Result
 
 _SYMBOLS = ("Isc", "Jsc", "Voc", "FF", "pFF", "Rs", "Rp", "J0", "J01", "J02", "EQE", "IQE", "ERE")
 _SPELLINGS = {"iv": "I-V", "tlm": "TLM"} | {symbol.lower(): symbol for symbol in _SYMBOLS}
@@ -33,6 +35,19 @@ def some_of(names: Iterable[str], most: int = 4) -> str:
     distinct = list(dict.fromkeys(names))
     more = len(distinct) - most
     return ", ".join(distinct[:most]) + (f" and {more} more" if more > 0 else "")
+
+
+def passed_on(results: Iterable[Result], *harmless: str) -> Iterator[Flag]:
+    """Warn once that results which this one rests on carry warnings."""
+    codes = {
+        f"{in_words(r.analysis)} ({in_words(f.code)})": None
+        for r in results
+        for f in r.warnings
+        if f.code not in harmless
+    }
+    if codes:
+        message = f"This rests on results with warnings: {', '.join(codes)}. Settle those first."
+        yield Flag("inputs_flagged", message)
 
 
 @contextmanager

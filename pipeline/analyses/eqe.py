@@ -6,14 +6,8 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Array, Flag, Quantity, Spectrum
-from pipeline.analyses._spectral import (
-    RESPONSES,
-    coverage_flags,
-    efficiency_flags,
-    eqe_of,
-    extent,
-    spectral_chart,
-)
+from pipeline.analyses._spectral import RESPONSES, eqe_of, extent, spectral_chart
+from pipeline.analyses._spectral_checks import coverage_flags, efficiency_flags
 from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.core.spectrum import Reference, photocurrent, reference_light

@@ -10,16 +10,15 @@ from pipeline.analyses._spectral import (
     RESPONSES,
     SpectraSettings,
     at,
-    corrected,
     covered,
-    efficiency_flags,
     eqe_of,
     of_the_sample,
     partners_of,
-    range_flags,
     spectral_chart,
     weighted,
 )
+from pipeline.analyses._spectral_checks import efficiency_flags, range_flags
+from pipeline.analyses._spectral_corrections import corrected
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.spectrum import internal_quantum_efficiency
 from pipeline.results import Axis, Chart, Outcome, Trace

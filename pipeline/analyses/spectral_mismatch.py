@@ -4,14 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from parsers.measurements import Array, Flag, Quantity, Spectrum
-from pipeline.analyses._spectral import (
-    RESPONSES,
-    companion,
-    coverage_flags,
-    eqe_of,
-    range_flags,
-    spectral_chart,
-)
+from pipeline.analyses._spectral import RESPONSES, companion, eqe_of, spectral_chart
+from pipeline.analyses._spectral_checks import coverage_flags, range_flags
 from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.spectrum import Light, mismatch_factor, photocurrent, reference_light

@@ -6,13 +6,13 @@ from parsers.measurements import Spectrum
 from pipeline.analyses._spectral import (
     OPTICAL,
     SpectraSettings,
-    corrected,
     extent,
     is_baseline,
-    range_flags,
     spectral_chart,
     weighted,
 )
+from pipeline.analyses._spectral_checks import range_flags
+from pipeline.analyses._spectral_corrections import corrected
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.results import Axis, Outcome, Trace
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsers.contacts import ContactSweeps, Resistances
 from parsers.measurements import Array, Flag, Measurement, Quantity
-from pipeline.analyses._curves import explained
+from pipeline.analyses._wording import explained
 from pipeline.analysis import AnalysisError, Inputs, Skipped
 from pipeline.core.contacts.resistivity import is_straight, sweep_resistance
 from pipeline.core.local_fit import Estimate

@@ -8,6 +8,7 @@ import numpy as np
 
 from parsers.contacts import Resistances
 from parsers.measurements import Array, Flag, Measurement, Quantity
+from pipeline.analyses._wording import in_words
 from pipeline.analyses.contacts._readings import Readings, readings_of
 from pipeline.analyses.contacts._tlm_line import Geometry, TlmLine
 from pipeline.analysis import Skipped
@@ -100,9 +101,7 @@ def summary(sites: Sequence[Site]) -> Outcome:
             "stripe": site.place[0],
             "first_finger": site.place[1],
             **({} if site.line.objection else {name: site.values[name].value for name in listed}),
-            "site_verdict": site.line.objection.code.replace("_", " ")
-            if site.line.objection
-            else None,
+            "site_verdict": in_words(site.line.objection.code) if site.line.objection else None,
         }
         for site in sites
     ]
@@ -149,7 +148,7 @@ def _along(sites: Sequence[Site]) -> Chart:
 def _lost_sites(sites: Sequence[Site]) -> Iterator[Flag]:
     causes = Counter(site.line.objection.code for site in sites if site.line.objection)
     if lost := causes.total():
-        listed = ", ".join(f"{count} {code.replace('_', ' ')}" for code, count in causes.items())
+        listed = ", ".join(f"{count} {in_words(code)}" for code, count in causes.items())
         yield Flag(
             "sites_not_measurable",
             f"{lost} of {len(sites)} sites are not measurable ({listed}) and are left out, which "

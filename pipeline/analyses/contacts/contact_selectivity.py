@@ -7,7 +7,7 @@ import numpy as np
 
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import estimate_of, points
-from pipeline.analyses.losses._cell import passed_on
+from pipeline.analyses._wording import passed_on
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.core.contacts.selectivity import efficiency_contours, ideal_efficiency, selectivity
 from pipeline.results import Axis, Chart, Outcome, Result, Trace

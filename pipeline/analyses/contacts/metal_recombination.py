@@ -7,7 +7,7 @@ import numpy as np
 
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.analyses._curves import quantities
-from pipeline.analyses._wording import amount_of
+from pipeline.analyses._wording import amount_of, some_of
 from pipeline.analyses.contacts._readings import line_chart
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.local_fit import Estimate
@@ -107,11 +107,11 @@ def _flags(found: dict[str, Estimate]) -> Iterator[Flag]:
 
 
 def _doubts(samples: Sequence[Result]) -> Iterator[Flag]:
-    if names := list(dict.fromkeys(sample.sample for sample in samples if sample.warnings)):
+    if names := [sample.sample for sample in samples if sample.warnings]:
         yield Flag(
             "inputs_flagged",
-            f"The saturation currents of {', '.join(names[:6])}{' and others' * (len(names) > 6)} "
-            "carry warnings, and are on the line. Settle those first.",
+            f"The saturation currents of {some_of(names)} carry warnings, and are on the line. "
+            "Settle those first.",
         )
     if len({any(flag.code == "ideality_one" for flag in s.flags) for s in samples}) > 1:
         message = "Cells and wafers are on one line. Give each kind a variation of its own."

@@ -5,13 +5,9 @@ from functools import partial
 
 from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._device import temperature_of
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._keys import MetalKeys
-from pipeline.analyses.losses._cell import (
-    ELECTRICAL_RESULTS,
-    MeasuredCell,
-    measured_cells,
-    passed_on,
-)
+from pipeline.analyses.losses._cell import ELECTRICAL_RESULTS, MeasuredCell, measured_cells
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.diode import TwoDiode

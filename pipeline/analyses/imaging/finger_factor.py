@@ -6,14 +6,9 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity, Spectrum
-from pipeline.analyses._spectral import (
-    at,
-    companion,
-    corrected,
-    covered,
-    range_flags,
-    spectral_chart,
-)
+from pipeline.analyses._spectral import at, companion, covered, spectral_chart
+from pipeline.analyses._spectral_checks import range_flags
+from pipeline.analyses._spectral_corrections import corrected
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped

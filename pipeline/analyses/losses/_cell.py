@@ -1,6 +1,6 @@
 """A cell's measured I-V parameters, gathered from earlier results, and the diodes through them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -200,16 +200,3 @@ def stated(inputs: Inputs, name: str) -> Any:
     """Return what any measurement behind these results says of the wafer, as its thickness."""
     scans = (scan for result in inputs.all_results for scan in inputs.origins[result])
     return next(filter(None, (getattr(scan.conditions, name) for scan in scans)), None)
-
-
-def passed_on(results: Iterable[Result], *harmless: str) -> Iterator[Flag]:
-    """Warn once that results which this one rests on carry warnings."""
-    codes = {
-        f"{r.analysis} ({f.code})": None
-        for r in results
-        for f in r.warnings
-        if f.code not in harmless
-    }
-    if codes:
-        message = f"This rests on results with warnings: {', '.join(codes)}. Settle those first."
-        yield Flag("inputs_flagged", message)

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.analyses._spectral import spectral_chart
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._lbic_signal import choice_flags, global_spectra
-from pipeline.analyses.losses._cell import passed_on
 from pipeline.analyses.losses._infrared import Wafer, escape_of, is_silicon
 from pipeline.analysis import Inputs, Section
 from pipeline.core.losses import current

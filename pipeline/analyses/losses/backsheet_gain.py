@@ -9,8 +9,8 @@ import numpy as np
 from parsers.contacts import GapSeries
 from parsers.measurements import Array, Flag, Quantity
 from pipeline.analyses._curves import quantities
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._readings import NO_SPARE_POINT
-from pipeline.analyses.losses._cell import passed_on
 from pipeline.analyses.losses._gaps import SIZE_KEYS, GapKeys, edge_values, lengths_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.local_fit import Estimate

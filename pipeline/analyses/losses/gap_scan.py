@@ -8,7 +8,7 @@ import numpy as np
 from parsers.contacts import GapScan
 from parsers.images import Image
 from parsers.measurements import Array, Flag, Measurement, Quantity
-from pipeline.analyses._curves import explained
+from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import LbicKeys
 from pipeline.analyses.imaging._lbic_signal import signal_of
 from pipeline.analyses.imaging._preparation import ImagingSettings

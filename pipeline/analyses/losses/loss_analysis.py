@@ -8,6 +8,7 @@ import numpy as np
 
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import estimate_of, one_sun_results, suns_of
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._keys import MetalKeys
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analyses.losses._cell import (
@@ -16,7 +17,6 @@ from pipeline.analyses.losses._cell import (
     MeasuredCell,
     lacks_only_the_area,
     measured_cells,
-    passed_on,
 )
 from pipeline.analyses.losses._current_losses import LossSettings, Spectra, current_losses
 from pipeline.analyses.losses._infrared import SurfaceKeys, Wafer

@@ -5,7 +5,7 @@ from functools import partial
 
 from parsers.measurements import Quantity
 from pipeline.analyses._curves import one_sun_results, suns_of
-from pipeline.analyses.losses._cell import passed_on
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.losses._gaps import GapKeys, lengths_of
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.results import Outcome, Result

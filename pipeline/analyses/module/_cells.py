@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsers.measurements import Flag
-from pipeline.analyses.module._selection import number, outliers, some_of
+from pipeline.analyses._wording import in_words, some_of
+from pipeline.analyses.module._selection import number, outliers
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.results import Listing, Result
 
@@ -154,7 +155,8 @@ def _other_grids(cells: Sequence[Cell]) -> list[str | None]:
 
 
 def _doubt(cell: Cell) -> str | None:
-    parts = {"diagnosis": cell.findings, "light I-V": [f.code for f in cell.light.warnings]}
+    warnings = [in_words(flag.code) for flag in cell.light.warnings]
+    parts = {"diagnosis": cell.findings, "light I-V": warnings}
     return "; ".join(f"{what}: {some_of(codes)}" for what, codes in parts.items() if codes) or None
 
 

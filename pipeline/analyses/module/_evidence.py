@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses.module._selection import in_one_state, outliers, some_of, variation_of
+from pipeline.analyses._wording import in_words, some_of
+from pipeline.analyses.module._selection import in_one_state, outliers, variation_of
 from pipeline.errors import UsageError
 from pipeline.models.module import Measured, design_with_measurements
 from pipeline.results import Result
@@ -113,9 +114,9 @@ def _left_out(key: str, offered: Sequence[Result], kept: Sequence[Result]) -> It
 
 
 def _doubtful(key: str, results: Sequence[Result]) -> Flag:
-    codes = some_of(flag.code for result in results for flag in result.warnings)
+    codes = some_of(in_words(flag.code) for result in results for flag in result.warnings)
     return Flag(
         "doubtful_input_used",
-        f"{key} comes from {some_of(r.sources[0] for r in results)}, with the warning {codes}. "
+        f"{key} comes from {some_of(r.sources[0] for r in results)}, with a warning ({codes}). "
         "Check that result, and give the key or cell_to_module.leave_out if it is wrong.",
     )

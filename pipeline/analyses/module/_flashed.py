@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsers.measurements import Flag
-from pipeline.analyses.module._selection import known, number, some_of
+from pipeline.analyses._wording import some_of
+from pipeline.analyses.module._selection import known, number
 from pipeline.core.constants import ONE_SUN
 from pipeline.models import Design
 from pipeline.models.module import Measured

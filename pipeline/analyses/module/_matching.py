@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsers.measurements import Array, Flag
+from pipeline.analyses._wording import some_of
 from pipeline.analyses.module._cells import Cell, Pool
-from pipeline.analyses.module._selection import number, some_of
+from pipeline.analyses.module._selection import number
 from pipeline.core import diode
 from pipeline.core.diode import TwoDiode
 from pipeline.core.module.calibration import photocurrent_for

@@ -1,7 +1,7 @@
 """What choosing among a batch's results needs, whatever they measure."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -59,10 +59,3 @@ def outliers(values: Array, least_spread: float) -> np.ndarray:
     distance = np.abs(values - median)
     spread = max(SIGMA_PER_MAD * np.median(distance), least_spread * abs(median))
     return distance > _OUTLIER_SIGMAS * spread
-
-
-def some_of(names: Iterable[str], most: int = 4) -> str:
-    """Name a few of what may be thousands."""
-    distinct = list(dict.fromkeys(names))
-    more = len(distinct) - most
-    return ", ".join(distinct[:most]) + (f" and {more} more" if more > 0 else "")

@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
+from pipeline.analyses._wording import some_of
 from pipeline.analyses.module import _account, _cells, _inputs
 from pipeline.analyses.module._cells import Pool, is_of_a_cell, pool_cells
 from pipeline.analyses.module._evidence import Evidence
 from pipeline.analyses.module._flashed import flashed_modules
 from pipeline.analyses.module._matching import matched_cells
-from pipeline.analyses.module._selection import in_one_state, is_named, some_of
+from pipeline.analyses.module._selection import in_one_state, is_named
 from pipeline.analyses.module._settings import ModuleSettings, Tables
 from pipeline.analyses.module._size import Size, counted_twice, wafer_area
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
