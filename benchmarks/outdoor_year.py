@@ -22,7 +22,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from parsers.registry import formats
-from pipeline.processing import batches_to_analyze, quick_look
+from pipeline.processing import quick_look
+from pipeline.run.batch import batches_to_analyze
 from pipeline.runner import analyses
 from sample_data import outdoor
 

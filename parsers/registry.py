@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from parsers.decoding.text import is_in_a_code_page, looks_garbled
 from parsers.errors import NotAMeasurement, ReadError
 from parsers.measurements import Flag, Measurement
 from parsers.plugins import collect
 from parsers.source import Format, Hints, OnDisk, Source, cannot_open
-from parsers.text import is_in_a_code_page, looks_garbled
 
 MOST_FILE_BYTES = 100_000_000
 MOST_STREAMED_BYTES = 64_000_000_000

@@ -8,11 +8,11 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
+from parsers.decoding.tables import Row, Table, split_table
+from parsers.decoding.text import decode, split_lines
+from parsers.decoding.workbooks import Workbook
 from parsers.errors import ReadError, Unreachable
 from parsers.measurements import Measurement
-from parsers.tables import Row, Table, split_table
-from parsers.text import decode, split_lines
-from parsers.workbooks import Workbook
 
 CHANGED = "the file changed while it was being processed. Run again when it is complete."
 

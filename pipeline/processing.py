@@ -11,7 +11,7 @@ from pipeline.intake.files import FileRecord
 from pipeline.report.index import index_path, write_index
 from pipeline.report.page import report_path, write_report
 from pipeline.results import Result
-from pipeline.run.batch import Batch, batches_to_analyze  # noqa: F401
+from pipeline.run.batch import Batch
 from pipeline.run.changes import Change, changes
 from pipeline.run.execution import Executor, Progress, in_this_process
 from pipeline.run.inventory import take_inventory

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from parsers.text import decode, is_in_a_code_page, looks_garbled, split_lines
+from parsers.decoding.text import decode, is_in_a_code_page, looks_garbled, split_lines
 from pipeline.errors import UsageError
 
 Model = TypeVar("Model", bound=BaseModel)

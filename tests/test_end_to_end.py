@@ -5,7 +5,8 @@ import json
 import pytest
 
 from pipeline.glossary import term
-from pipeline.processing import batches_to_analyze, quick_look
+from pipeline.processing import quick_look
+from pipeline.run.batch import batches_to_analyze
 
 
 def results_of(*folders):

@@ -113,7 +113,7 @@ def _temperature_flags(design: Design) -> Iterator[Flag]:
     ]
     listed = f"; the defaults of {', '.join(defaults)} are for 25 °C" if defaults else ""
     yield Flag(
-        "j0_not_scaled",
+        reporting.UNSCALED_CURRENTS,
         f"{design.quoted(key)} does not scale the saturation currents, although J01 doubles "
         f"about every 4 K. Give those that hold at this temperature{listed}.",
         "warning" if defaults else "note",

@@ -7,7 +7,8 @@ import numpy as np
 
 from parsers.registry import read_source
 from parsers.source import Source
-from pipeline.processing import batches_to_analyze, quick_look
+from pipeline.processing import quick_look
+from pipeline.run.batch import batches_to_analyze
 from pipeline.runner import analyse_across_samples, analyse_sample
 from tests.support.folders import VT, make_folder
 

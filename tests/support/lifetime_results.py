@@ -1,6 +1,6 @@
 """Run the lifetime analysis on one flash."""
 
-from pipeline.analyses.lifetime import LifetimeSettings
+from pipeline.analyses.photoconductance.lifetime import LifetimeSettings
 from pipeline.runner import analyse_sample
 
 

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from parsers.endings import check_ending
+from parsers.decoding.endings import check_ending
+from parsers.decoding.tables import Row, Table
+from parsers.decoding.units import Unit, unit_as
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.exposure import AGEING_TABLE, EXPOSURE_LOG, dose_factor, time_factor, unit_letters
-from parsers.formats._spectra import is_missing
-from parsers.formats._table_blocks import Block, has_numbers, headed_blocks
-from parsers.formats._table_columns import position_of
-from parsers.formats._table_conditions import stated_conditions
+from parsers.formats.plain._table_blocks import Block, has_numbers, headed_blocks
+from parsers.formats.plain._table_columns import position_of
+from parsers.formats.plain._table_conditions import stated_conditions
+from parsers.formats.spectra._spectra import is_missing
 from parsers.measurements import Array, Conditions, Flag
 from parsers.source import Source
-from parsers.tables import Row, Table
-from parsers.units import Unit, unit_as
 
 TIMES = ("hours", "total_hours", "interval")
 RESULTS = ("voc", "isc", "jsc", "pmp", "ff", "efficiency", "j0_total", "j0_per_side", "tau")

@@ -7,12 +7,12 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from parsers.decoding.units import parse_unit, split_heading, unit_as
 from parsers.errors import ReadError
-from parsers.formats._headings import parse_heading, words_of
-from parsers.formats._table_blocks import Block
-from parsers.formats._table_columns import position_of
+from parsers.formats.plain._headings import parse_heading, words_of
+from parsers.formats.plain._table_blocks import Block
+from parsers.formats.plain._table_columns import position_of
 from parsers.source import Hints
-from parsers.units import parse_unit, split_heading, unit_as
 
 LENGTHS = ("distance", "diameter", "length", "cell_gap", "string_gap", "position")
 COLUMN_KEYS = (

@@ -15,12 +15,12 @@ from parsers.contacts import (
     PeakTable,
     Resistances,
 )
+from parsers.decoding.tables import Row
 from parsers.errors import ReadError
-from parsers.formats._spectra import read_pairs
-from parsers.formats._table_blocks import Block
 from parsers.formats.contacts._columns import Column
+from parsers.formats.plain._table_blocks import Block
+from parsers.formats.spectra._spectra import read_pairs
 from parsers.measurements import Array, Flag, Measurement
-from parsers.tables import Row
 
 RESISTANCE_KINDS = {"distance": "tlm", "diameter": "cox_strack", "length": "line_resistance"}
 KINDS = (*RESISTANCE_KINDS.values(), "xrd", "gap_series", "gap_scan")

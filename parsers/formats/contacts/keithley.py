@@ -8,9 +8,9 @@ import numpy as np
 
 from parsers.contacts import ContactSweeps
 from parsers.errors import ReadError
-from parsers.formats import plain_table
 from parsers.formats.contacts import table
 from parsers.formats.contacts._layouts import RESISTANCE_KINDS
+from parsers.formats.plain import plain_table
 from parsers.measurements import Measurement
 from parsers.source import Format, Source
 

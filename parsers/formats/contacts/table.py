@@ -8,19 +8,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from parsers.endings import check_ending
+from parsers.decoding.endings import check_ending
+from parsers.decoding.tables import Row, Table
+from parsers.decoding.units import unit_as
 from parsers.errors import NeedsSidecar, ReadError
-from parsers.formats._headings import words_of
-from parsers.formats._table_blocks import Block, has_numbers, headed_blocks
-from parsers.formats._table_columns import position_of
-from parsers.formats._table_conditions import names_a_sample, stated_conditions
 from parsers.formats.contacts._columns import Column, columns_of, named_columns, usual_key
 from parsers.formats.contacts._layouts import FINGER_PAIR, KINDS, Layout, layouts_of, measurement_of
-from parsers.formats.plain_table import DOCUMENTS, tables_of
+from parsers.formats.plain._headings import words_of
+from parsers.formats.plain._table_blocks import Block, has_numbers, headed_blocks
+from parsers.formats.plain._table_columns import position_of
+from parsers.formats.plain._table_conditions import names_a_sample, stated_conditions
+from parsers.formats.plain.plain_table import DOCUMENTS, tables_of
 from parsers.measurements import Measurement
 from parsers.source import Format, Hints, Source
-from parsers.tables import Row, Table
-from parsers.units import unit_as
 
 _XY_SUFFIXES = (".xy", ".xye")
 # Most files are turned away by this, before they are split into cells.

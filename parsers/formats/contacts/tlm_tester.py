@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from parsers.contacts import Resistances
-from parsers.endings import cut_off, line_end_flags
+from parsers.decoding.endings import cut_off, line_end_flags
+from parsers.decoding.tables import Row
 from parsers.errors import ReadError
-from parsers.formats._spectra import words
-from parsers.formats.plain_table import DOCUMENTS
+from parsers.formats.plain.plain_table import DOCUMENTS
+from parsers.formats.spectra._spectra import words
 from parsers.measurements import Array, Flag
 from parsers.source import Format, Source
-from parsers.tables import Row
 
 _FIELDS = (3, 4, 9, 10, 11)  # two fingers, voltage, current, resistance
 _READING = re.compile(r"rdata[^\n]*?([,;\t][^,;\t\n]*){6}")

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from parsers.endings import check_ending, cut_off
+from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.numbers import is_number
+from parsers.decoding.tables import Row, Table, split_table
 from parsers.errors import ReadError
 from parsers.measurements import Array, Flag
-from parsers.numbers import is_number
 from parsers.source import Source
-from parsers.tables import Row, Table, split_table
 
 _MISSING = re.compile(
     r"|[+-]?(nan|inf(inity)?)|#?n/?a|#nv|#[a-z/0]+[!?]|ud\.|-+|null|none", re.IGNORECASE

@@ -9,12 +9,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from parsers.endings import cut_off
+from parsers.decoding.endings import cut_off
+from parsers.decoding.units import Unit, parse_unit, unit_as
 from parsers.errors import ReadError
 from parsers.images import IMAGE_KINDS, Frame, Image
 from parsers.measurements import Flag
 from parsers.source import Source
-from parsers.units import Unit, parse_unit, unit_as
 
 MOST_PIXELS = 64_000_000
 MOST_FRAMES = 1_000_000

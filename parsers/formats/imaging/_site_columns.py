@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from parsers.decoding.units import split_heading
 from parsers.errors import ReadError
-from parsers.units import split_heading
 
 _AXIS = re.compile(r"(?:(?:point|pos|position|stage)[\W_]*)?([xy])(?:[\W_]*(?:pos|position))?")
 _WAVELENGTH = re.compile(r"(?<![\d.])(\d{3,4}(?:\.\d+)?)[ _]?nm(?![a-z])", re.IGNORECASE)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from parsers.endings import cut_off
+from parsers.decoding.endings import cut_off
 from parsers.errors import ReadError
 from parsers.formats.imaging._pixels import checked_shape, grey, raw_frames, require_bytes
 from parsers.images import Frame

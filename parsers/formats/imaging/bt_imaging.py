@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from parsers.endings import cut_off
+from parsers.decoding.endings import cut_off
+from parsers.decoding.tables import Row, Table
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.formats.imaging._grids import cell_value
 from parsers.measurements import Conditions, Flag, Measurement
 from parsers.source import Format, Source
-from parsers.tables import Row, Table
 
 TABLE_NAME = re.compile(r"meas_\w+\.txt", re.IGNORECASE)
 IMAGE_NAME = re.compile(r"\s*(\d{5,6})\s*-.*\.tiff?", re.IGNORECASE)

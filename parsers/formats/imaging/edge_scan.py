@@ -4,15 +4,15 @@ import re
 
 import numpy as np
 
-from parsers.endings import cut_off
+from parsers.decoding.endings import cut_off
+from parsers.decoding.numbers import is_number
+from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_comment, is_value
 from parsers.formats.imaging._pixels import micrometres
 from parsers.images import EdgeScan
 from parsers.measurements import Array
-from parsers.numbers import is_number
 from parsers.source import Format, Source
-from parsers.tables import Row
 
 _HEADINGS = re.compile(r"(.*\n){0,10}?\W{0,9}pixels?\W+counts\W+\d")
 _POSITION = re.compile(r"pixel|pos|dist|\bx\b", re.IGNORECASE)

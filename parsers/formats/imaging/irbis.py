@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from parsers.endings import cut_off
+from parsers.decoding.endings import cut_off
 from parsers.errors import ReadError
 from parsers.formats.imaging._grids import ending_flags, grid
 from parsers.formats.imaging._pixels import (

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parsers.endings import cut_off
+from parsers.decoding.endings import cut_off
 from parsers.errors import NotAMeasurement, ReadError
 from parsers.formats.imaging._names import with_name_conditions
 from parsers.formats.imaging._pixels import checked_shape, grey, stack, stated_kind

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from parsers.decoding.tables import split_table
 from parsers.errors import ReadError
 from parsers.formats.imaging._grids import ending_flags, grid
 from parsers.formats.imaging._pixels import value_unit
@@ -9,7 +10,6 @@ from parsers.formats.imaging._site_columns import column_of
 from parsers.formats.imaging._sites import Channel, site_scans
 from parsers.measurements import Measurement
 from parsers.source import Format, Source
-from parsers.tables import split_table
 
 _X, _Y = "point.x[mm]", "point.y[mm]"
 _KINDS = ("lbic", "lbic_reflectance")

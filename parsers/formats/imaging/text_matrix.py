@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parsers.endings import cut_off
+from parsers.decoding.endings import cut_off
+from parsers.decoding.tables import Row, split_table
 from parsers.errors import ReadError
 from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_data, is_value
 from parsers.formats.imaging._names import with_name_conditions
@@ -13,7 +14,6 @@ from parsers.formats.imaging._pixels import micrometres, pixel_size, single, sta
 from parsers.images import IMAGE_KINDS, Image
 from parsers.measurements import Array, Flag
 from parsers.source import Format, Source
-from parsers.tables import Row, split_table
 
 _SUFFIXES = ("", ".txt", ".csv", ".tsv", ".dat", ".asc")
 _OPENING_LINES = 60

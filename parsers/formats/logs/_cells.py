@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from parsers.decoding.numbers import AmbiguousNumber, parse_number
+from parsers.decoding.text import split_lines
 from parsers.errors import ReadError
 from parsers.measurements import Array
-from parsers.numbers import AmbiguousNumber, parse_number
 from parsers.source import Source
-from parsers.text import split_lines
 
 Block = dict[int, Any]
 

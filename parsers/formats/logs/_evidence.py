@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from parsers.decoding.numbers import is_number
 from parsers.formats.logs._layout import TIME_KEYS, Layout
 from parsers.formats.logs._names import meaning_of, words_of
 from parsers.logs import AIR, HORIZONTAL, IRRADIANCE, ISC, LOG, MODULE, PMP, VOC, WIND
 from parsers.measurements import Array
-from parsers.numbers import is_number
 from parsers.source import Hints
 
 _INDOORS = {"uv", "uva", "uvb", "dose", "lamp", "chamber", "exposure", "flash", "wavelength"}

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from parsers.decoding.numbers import is_number
+from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.logs._names import (
     Meaning,
@@ -14,8 +16,6 @@ from parsers.formats.logs._names import (
 )
 from parsers.formats.logs._stamps import TimeColumns, find_time
 from parsers.logs import IRRADIANCE, MODULE, OF_A_MODULE, Channel
-from parsers.numbers import is_number
-from parsers.tables import Row, Table
 
 Columns = Mapping[str, str | int]
 

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from parsers.endings import possibly_cut_off
+from parsers.decoding.endings import possibly_cut_off
+from parsers.decoding.tables import Table, split_table
+from parsers.decoding.text import decode, split_lines
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.formats.logs._cells import (
     Block,
@@ -37,8 +39,6 @@ from parsers.logs import (
 )
 from parsers.measurements import Array, Flag
 from parsers.source import Source
-from parsers.tables import Table, split_table
-from parsers.text import decode, split_lines
 
 _HEAD_BYTES = 32_768
 _MOST_MODULES = 200

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
+from parsers.decoding.numbers import is_number
+from parsers.decoding.tables import Table
 from parsers.errors import NeedsSidecar, ReadError
-from parsers.formats import plain_table
 from parsers.formats.logs._evidence import is_outdoors, is_time_series
 from parsers.formats.logs._layout import find_layout
 from parsers.formats.logs._names import meaning_of
 from parsers.formats.logs._reading import NO_TIME, head_table, needs_columns
+from parsers.formats.plain import plain_table
 from parsers.logs import WIND, Log
-from parsers.numbers import is_number
 from parsers.source import Format, Source
-from parsers.tables import Table
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _MOST_TITLE_ROWS = 20

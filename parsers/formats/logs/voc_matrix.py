@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parsers.endings import check_ending
+from parsers.decoding.endings import check_ending
+from parsers.decoding.numbers import is_number
+from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.formats.logs._names import Meaning, meaning_of, usual_unit
 from parsers.logs import ISC, MODULE, VOC, VOC_MATRIX, VocMatrix
-from parsers.numbers import is_number
 from parsers.source import Format, Source
-from parsers.tables import Row
 
 _BARE_TEMPERATURE = re.compile(r"^(t|temp|temperature)(?![a-z])", re.IGNORECASE)
 _WANTED = (MODULE, ISC, VOC)

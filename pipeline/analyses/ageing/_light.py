@@ -7,11 +7,11 @@ import numpy as np
 
 from parsers.exposure import DOSE, ExposureLog, LampSpectrum, exposure_in
 from parsers.measurements import Array, Flag, Measurement, Quantity, Spectrum
-from pipeline.analyses._spectral import at, companion, is_baseline
-from pipeline.analyses._spectral_checks import range_flags
-from pipeline.analyses._spectral_corrections import corrected
 from pipeline.analyses._wording import explained
 from pipeline.analyses.ageing._options import AgeingKeys, AgeingSettings
+from pipeline.analyses.spectra._spectral import at, companion, is_baseline
+from pipeline.analyses.spectra._spectral_checks import range_flags
+from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import AnalysisError
 from pipeline.core.ageing import exposure
 from pipeline.core.spectrum import Light

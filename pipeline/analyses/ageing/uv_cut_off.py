@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from parsers.measurements import Quantity, Spectrum
-from pipeline.analyses._spectral import is_baseline
-from pipeline.analyses._spectral_checks import range_flags
-from pipeline.analyses._spectral_corrections import corrected
+from pipeline.analyses.spectra._spectral import is_baseline
+from pipeline.analyses.spectra._spectral_checks import range_flags
+from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.ageing.exposure import cut_off_wavelength
 from pipeline.results import Outcome

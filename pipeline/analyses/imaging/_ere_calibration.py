@@ -8,7 +8,7 @@ import numpy as np
 from parsers.measurements import Flag, Measurement
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._ere_signal import EreKeys
-from pipeline.analyses.radiative_limit import jsc_and_voc, one_sun_curves
+from pipeline.analyses.spectra.radiative_limit import jsc_and_voc, one_sun_curves
 from pipeline.analysis import Inputs
 from pipeline.core.radiative import (
     RadiativeLimit,

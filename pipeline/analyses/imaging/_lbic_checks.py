@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from parsers.measurements import Array, Flag, Quantity
-from pipeline.analyses._spectral import spectral_chart
 from pipeline.analyses.imaging._lbic_calibration import (
     Stack,
     is_absolute,
 )
 from pipeline.analyses.imaging._lbic_globals import Globals
+from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.core.imaging.sr_lbic import (
     Rule,
     interpolated,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from parsers.images import Image
 from parsers.measurements import Flag
-from pipeline.analyses._spectral import RESPONSES, companion, eqe_of
 from pipeline.analyses.imaging._lbic_signal import choice_flags, curve_of, global_spectra
+from pipeline.analyses.spectra._spectral import RESPONSES, companion, eqe_of
 from pipeline.analysis import Inputs, Skipped
 from pipeline.core.imaging.sr_lbic import Curve, typical_silicon_eqe
 from pipeline.results import Result

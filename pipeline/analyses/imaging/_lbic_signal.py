@@ -6,10 +6,10 @@ import numpy as np
 
 from parsers.images import Image
 from parsers.measurements import Flag, Spectrum
-from pipeline.analyses._spectral import is_baseline
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import LbicKeys
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, name_of, prepare
+from pipeline.analyses.spectra._spectral import is_baseline
 from pipeline.analysis import AnalysisError, Inputs
 from pipeline.core.imaging.ribbon_search import active_level
 from pipeline.core.imaging.sr_lbic import Curve

@@ -26,7 +26,7 @@ from pipeline.analyses.imaging._ere_signal import (
 )
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, cell_of
 from pipeline.analyses.imaging._regions import Cell, region_masks, region_table
-from pipeline.analyses.radiative_limit import limit_values
+from pipeline.analyses.spectra.radiative_limit import limit_values
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.radiative import RadiativeLimit, efficiency_from_standard, voltage_change

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity, Spectrum
-from pipeline.analyses._spectral import at, companion, covered, spectral_chart
-from pipeline.analyses._spectral_checks import range_flags
-from pipeline.analyses._spectral_corrections import corrected
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import FingerKeys
+from pipeline.analyses.spectra._spectral import at, companion, covered, spectral_chart
+from pipeline.analyses.spectra._spectral_checks import range_flags
+from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.imaging.fingers import MetalShare, metal_share
 from pipeline.core.imaging.recycling import parabola_tilts, returned_share

@@ -8,7 +8,6 @@ import numpy as np
 
 from parsers.images import Image
 from parsers.measurements import Array, Flag, Quantity
-from pipeline.analyses._spectral import spectral_chart
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._kci_checks import scan_flags
 from pipeline.analyses.imaging._lbic import (
@@ -26,6 +25,7 @@ from pipeline.analyses.imaging._lbic_signal import (
     signal_of,
 )
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of
+from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.imaging.interconnector import LaminateScan, measure_laminate, solar_shares
 from pipeline.results import Axis, Chart, Listing, Map, Mark, Outcome, Result, Trace

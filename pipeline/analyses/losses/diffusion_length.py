@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Array, Flag, Quantity, Spectrum
-from pipeline.analyses._spectral import spectral_chart
-from pipeline.analyses._spectral_corrections import corrected
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._readings import line_chart
 from pipeline.analyses.losses._cell import stated
 from pipeline.analyses.losses._infrared import Escape, SurfaceKeys, Wafer, escape_of, is_silicon
+from pipeline.analyses.spectra._spectral import spectral_chart
+from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.grid.areas import base_saturation_current

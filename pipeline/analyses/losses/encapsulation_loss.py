@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Flag, Measurement, Quantity
-from pipeline.analyses._spectral import spectral_chart
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._lbic import FingerKeys
+from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Keys, Section, Skipped
 from pipeline.core.losses.laminate import encapsulation_error, encapsulation_loss
 from pipeline.core.spectrum import photocurrent

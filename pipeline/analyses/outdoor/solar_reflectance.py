@@ -5,9 +5,9 @@ from functools import partial
 from pydantic import Field
 
 from parsers.measurements import Flag, Spectrum
-from pipeline.analyses._spectral import is_baseline
-from pipeline.analyses._spectral_corrections import corrected
 from pipeline.analyses.outdoor._outcome import band_values
+from pipeline.analyses.spectra._spectral import is_baseline
+from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, Inputs, Job, Keys, Skipped
 from pipeline.core.outdoor.reflectance import (
     EARLIEST_END,

@@ -6,11 +6,18 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Conditions, Flag, Quantity, Spectrum
-from pipeline.analyses._spectral import RESPONSES, at, covered, eqe_of, of_the_sample, partners_of
-from pipeline.analyses._spectral_checks import efficiency_flags
 from pipeline.analyses._wording import explained
 from pipeline.analyses.spatial import _optics as optics
 from pipeline.analyses.spatial._optics import LightTrappingSettings, quantity
+from pipeline.analyses.spectra._spectral import (
+    RESPONSES,
+    at,
+    covered,
+    eqe_of,
+    of_the_sample,
+    partners_of,
+)
+from pipeline.analyses.spectra._spectral_checks import efficiency_flags
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.local_fit import Estimate
 from pipeline.core.optics.device import doped_layer

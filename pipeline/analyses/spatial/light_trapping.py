@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from parsers.measurements import Spectrum
-from pipeline.analyses._spectral import of_the_sample
 from pipeline.analyses.spatial import _optics as optics
 from pipeline.analyses.spatial._optics import LightTrappingSettings
+from pipeline.analyses.spectra._spectral import of_the_sample
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.results import Outcome
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.analyses.lifetime import LifetimeSettings
+from pipeline.analyses.photoconductance.lifetime import LifetimeSettings
 from pipeline.runner import analyse_sample
 from sample_data import ageing
 from tests.support import flash_model

@@ -8,7 +8,8 @@ from pipeline.core.losses import electrical
 from pipeline.core.losses.current import AVAILABLE_CURRENT
 from pipeline.core.spectrum import available_current
 from pipeline.glossary import term
-from pipeline.processing import batches_to_analyze, quick_look
+from pipeline.processing import quick_look
+from pipeline.run.batch import batches_to_analyze
 from tests.support.contact_files import (
     cell_files,
     curve,

@@ -4,7 +4,7 @@ import pytest
 
 from parsers.registry import read_file
 from pipeline.glossary import term
-from pipeline.processing import batches_to_analyze
+from pipeline.run.batch import batches_to_analyze
 from pipeline.runner import analyse_across_samples
 from sample_data import outdoor
 from tests.support.outdoor_logs import (

@@ -1,0 +1,96 @@
+"""Signs that a text file is cut off."""
+
+import re
+from collections.abc import Sequence
+
+from parsers.decoding.tables import Row
+from parsers.errors import ReadError
+from parsers.measurements import Flag
+from parsers.source import Source
+
+_ROWS_COMPARED = 8
+_FEWEST_COMPARED = 2
+_FULL_PRECISION = 7  # significant digits, as of a float in single precision
+
+
+def cut_off(evidence: str) -> ReadError:
+    """Return the error for a file that is cut off; ``evidence`` says how it shows."""
+    return ReadError(f"{evidence}, so the file is cut off. Copy it from the instrument again.")
+
+
+def possibly_cut_off(evidence: str) -> Flag:
+    """Return the warning for a file that may be cut off; ``evidence`` says how it shows."""
+    return Flag(
+        "possibly_cut_off",
+        f"{evidence}, so the file may be cut off. Compare it with the instrument's copy.",
+    )
+
+
+def lacks_line_end(row: Row) -> Flag:
+    """Return the warning for a last line that the instrument would have ended."""
+    return possibly_cut_off(f"Line {row.line} lacks the line end that the instrument writes")
+
+
+def check_ending(
+    source: Source, rows: Sequence[Row], *, always_ends_line: bool
+) -> tuple[Flag, ...]:
+    """Look for a cut in the last of the data ``rows``. A cut between rows cannot show here.
+
+    Parameters
+    ----------
+    always_ends_line
+        The instrument ends its last line, so a missing line end earns a warning, unless the row
+        is plainly whole.
+
+    Raises
+    ------
+    ReadError
+        The file stops, with no line end, in a row with fewer cells than the one before it, or in
+        a number with fewer digits than a column of fixed format has.
+    """
+    if not rows or not source.stops_in(rows[-1]):
+        return ()
+    *earlier, last = rows[-_ROWS_COMPARED - 1 :]
+    if earlier and len(last.cells) < len(earlier[-1].cells):
+        raise cut_off(
+            f"line {last.line} stops after {len(last.cells)} of {len(earlier[-1].cells)} columns"
+        )
+    column = len(last.cells) - 1
+    tails = {_tail_length(row.cell(column)) for row in earlier}
+    is_sure = len(earlier) == _ROWS_COMPARED
+    # A few numbers that were typed by hand often agree in having one decimal, seldom in more.
+    is_likely = len(earlier) >= _FEWEST_COMPARED and min(tails) > len(".0")
+    if (is_sure or is_likely) and len(tails) == 1 and _tail_length(last.cells[column]) < min(tails):
+        evidence = f"ine {last.line} has no line end and its last number is shorter than the others"
+        if always_ends_line and is_sure:
+            raise cut_off(f"l{evidence}")
+        return (possibly_cut_off(f"L{evidence}"),)
+    return line_end_flags(source, rows) if always_ends_line else ()
+
+
+def line_end_flags(source: Source, rows: Sequence[Row]) -> tuple[Flag, ...]:
+    """Warn if the text stops in the last of ``rows``, which may have lost some characters."""
+    if not rows or not source.stops_in(rows[-1]) or _is_whole(source, rows):
+        return ()
+    return (lacks_line_end(rows[-1]),)
+
+
+def _is_whole(source: Source, rows: Sequence[Row]) -> bool:
+    """Say whether the last row has all its cells, and its last cell all its characters."""
+    *earlier, last = rows[-_ROWS_COMPARED - 1 :]
+    if len(earlier) < _ROWS_COMPARED or len(last.cells) != len(earlier[-1].cells):
+        return False
+    if source.lines[-1].endswith(("\t", ";")):
+        return True
+    cell, above = last.cells[-1], [row.cell(len(last.cells) - 1) for row in earlier]
+    if {_tail_length(other) for other in above} == {_tail_length(cell)} != {0}:
+        return True
+    # Without trailing zeros, a number is whole if it has as many digits as the longest before it.
+    digits = [len(re.sub(r"\D", "", other).lstrip("0")) for other in (cell, *above)]
+    is_plain = not re.search("[eEdD]", "".join((cell, *above)))
+    return is_plain and digits[0] >= max(*digits, _FULL_PRECISION)
+
+
+def _tail_length(cell: str) -> int:
+    """Count the characters from the decimal mark on."""
+    return len(re.sub(r"^[^.,]*", "", cell))

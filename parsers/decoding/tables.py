@@ -1,0 +1,199 @@
+"""Lines to rows of cells and numbers, whatever the separator and decimal mark."""
+
+import csv
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from parsers.decoding.numbers import AmbiguousNumber, decimal_mark, is_number, parse_number
+from parsers.errors import ReadError
+from parsers.measurements import Array
+
+_Item = TypeVar("_Item")
+
+# In order of precedence: a comma is the separator only where it cannot be the decimal mark.
+_SEPARATORS = ("\t", ";", "|", " ", ",")
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[\s;,]*', re.IGNORECASE)
+_PROBE_HEAD, _PROBE_SPREAD, _PROBE_WIDTH = 20, 50, 2000
+# A line of nothing but numbers outvotes this many header lines, which may be punctuated anyhow.
+_DATA_LINE_VOTES = 10.0
+_NUMBERS_AND_SPACE = re.compile(r"[0-9eE+\-−.,\s]+")
+_PLAIN_CELLS = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
+
+
+class Row(NamedTuple):
+    """A row that is not blank: its line number from 1, and its trimmed cells."""
+
+    line: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        """Return a cell, or "" past the row's end."""
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a text file or a worksheet, without blank rows and trailing empty cells.
+
+    ``decimal`` is "" if the numbers leave it open. ``separator`` is " " for any white space, and
+    "" for a worksheet.
+    """
+
+    rows: Sequence[Row]
+    decimal: str = "."
+    sheet: str = ""
+    separator: str = ""
+
+    def number(self, cell: str) -> float | None:
+        """Return the finite number in a cell, or None if it holds anything else.
+
+        Raises ReadError for a number like 1,234 whose mark may separate thousands: taking it
+        for text would end the data there without a word.
+        """
+        try:
+            return parse_number(cell, self.decimal)
+        except AmbiguousNumber:
+            row = next((row for row in self.rows if cell in row.cells), None)
+            raise ReadError(
+                f"{self.place(row) + ': ' if row else ''}the {cell[-4]!r} in {cell!r} may be a "
+                "decimal mark or a thousands separator. Save the file with one decimal mark and "
+                "without thousands separators."
+            ) from None
+
+    def columns(self, rows: Sequence[Row], indices: Sequence[int]) -> Array:
+        """Return the numbers of ``rows``, one array row per index, NaN for an empty cell.
+
+        Raises ReadError, with the line, for a cell that holds anything else.
+        """
+        return np.array([self._column(rows, index) for index in indices], dtype=float)
+
+    def place(self, row: Row) -> str:
+        """Name a row for a message."""
+        return f"sheet {self.sheet}, row {row.line}" if self.sheet else f"line {row.line}"
+
+    def _column(self, rows: Sequence[Row], index: int) -> list[float]:
+        cells = [cells[index] if index < len(cells) else "" for _, cells in rows]
+        # Of these characters, float accepts what `number` does, several times as fast.
+        if self.decimal and _PLAIN_CELLS[self.decimal].fullmatch("".join(cells)):
+            with suppress(ValueError):
+                values = [float(cell.replace(",", ".") or "nan") for cell in cells]
+                if math.inf not in map(abs, values):
+                    return values
+        return [self._cell_value(row, index) for row in rows]
+
+    def _cell_value(self, row: Row, index: int) -> float:
+        cell = row.cell(index)
+        value = self.number(cell) if cell else math.nan
+        if value is None:
+            raise ReadError(
+                f"{self.place(row)}, column {index + 1}: {cell[:40]!r} is not a number. "
+                "Correct it, or export the file again."
+            )
+        return value
+
+
+def split_table(lines: Sequence[str]) -> Table:
+    """Split lines into cells, finding the separator and the decimal mark from the numbers.
+
+    Raises ReadError if commas serve as both.
+    """
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
+    if numbered and (declared := _DECLARED_SEPARATOR.fullmatch(numbered[0][1])):
+        separator, numbered = declared[1], numbered[1:]
+    else:
+        separator = _find_separator([line[:_PROBE_WIDTH] for _, line in probe(numbered)])
+    rows = [Row(number, cells) for number, line in numbered if (cells := _split(line, separator))]
+    probed = probe(rows)
+    if separator == ",":
+        _refuse_split_decimals(rows, probed)
+    decimal = decimal_mark([row.cells[:_PROBE_WIDTH] for row in probed], separator)
+    return Table(rows, decimal, separator=separator)
+
+
+def probe(items: Sequence[_Item]) -> list[_Item]:
+    """Return the first items and an even spread of the rest, enough to tell a file's habits."""
+    return [*items[:_PROBE_HEAD], *items[_PROBE_HEAD :: len(items) // _PROBE_SPREAD + 1]]
+
+
+def _split(line: str, separator: str) -> list[str]:
+    parts = _split_quoted(line, separator) if '"' in line else None
+    if parts is None:
+        parts = line.split(None if separator == " " else separator)
+    cells = list(map(str.strip, parts))
+    while cells and not cells[-1]:
+        cells.pop()
+    if separator == "\t" and " " in line and _is_spaced_numbers(line, cells):
+        return line.split()
+    return cells
+
+
+def _is_spaced_numbers(line: str, cells: list[str]) -> bool:
+    """Say whether a line of a tab-separated file was typed with spaces between its numbers."""
+    if not _NUMBERS_AND_SPACE.fullmatch(line) or all(map(is_number, filter(None, cells))):
+        return False
+    return all(map(is_number, line.split()))
+
+
+def _split_quoted(line: str, separator: str) -> list[str] | None:
+    """Return None for a stray quote, which must not swallow the cells after it."""
+    line = " ".join(line.split()) if separator == " " else line.rstrip(" ")
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+    except (csv.Error, ValueError):
+        return None
+
+
+def _find_separator(lines: Sequence[str]) -> str:
+    votes: dict[str, float] = defaultdict(float)
+    for line in lines:
+        separator, weight = _vote(line)
+        votes[separator] += weight
+    return max(_SEPARATORS, key=votes.__getitem__)
+
+
+def _vote(line: str) -> tuple[str, float]:
+    """Return the separator that makes the most of a line's cells numbers, and how sure that is."""
+    best, best_share = "\t", -1.0
+    for separator in _SEPARATORS:
+        if separator not in line and (separator != " " or "\t" not in line):
+            continue
+        cells = [cell for cell in _split(line, separator) if cell]
+        if not cells:
+            return separator, 0.0
+        is_single = len(cells) == 1
+        if is_single and (separator == " " or cells[0] == line.strip('" ')):
+            continue  # indentation, or a separator within quotes
+        share = sum(map(is_number, cells)) / len(cells)
+        if share == 1:
+            return separator, 1.0 if is_single else _DATA_LINE_VOTES
+        # Words are spaced in any file, so white space needs numbers to show for it.
+        share = share - 0.01 if separator == " " else share
+        if share > best_share:
+            best, best_share = separator, share
+    if best_share == -1:
+        return best, 0.0
+    return best, max(best_share, 0.0) / 2 if best == " " else best_share + 0.25
+
+
+def _refuse_split_decimals(rows: Sequence[Row], probed: Sequence[Row]) -> None:
+    """Catch 0,5,1,25 under two headings, which would read as four columns of integers."""
+    if any("." in cell and is_number(cell) for row in probed for cell in row.cells):
+        return
+    for heading, row in pairwise(rows):
+        if len(row.cells) > 2 and all(map(is_number, row.cells)):
+            is_heading = len(heading.cells) > 1 and not any(map(is_number, heading.cells))
+            if is_heading and len(heading.cells) < len(row.cells):
+                raise ReadError(
+                    f"line {row.line} has {len(row.cells)} numbers under {len(heading.cells)} "
+                    "headings, so commas seem to be both separator and decimal mark. Save the "
+                    "file with semicolons or tabs between the columns."
+                )
+            return

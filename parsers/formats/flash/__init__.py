@@ -1,0 +1,3 @@
+"""Readers of Sinton's lifetime and Suns-Voc files."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Readers of I-V testers' files."""
+
+__all__: list[str] = []

@@ -1,0 +1,216 @@
+"""From two columns of a plain table to an I-V curve or a spectrum."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from parsers.decoding.endings import check_ending
+from parsers.decoding.tables import Row
+from parsers.errors import ReadError
+from parsers.formats.iv._iv import FEWEST_POINTS, require_points
+from parsers.formats.iv._iv_conventions import kind_from_data, orient
+from parsers.formats.plain._headings import FRACTIONS, SPECTRAL, mode_of, parse_heading
+from parsers.formats.plain._table_blocks import Block
+from parsers.formats.plain._table_columns import Pair
+from parsers.formats.plain._table_conditions import condition_column, names_a_sample
+from parsers.formats.plain._table_proposal import needs_sidecar
+from parsers.formats.spectra._spectra import make_spectrum, read_pairs
+from parsers.measurements import Array, Conditions, Flag, IVCurve, Measurement
+from parsers.source import Source
+
+_SCAN_HEADING = re.compile(
+    r"(curve|scan|sweep|run|mode|type|kind|direction|condition|name|id|messung)([ _]?(id|no|nr))?"
+)
+# A dimensionless column that peaks in this range makes sense as written, and not in per cent.
+# A column headed V alone also names its unit, which is believed up to a module's voltage.
+_MOST_BARE_VOLTS, _MOST_UNDER_V = 2.0, 90.0
+_PEAK_OF_A_FRACTION = (0.05, 1.2)
+_MOST_DRIFT_KELVIN = 3.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SunsVocCurve(IVCurve):
+    """Voc against intensity (kind "suns_voc_curve"): ``current`` holds suns, not amperes."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The rows and columns of one curve."""
+
+    block: Block
+    pair: Pair
+    rows: Sequence[Row]
+    label: str
+    conditions: Conditions
+    light_varies: bool
+
+
+def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> Iterator[Scan]:
+    """Yield the curve in two columns, or one for each name in a column such as "Cell"."""
+    rows = block.data_rows(pair.x.position, pair.y.position)
+    samples = [i for i, text in enumerate(block.names) if names_a_sample(text)]
+    keys = samples + [i for i, t in enumerate(block.names) if _SCAN_HEADING.fullmatch(t.lower())]
+    # A series of intensities or temperatures, one sweep below the other.
+    columns = _condition_columns(block, pair, rows)
+    keys += [index for index, field, values in columns if not _is_steady(field, values)]
+    # A column that differs in nearly every row counts the points; one with gaps is a remark.
+    keys = [
+        index
+        for index in keys
+        if all(row.cell(index) for row in rows)
+        and len({row.cell(index) for row in rows}) * FEWEST_POINTS <= len(rows)
+    ]
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    for names, group in groupby(rows, lambda row: tuple(row.cell(index) for index in keys)):
+        groups.setdefault(names, []).extend(group)
+    for names, own_rows in (groups or {(): []}).items():
+        own = replace(conditions, sample=names[0]) if names and keys[0] in samples else conditions
+        columns = _condition_columns(block, pair, own_rows)
+        stated: dict[str, Any] = {
+            field: float(np.median(values))
+            for _, field, values in columns
+            if _is_steady(field, values) and values.min() > 0
+        }
+        varies = any(f == "suns" and not _is_steady(f, values) for _, f, values in columns)
+        name = " ".join((label, *names)).strip()
+        yield Scan(block, pair, own_rows, name, replace(own, **stated), varies)
+
+
+def _condition_columns(
+    block: Block, pair: Pair, rows: Sequence[Row]
+) -> list[tuple[int, str, Array]]:
+    """Return the position, name and values of each condition that stands beside a sweep."""
+    columns = []
+    for index, heading in enumerate(block.headings if pair.x.heading.quantity == "voltage" else ()):
+        if index not in (pair.x.position, pair.y.position) and (found := condition_column(heading)):
+            numbers = replace(block, rows=list(rows)).numbers(index)
+            if numbers:
+                columns.append((index, found[0], found[1].convert(np.ravel(numbers))))
+    return columns
+
+
+def _is_steady(field: str, values: Array) -> bool:
+    allowed = _MOST_DRIFT_KELVIN if field == "temperature" else max(0.1 * values.max(), 0.005)
+    return bool(np.ptp(values) <= allowed)
+
+
+def lacks_unit(scan: Scan) -> bool:
+    """Say whether a unit would have to be guessed. A spelled-out ratio up to 1 needs none."""
+    x, y = scan.pair
+    if x.heading.scale is None:
+        return y.heading.scale is None or not _is_in_volts(scan)
+    if y.heading.scale is not None:
+        return False
+    is_spelled_out = len(scan.block.heading(y.position)) > 1
+    if y.heading.quantity not in FRACTIONS or y.heading.has_unit or not is_spelled_out:
+        return True
+    values = read_pairs(scan.block.table, scan.rows, x.position, y.position)[1]
+    return not _PEAK_OF_A_FRACTION[0] <= values.max(initial=0.0) <= _PEAK_OF_A_FRACTION[1]
+
+
+def _is_in_volts(scan: Scan) -> bool:
+    """Say whether a voltage without a unit is too small to be a curve's in millivolts."""
+    x, y = scan.pair
+    if x.heading.quantity not in ("voltage", "voc") or x.heading.has_unit:
+        return False
+    values = read_pairs(scan.block.table, scan.rows, x.position, y.position)[0]
+    highest = _MOST_UNDER_V if scan.block.heading(x.position) == "V" else _MOST_BARE_VOLTS
+    return bool(0 < np.abs(values).max(initial=0.0) <= highest)
+
+
+def measurement_of(source: Source, scan: Scan) -> Measurement:
+    """Read one curve into our units and signs."""
+    (x_position, x_heading), (y_position, y_heading) = scan.pair
+    ending = check_ending(source, scan.rows, always_ends_line=False)
+    x, y, flags = read_pairs(scan.block.table, scan.rows, x_position, y_position)
+    x, y = x * (x_heading.scale or 1.0), y * (y_heading.scale or 1.0)
+    flags += (*ending, *_unit_flags(scan))
+    if y_heading.quantity in SPECTRAL:
+        kind = y_heading.quantity
+        return make_spectrum(kind, x, y, flags, label=scan.label, conditions=scan.conditions)
+    require_points(x.size)
+    kind = _curve_kind(source, scan, x, y)
+    voltage, current, sign_flags = orient(kind, x, y)
+    return (SunsVocCurve if kind == "suns_voc_curve" else IVCurve)(
+        kind=kind,
+        label=scan.label,
+        conditions=replace(scan.conditions, suns=None) if kind == "dark_iv" else scan.conditions,
+        flags=flags + sign_flags,
+        voltage=voltage,
+        current=current,
+        is_density=y_heading.is_density,
+    )
+
+
+def without_duplicates(curves: Sequence[Measurement]) -> list[Measurement]:
+    """Keep a sweep once where the table gives it both as a current and as a density."""
+    kept: list[Measurement] = []
+    for curve in curves:
+        merged = _merged(kept[-1], curve) if kept else None
+        kept[len(kept) - bool(merged) :] = [merged or curve]
+    return kept
+
+
+def _merged(one: Measurement, other: Measurement) -> IVCurve | None:
+    if not (isinstance(one, IVCurve) and isinstance(other, IVCurve)):
+        return None
+    if one.is_density == other.is_density or not np.array_equal(one.voltage, other.voltage):
+        return None
+    current, density = (other, one) if one.is_density else (one, other)
+    if one.kind != other.kind or not density.current.any():
+        return None
+    area = float(current.current @ density.current / (density.current @ density.current))
+    if np.abs(current.current - area * density.current).max() >= 0.01 * np.ptp(current.current):
+        return None
+    if current.conditions.area is not None:
+        return current
+    message = f"The table's currents and current densities imply an area of {area:.4g} cm²."
+    return replace(
+        current,
+        conditions=replace(current.conditions, area=area),
+        flags=(*current.flags, Flag("area_from_columns", message, "note")),
+    )
+
+
+def _unit_flags(scan: Scan) -> Iterator[Flag]:
+    for position, heading in scan.pair:
+        text = scan.block.heading(position)
+        own = parse_heading(text)
+        if heading.scale is None and heading.quantity not in FRACTIONS:
+            message = f"The column {text!r} names no unit, and is read as volts by its range."
+            yield Flag("read_as_volts", message, "note")
+        elif heading.scale is None:
+            message = f"The column {text!r} is not marked as per cent, and is read as a fraction."
+            yield Flag("read_as_fraction", message, "note")
+        elif (
+            own and own.scale and (own.scale, own.is_density) != (heading.scale, heading.is_density)
+        ):
+            message = f"The sidecar's unit is used for the column {text!r}, not the heading's."
+            yield Flag("unit_overridden", message, "note")
+
+
+def _curve_kind(source: Source, scan: Scan, voltage: Array, current: Array) -> str:
+    stated = source.hints.kind or scan.pair.kind
+    if stated in ("isc_voc", "suns_voc_curve"):
+        return stated
+    if stated is None and scan.light_varies:
+        cause = "the intensity changes from row to row, so this may be a pseudo_iv curve."
+        raise needs_sidecar(source, scan.block, cause, [scan.pair])
+    seen, named = kind_from_data(voltage, current), mode_of(scan.label)
+    if stated is None:
+        stated = "pseudo_iv" if (named, seen) == ("pseudo_iv", "light_iv") else seen or named
+    if stated is None:
+        cause = "the data do not show whether this is a light or a dark curve."
+        raise needs_sidecar(source, scan.block, cause, [scan.pair])
+    if seen is not None and (seen == "dark_iv") != (stated == "dark_iv"):
+        who = "sidecar" if source.hints.kind else "heading"
+        found = "delivers no power" if seen == "dark_iv" else "delivers power, as a lit cell does"
+        raise ReadError(
+            f"the {who} calls column {scan.pair.y.position + 1} {stated}, but the curve {found}. "
+            "Correct the kind or the columns."
+        )
+    return stated

@@ -1,0 +1,125 @@
+"""Bentham BenWin+: named blocks of settings, then a counted spectrum."""
+
+import re
+from collections.abc import Sequence
+
+from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.tables import Row, Table
+from parsers.decoding.units import unit_as
+from parsers.errors import ReadError
+from parsers.formats.plain._headings import SPECTRAL, parse_heading
+from parsers.formats.spectra._spectra import (
+    make_spectrum,
+    opening_rows,
+    read_pairs,
+    sample_name,
+    words,
+)
+from parsers.measurements import Array, Conditions, Flag, Quantity, Spectrum
+from parsers.source import Format, Source
+
+_COUNT = "points in spectrum"
+_TYPE = "measurement type/units"
+# One electron per photon is 1.5 A/W at 1860 nm, so no photodiode reaches this.
+_HIGHEST_RESPONSIVITY = 2.0  # A/W
+_PER_CENT_EQE = Flag(
+    "eqe_labelled_responsivity",
+    "The header calls the values a responsivity in A/W, which they are too large to be. BenWin+ "
+    "labels EQE in per cent in this way, and they are read as that.",
+    "note",
+)
+
+
+def recognises(source: Source) -> bool:
+    return any(words(row).startswith("version: benwin") for row in opening_rows(source, "benwin"))
+
+
+def read(source: Source) -> list[Spectrum]:
+    table = source.table
+    lines = [words(row) for row in table.rows]
+    if f"{_COUNT} end" not in lines:
+        raise cut_off("the header stops before the data")
+    start = lines.index(f"{_COUNT} end") + 1
+    rows, head = table.rows[start:], table.rows[:start]
+    count = _count(table, _block(head, _COUNT), rows)
+    ending = check_ending(source, rows, always_ends_line=True)
+    names = [" ".join(row.cells) for row in _block(head, "spectrum names")] or [""]
+    if any(len(row.cells) != 1 + len(names) for row in rows[:1]):
+        raise ReadError(
+            f"the header names {len(names)} spectra, but {table.place(rows[0])} has "
+            f"{len(rows[0].cells)} columns. Save each spectrum in a file of its own."
+        )
+    entries = (" ".join(row.cells).partition(": ") for row in head if row.cells[0][:1].isalpha())
+    header = {key: value.strip() for key, _, value in entries if value}
+    stated = next((value for key, value in header.items() if key.casefold() == _TYPE), "")
+    spectra = []
+    for number, name in enumerate(names, 1):
+        wavelength, values, flags = read_pairs(table, rows, 0, number)
+        kind, factor, kind_flags = _quantity(stated, values)
+        recorded = {"points": Quantity(count, "1")} | _jsc(table, _block(head, "integrals"), number)
+        spectra.append(
+            make_spectrum(
+                kind,
+                wavelength,
+                values * factor,
+                flags + ending + kind_flags,
+                label=name if len(names) > 1 else "",
+                conditions=Conditions(sample=sample_name(name.removesuffix(f" {number}"))),
+                recorded=recorded,
+                header=header,
+            )
+        )
+    source.require_kind(*(spectrum.kind for spectrum in spectra))
+    return spectra
+
+
+def _block(rows: Sequence[Row], name: str) -> Sequence[Row]:
+    lines = [words(row) for row in rows]
+    if f"{name}:" not in lines or f"{name} end" not in lines:
+        return ()
+    return rows[lines.index(f"{name}:") + 1 : lines.index(f"{name} end")]
+
+
+def _count(table: Table, block: Sequence[Row], rows: Sequence[Row]) -> float:
+    count = table.number(block[0].cell(0)) if block else None
+    if count is None or len(rows) > count:
+        raise ReadError(
+            f"{len(rows)} rows follow the header, which POINTS IN SPECTRUM does not announce. "
+            "Export the file again, with one spectrum."
+        )
+    if len(rows) < count:
+        raise cut_off(f"{len(rows)} of the {count:.0f} points that the header announces are there")
+    return count
+
+
+def _quantity(stated: str, values: Array) -> tuple[str, float, tuple[Flag, ...]]:
+    heading = parse_heading(stated)
+    if heading is None or heading.quantity not in SPECTRAL or heading.scale is None:
+        raise ReadError(
+            f"the measurement type {stated[:60]!r} is no spectrum with a known unit. Copy the two "
+            "columns into a plain table, with headings that give quantity and unit."
+        )
+    peak = values.max(initial=0.0) * heading.scale
+    if heading.quantity == "responsivity" and peak > _HIGHEST_RESPONSIVITY:
+        return "eqe", 0.01, (_PER_CENT_EQE,)
+    return heading.quantity, heading.scale, ()
+
+
+def _jsc(table: Table, integrals: Sequence[Row], spectrum: int) -> dict[str, Quantity]:
+    for row in integrals:
+        found = re.fullmatch(rf"{spectrum}(?:[.,]0+)? .*? (\S+) [\d.,]+ (\D.*)", words(row))
+        value, unit = (
+            (table.number(found[1]), unit_as(found[2], "A/cm²")) if found else (None, None)
+        )
+        if value is not None and unit:
+            return {"jsc": Quantity(unit.convert(value), "A/cm²")}
+    return {}
+
+
+FORMAT = Format(
+    name="Bentham BenWin+",
+    description="Quantum efficiency and other spectra",
+    recognises=recognises,
+    read=read,
+    real_files="one EQE scan from BenWin+ 4.3",
+)

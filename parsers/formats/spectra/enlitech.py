@@ -1,0 +1,118 @@
+"""Enlitech EQE: scans six columns wide, stacked or side by side. The maker is inferred."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from parsers.decoding.endings import cut_off, line_end_flags
+from parsers.decoding.tables import Row, Table
+from parsers.errors import ReadError
+from parsers.formats.plain._headings import parse_heading
+from parsers.formats.spectra._spectra import make_spectrum, opening_rows, read_pairs
+from parsers.measurements import Flag, Quantity, Spectrum
+from parsers.source import Format, Source
+
+_WAVELENGTH = "lambda(nm)"
+_RECORDED = {"am1.5g": "jsc", "am1.5d": "jsc_am15d", "am0": "jsc_am0"}
+_SETTINGS_COLUMN = 4
+_SETTINGS_ROWS = 20
+
+
+def recognises(source: Source) -> bool:
+    rows = opening_rows(source, "am1.5g")
+    firsts = [_plain(row.cells[0]) for row in rows]
+    has_mode = any(_plain(cell) == "measuremode" for row in rows for cell in row.cells)
+    return "am1.5g" in firsts and (has_mode or {"am1.5d", _WAVELENGTH} <= set(firsts))
+
+
+def read(source: Source) -> list[Spectrum]:
+    source.require_kind("eqe")
+    table = source.table
+    rows = table.rows
+    tops = [i for i, row in enumerate(rows) if _plain(row.cells[0]) == "am1.5g"]
+    starts = [top - (top > 0 and _is_number_row(rows[top - 1])) for top in tops]
+    if len(rows[-1].cells) == 1 or not any(
+        _plain(r.cell(0)) == _WAVELENGTH for r in rows[tops[-1] :]
+    ):
+        raise cut_off(f"the last scan stops in {table.place(rows[-1])}")
+    spectra = []
+    for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
+        spectra += _side_by_side(table, rows[start:end], is_last=end == len(rows))
+    ending = line_end_flags(source, rows)
+    spectra[-1] = replace(spectra[-1], flags=spectra[-1].flags + ending)
+    if len({spectrum.label for spectrum in spectra}) < len(spectra):
+        spectra = [replace(s, label=f"{s.label} ({n})") for n, s in enumerate(spectra, 1)]
+    return spectra if len(spectra) > 1 else [replace(spectra[0], label="")]
+
+
+def _plain(cell: str) -> str:
+    return cell.casefold().replace(" ", "").replace(",", ".")
+
+
+def _is_number_row(row: Row) -> bool:
+    """Tell the row with the scans' numbers from the last data row of the scan above."""
+    return not row.cell(1) and not row.cell(7)
+
+
+def _side_by_side(table: Table, rows: Sequence[Row], *, is_last: bool) -> list[Spectrum]:
+    at = next((i for i, row in enumerate(rows) if _plain(row.cells[0]) == _WAVELENGTH), None)
+    if at is None:
+        raise ReadError(
+            f"the scan at {table.place(rows[0])} has no heading Lambda(nm). Export the file again."
+        )
+    columns = [i for i, cell in enumerate(rows[at].cells) if _plain(cell) == _WAVELENGTH]
+    spectra = [_scan(table, rows, at, column) for column in columns]
+    return [_checked_range(spectrum, is_last=is_last) for spectrum in spectra]
+
+
+def _scan(table: Table, rows: Sequence[Row], at: int, column: int) -> Spectrum:
+    heading = parse_heading(rows[at].cell(column + 1))
+    if heading is None or heading.quantity != "eqe" or heading.scale is None:
+        raise ReadError(
+            f"{table.place(rows[at])}, column {column + 2}: the heading should be EQE (%). "
+            "Export the file again."
+        )
+    recorded = {
+        name: Quantity(value * 1e-3, "A/cm²")
+        for row in rows[:at]
+        if (name := _RECORDED.get(_plain(row.cell(column))))
+        and (value := table.number(row.cell(column + 1))) is not None
+    }
+    key = column + _SETTINGS_COLUMN
+    header = {row.cell(key): row.cell(key + 1) for row in rows[:_SETTINGS_ROWS] if row.cell(key)}
+    number = rows[0].cell(column) if _is_number_row(rows[0]) else ""
+    wavelength, values, flags = read_pairs(table, rows[at + 1 :], column, column + 1)
+    return make_spectrum(
+        "eqe",
+        wavelength,
+        values * heading.scale,
+        flags,
+        label=f"scan {number}".strip(),
+        recorded=recorded,
+        header=header,
+    )
+
+
+def _checked_range(spectrum: Spectrum, *, is_last: bool) -> Spectrum:
+    """Compare the wavelengths with the range that the scan was set to."""
+    stated = next((text for key, text in spectrum.header.items() if _plain(key) == "wl-range"), "")
+    limits = re.fullmatch(r"(\d+)-(\d+)nm", _plain(stated))
+    wavelength = spectrum.wavelength
+    if not limits or max(map(int, limits.groups())) - wavelength[-1] < np.diff(wavelength).max():
+        return spectrum
+    evidence = f"{spectrum.label} was set to {stated} and stops at {wavelength[-1]:g} nm"
+    if is_last and spectrum.values[-1] > 0.1 * spectrum.values.max():
+        raise cut_off(evidence)
+    message = f"The {evidence}. It was stopped or the file is cut off: compare with the original."
+    return replace(spectrum, flags=(*spectrum.flags, Flag("scan_incomplete", message)))
+
+
+FORMAT = Format(
+    name="Enlitech EQE",
+    description="Quantum efficiency; scans stacked or side by side",
+    recognises=recognises,
+    read=read,
+    real_files="one file of two stacked scans; none side by side",
+)

@@ -1,0 +1,112 @@
+"""PerkinElmer UV WinLab ``.asc``: a header by position, then a counted spectrum."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.tables import Row
+from parsers.errors import ReadError
+from parsers.formats.spectra._spectra import (
+    ORDINATES,
+    make_spectrum,
+    opening_rows,
+    read_pairs,
+    sample_name,
+    words,
+)
+from parsers.measurements import Array, Conditions, Flag, Quantity, Spectrum
+from parsers.source import Format, Source
+
+_SIGNATURE = "pe uv"
+# Counted from the signature's line.
+_HEADER_LINES = {2: "Name", 3: "Date", 4: "Time", 7: "Operator", 11: "Model", 13: "Software"}
+# Counted from the line after #GR.
+_X_UNIT, _Y_UNIT, _POINTS, _MAXIMUM, _MINIMUM = 0, 1, 6, 8, 9
+
+
+def recognises(source: Source) -> bool:
+    return any(_is_signature(row) for row in opening_rows(source, _SIGNATURE))
+
+
+def read(source: Source) -> list[Spectrum]:
+    table = source.table
+    lines = [words(row) for row in table.rows]
+    if "#gr" not in lines or "#data" not in lines:
+        raise cut_off("the header stops before the data")
+    axes = table.rows[lines.index("#gr") + 1 : lines.index("#data")]
+    rows = table.rows[lines.index("#data") + 1 :]
+    kind, factor = _quantity(axes)
+    source.require_kind(kind)
+    count, maximum, minimum = table.columns([axes[i] for i in (_POINTS, _MAXIMUM, _MINIMUM)], [0])[
+        0
+    ]
+    if len(rows) < count:
+        raise cut_off(f"{len(rows)} of the {count:.0f} points that the header announces are there")
+    ending = check_ending(source, rows, always_ends_line=True)
+    wavelength, values, flags = read_pairs(table, rows, 0, 1)
+    first = next(row.line for row in table.rows if _is_signature(row))
+    header = {
+        _HEADER_LINES[row.line - first]: " ".join(row.cells)
+        for row in table.rows[:40]
+        if row.line - first in _HEADER_LINES
+    }
+    name = next((" ".join(row.cells) for row in table.rows[:8] if _is_file_name(row)), "")
+    spectrum = make_spectrum(
+        kind,
+        wavelength,
+        values * factor,
+        (*flags, *ending, *_disagreement(values, count, minimum, maximum)),
+        conditions=Conditions(sample=sample_name(name)),
+        recorded={
+            "points": Quantity(float(count), "1"),
+            "minimum": Quantity(float(minimum * factor), "1"),
+            "maximum": Quantity(float(maximum * factor), "1"),
+        },
+        header=header,
+    )
+    return [spectrum]
+
+
+def _is_signature(row: Row) -> bool:
+    return words(row).startswith(_SIGNATURE) and "spectrum" in words(row)
+
+
+def _is_file_name(row: Row) -> bool:
+    return words(row).endswith((".asc", ".sp", ".sample", ".raw"))
+
+
+def _quantity(axes: Sequence[Row]) -> tuple[str, float]:
+    if len(axes) <= _MINIMUM:
+        raise ReadError(
+            f"{len(axes)} lines stand between #GR and #DATA instead of {_MINIMUM + 1}. "
+            "Export the file again."
+        )
+    x_unit, y_unit = words(axes[_X_UNIT]), words(axes[_Y_UNIT])
+    if x_unit != "nm" or y_unit not in ORDINATES:
+        raise ReadError(
+            f"line {axes[0].line}: the axes are {y_unit[:20]!r} against {x_unit[:20]!r}. "
+            "Export %T, %R or A against nm."
+        )
+    return ORDINATES[y_unit]
+
+
+def _disagreement(values: Array, count: float, minimum: float, maximum: float) -> Iterator[Flag]:
+    if values.size == 0:
+        return
+    pairs = ((values.min(), minimum), (values.max(), maximum))
+    if values.size != count or not all(math.isclose(*p, rel_tol=1e-4, abs_tol=1e-4) for p in pairs):
+        yield Flag(
+            "header_disagrees",
+            f"The header announces {count:.0f} points from {minimum:g} to {maximum:g}; the file "
+            f"holds {values.size} from {values.min():g} to {values.max():g}. It was edited or "
+            "damaged: export it again.",
+        )
+
+
+FORMAT = Format(
+    name="PerkinElmer ASC",
+    description="Reflectance, transmittance or absorbance from UV WinLab",
+    recognises=recognises,
+    read=read,
+    real_files="four files, from a Lambda 950 and a Lambda 1050",
+)

@@ -1,0 +1,72 @@
+"""PV Measurements QEX10: quantum efficiency in per cent, and a footer with Jsc."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from parsers.decoding.endings import cut_off, lacks_line_end, possibly_cut_off
+from parsers.decoding.tables import Row
+from parsers.formats.spectra._spectra import make_spectrum, opening_rows, read_pairs, words
+from parsers.measurements import Conditions, Flag, Quantity, Spectrum
+from parsers.source import Format, Source
+
+_HEADINGS = "wl qe dsig"
+_END = "end data"
+_FADED = 0.1  # of the peak: a scan that ends above this has not passed the band edge
+
+
+def recognises(source: Source) -> bool:
+    return any(words(row).startswith(_HEADINGS) for row in opening_rows(source, "dsig"))
+
+
+def read(source: Source) -> list[Spectrum]:
+    source.require_kind("eqe")
+    table = source.table
+    start = next(i for i, row in enumerate(table.rows) if words(row).startswith(_HEADINGS))
+    column = [cell.casefold() for cell in table.rows[start].cells].index("wl")
+    rows = table.rows[start + 1 :]
+    end = next((i for i, row in enumerate(rows) if words(row) == _END), len(rows))
+    footer = _footer(rows[end + 1 :])
+    stops_in_data = bool(rows) and end == len(rows) and source.stops_in(rows[-1])
+    if stops_in_data and len(rows[-1].cells) < len(table.rows[start].cells):
+        raise cut_off(f"line {rows[-1].line} stops short, and no line {_END!r} follows")
+    wavelength, percent, flags = read_pairs(table, rows[:end], column, column + 1)
+    entries = {key.casefold(): value for key, value in footer.items()}
+    jsc = table.number(entries.get("jsc", ""))
+    spectrum = make_spectrum(
+        "eqe",
+        wavelength,
+        percent / 100,
+        flags,
+        conditions=Conditions(sample=entries.get("device id") or None),
+        recorded={} if jsc is None else {"jsc": Quantity(jsc * 1e-3, "A/cm²")},
+        header=footer,
+    )
+    return [replace(spectrum, flags=(*spectrum.flags, *_ending(source, spectrum, rows, end)))]
+
+
+def _footer(rows: Sequence[Row]) -> dict[str, str]:
+    parts = (" ".join(row.cells).partition(":") for row in rows)
+    return {key.strip(): value.strip() for key, colon, value in parts if colon}
+
+
+def _ending(source: Source, spectrum: Spectrum, rows: Sequence[Row], end: int) -> tuple[Flag, ...]:
+    """Judge the end of the text. Copies in a spreadsheet come without the footer."""
+    if source.workbook:
+        return ()
+    if end < len(rows):
+        is_last_entry = words(rows[-1]).startswith("device id")
+        return (
+            (lacks_line_end(rows[-1]),) if source.stops_in(rows[-1]) and not is_last_entry else ()
+        )
+    if spectrum.values[-1] > _FADED * spectrum.values.max():
+        raise cut_off(f"the scan stops at {spectrum.wavelength[-1]:g} nm without a line {_END!r}")
+    return (possibly_cut_off(f"The line {_END!r} and the footer are missing"),)
+
+
+FORMAT = Format(
+    name="PV Measurements QEX10",
+    description="Quantum efficiency, as text or copied into a workbook",
+    recognises=recognises,
+    read=read,
+    real_files="one scan, as text and as a workbook",
+)

@@ -1,0 +1,3 @@
+"""Light, dark and pseudo I-V curves, their diode fits and series resistance."""
+
+__all__: list[str] = []

@@ -1,0 +1,133 @@
+"""Isc, Voc, the maximum power point, fill factor and efficiency of a cell or a module."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Flag, IVCurve, Quantity
+from pipeline.analyses._curves import (
+    cells_of,
+    current_axis,
+    points,
+    quantities,
+    scaled,
+    to_amperes,
+    to_density,
+    voltage_axis,
+)
+from pipeline.analyses._device import NO_AREA
+from pipeline.analyses._wording import explained
+from pipeline.analyses.iv._light_iv_checks import plausibility_flags, sweep_flags
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.core.constants import ONE_SUN
+from pipeline.core.iv_parameters import IVParameters, iv_parameters
+from pipeline.core.local_fit import Estimate
+from pipeline.results import Chart, Outcome, Trace
+
+_ASSUMED_ONE_SUN = Flag(
+    "assumed_one_sun",
+    "No intensity is stated, so one sun (100 mW/cm²) is assumed. Otherwise give suns for this "
+    "file in sample.toml.",
+    "note",
+)
+_NO_CELL_COUNT = Flag(
+    "no_cell_count",
+    "The voltage is a module's, and its number of cells is not stated, so currents and current "
+    "densities cannot be turned into each other. Give cells_in_series in sample.toml.",
+    "note",
+)
+
+
+def _plan(inputs: Inputs) -> Iterator[Job]:
+    for curve in inputs.measurements(IVCurve, "light_iv"):
+        yield Job([curve], partial(_analyse, curve))
+
+
+def _analyse(curve: IVCurve) -> Outcome:
+    suns = 1.0 if curve.conditions.suns is None else curve.conditions.suns
+    if suns <= 0:
+        raise AnalysisError(
+            f"The intensity of this light curve is given as {suns:g} suns. Correct it, or give "
+            'kind = "dark_iv" in sample.toml.'
+        )
+    with explained():
+        found = iv_parameters(curve.voltage, curve.current)
+    values = _values(curve, found, suns)
+    flags = (*sweep_flags(curve, found), *plausibility_flags(curve, values), *_notes(curve))
+    # For the series resistance, in the curve's own unit: there is no Pmp in W without an area.
+    error = found.mpp.power.stderr if found.mpp else None
+    return Outcome(
+        values=values,
+        recorded=curve.recorded,
+        flags=flags,
+        charts=(_chart(curve, found),),
+        arrays={} if error is None else {"power_stderr": points(error)},
+    )
+
+
+def _values(curve: IVCurve, found: IVParameters, suns: float) -> dict[str, Quantity]:
+    amperes, density, cells = to_amperes(curve), to_density(curve), cells_of(curve)
+    mpp, area = found.mpp, curve.conditions.area
+    vmp, imp, power = (mpp.voltage, mpp.current, mpp.power) if mpp else (None, None, None)
+    pmp = scaled(power, amperes)
+    power_density = None
+    if density and cells:
+        power_density = scaled(power, density / cells)
+    elif area:
+        power_density = scaled(pmp, 1 / area)
+    temperature = curve.conditions.temperature
+    return quantities(
+        {
+            "isc": (scaled(found.isc, amperes), "A"),
+            "jsc": (scaled(found.isc, density), "A/cm²"),
+            "voc": (found.voc, "V"),
+            "imp": (scaled(imp, amperes), "A"),
+            "jmp": (scaled(imp, density), "A/cm²"),
+            "vmp": (vmp, "V"),
+            "pmp": (pmp, "W"),
+            "ff": (found.fill_factor, "1"),
+            "efficiency": (scaled(power_density, 1 / (suns * ONE_SUN)), "1"),
+            "suns": (Estimate(suns), "suns"),
+            "temperature": (Estimate(temperature) if temperature else None, "K"),
+        }
+    )
+
+
+def _notes(curve: IVCurve) -> Iterator[Flag]:
+    if curve.conditions.suns is None:
+        yield _ASSUMED_ONE_SUN
+    if cells_of(curve) is None:
+        yield _NO_CELL_COUNT
+    if curve.conditions.area is None and not curve.is_density:
+        yield NO_AREA
+
+
+def _chart(curve: IVCurve, found: IVParameters) -> Chart:
+    density = to_density(curve)
+    factor = density or 1.0
+    marks = [(0.0, found.isc.value)] if found.isc else []
+    marks += [(found.mpp.voltage.value, found.mpp.current.value)] if found.mpp else []
+    marks += [(found.voc.value, 0.0)] if found.voc else []
+    return Chart(
+        "Light I-V",
+        voltage_axis(float(curve.voltage.max())),
+        current_axis(density is not None, float(np.max(curve.current))),
+        (
+            Trace("Measured", curve.voltage, curve.current * factor),
+            Trace(
+                "Isc, maximum power, Voc",
+                points(*(voltage for voltage, _ in marks)),
+                points(*(current * factor for _, current in marks)),
+            ),
+        ),
+    )
+
+
+ANALYSIS = Analysis(
+    name="light_iv",
+    title="Light I-V",
+    version=3,
+    plan=_plan,
+    needs_measurements=("light_iv",),
+)

@@ -1,0 +1,290 @@
+"""Series resistance at the maximum power point, by every method that a sample's curves allow."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Flag, Quantity
+from pipeline.analyses._curves import (
+    cells_of,
+    current_axis,
+    one_sun_results,
+    points,
+    quantities,
+    scaled,
+    suns_of,
+    to_amperes,
+    to_density,
+    voltage_axis,
+    with_isc,
+)
+from pipeline.analyses._wording import amount_of, explained, in_words
+from pipeline.analyses.iv._rs_methods import (
+    Comparison,
+    Finding,
+    Light,
+    comparisons,
+    light_of,
+    temperature_difference,
+    volts_per_cell,
+)
+from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.iv_parameters import short_circuit_line
+from pipeline.core.local_fit import Estimate
+from pipeline.core.series_resistance import shortfall_by_shunt, with_bias
+from pipeline.results import Chart, Outcome, Result, Trace
+
+# In order of preference: the first three assume no diode model.
+_METHODS = {
+    "rs_pseudo_light": "the pseudo curve against the light curve",
+    "rs_two_intensities": "light curves at two intensities",
+    "rs_dark_light": "the dark curve against the light curve",
+    "rs_fill_factor": "the difference between pFF and FF",
+    "rs_fit": "the diode fit of the light curve",
+}
+_RECORDED = ("rs", "vmp_pseudo")
+_WARM = 1.0  # K
+_VOC_DRIFT = 0.002  # V/K, of one cell
+# One cell's voltages [V] that two instruments cannot be expected to match more closely.
+_VOC_NOTE, _VOC_WARNING, _SAME_DROP = 0.001, 0.005, 0.004
+_SAME_SHARE = 0.3
+_USUAL_FIT_RATIO = 3.0
+_SHUNT_SHORTFALL = 0.1
+# Warnings of the curves' own results that carry over to a resistance.
+_PASSED_ON = {
+    "hysteresis",
+    "stray_points",
+    "step_or_s_shape",
+    "implausible_jsc",
+    "implausible_ff",
+    "implausible_voc",
+    "no_transient_correction",
+    "strong_transient_correction",
+    "corrected_to_25_c",
+    "voltage_turns_back",
+}
+
+
+def _plan(inputs: Inputs) -> Iterator[Job]:
+    brightest = sorted(with_isc(inputs), key=suns_of)[-1:]
+    for result in one_sun_results(inputs) or brightest:
+        light = light_of(inputs, result)
+        if light is None:
+            yield Job([result], _no_working_point)
+            continue
+        found = comparisons(inputs, light)
+        fits = [r for r in inputs.results("two_diode") if inputs.measurement_of(r) is light.curve]
+        uses = [result, *(comparison.partner for comparison in found), *fits]
+        yield Job(uses, partial(_analyse, light, found, fits))
+
+
+def _no_working_point() -> Outcome:
+    raise Skipped("The light curve has no maximum power point. Sweep from 0 V to Voc.")
+
+
+def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result]) -> Outcome:
+    with explained():
+        findings = {c.name: finding for c in compared if (finding := c.compute())}
+    shortfall = _shunt_shortfall(light)
+    findings = {
+        name: replace(found, rs=with_bias(found.rs, shortfall * found.rs.value))
+        for name, found in findings.items()
+    }
+    if fits and (fitted := _from_fit(light, fits[0])):
+        findings["rs_fit"] = fitted
+    if not findings:
+        raise Skipped(
+            "One light curve does not give Rs here. Add a Suns-Voc or Isc-Voc curve, a light "
+            "curve at another intensity, or a dark curve, and their area if it is in densities."
+        )
+    used = [comparison for comparison in compared if comparison.name in findings]
+    warm = {c.name: k for c in used if abs(k := temperature_difference(light, c) or 0.0) > _WARM}
+    ranked = [name for name in _METHODS if name in findings]
+    shunted = shortfall > _SHUNT_SHORTFALL
+    # The fit models the shunt that biases the comparisons, so a sound fit is then the better one.
+    fit_is_sound = "rs_fit" in findings and not fits[0].warnings
+    best = "rs_fit" if shunted and fit_is_sound else min(ranked, key=lambda name: name in warm)
+
+    factor, unit = _unit(light)
+    values = {name: (findings[name].rs.scaled(factor), unit) for name in ranked}
+    voltages = {name: (v, "V") for f in findings.values() for name, v in f.voltages.items()}
+    amperes = to_amperes(light.curve)
+    is_string = unit != "Ω" and cells_of(light.curve) != 1
+    whole = scaled(findings[best].rs, 1 / amperes if amperes and is_string else None)
+    flags = (
+        Flag("rs_method", f"Rs is from {_METHODS[best]}.", "note"),
+        *_temperature_flags(light, warm),
+        *_method_flags(light, findings, best, fits),
+        *_agreement_flags(light, findings, best),
+        *([_shunt_flag(shortfall, best)] if shunted and ranked != ["rs_fit"] else []),
+        *_passed_on([light.result, *(c.partner for c in used if isinstance(c.partner, Result))]),
+    )
+    return Outcome(
+        values=quantities({"rs": values[best], **values, "rs_module": (whole, "Ω"), **voltages}),
+        recorded=_recorded(light, factor, unit),
+        flags=flags,
+        charts=_charts(light, findings),
+    )
+
+
+def _unit(light: Light) -> tuple[float, str]:
+    """Return the factor to one cell's Ω·cm², or else to Ω at the terminals, and that unit."""
+    density, cells = to_density(light.curve), cells_of(light.curve)
+    if density and cells:
+        return 1 / (density * cells), "Ω·cm²"
+    if light.curve.is_density:
+        raise Skipped("The curve is a module's. Give cells_in_series in sample.toml.")
+    return 1.0, "Ω"
+
+
+def _from_fit(light: Light, fit: Result) -> Finding | None:
+    factor, unit = _unit(light)
+    rs = fit.values.get("rs_module" if unit == "Ω" and cells_of(light.curve) != 1 else "rs")
+    if rs is None or not rs.determined or rs.unit != unit:
+        return None
+    return Finding(Estimate(rs.value, rs.stderr).scaled(1 / factor))
+
+
+def _recorded(light: Light, factor: float, unit: str) -> dict[str, Quantity]:
+    recorded = {
+        name: light.curve.recorded[name] for name in _RECORDED if name in light.curve.recorded
+    }
+    rs, amperes = recorded.get("rs"), to_amperes(light.curve)
+    if rs and rs.unit == "Ω" and amperes:
+        recorded["rs"] = Quantity(rs.value * amperes * factor, unit)
+    if "vmp_pseudo" in recorded:
+        recorded["vmp_pseudo_at_recorded_imp"] = recorded["vmp_pseudo"]
+    return recorded
+
+
+def _as_resistance(light: Light, cell_volts: float) -> str:
+    """Word the resistance over which Imp drops this voltage in each cell."""
+    factor, unit = _unit(light)
+    return f"{abs(cell_volts) / volts_per_cell(light, light.point.imp) * factor:.2g} {unit}"
+
+
+def _temperature_flags(light: Light, warm: Mapping[str, float]) -> Iterator[Flag]:
+    for name, kelvins in warm.items():
+        if name != "rs_fill_factor":
+            yield Flag(
+                "temperature_difference",
+                f"Rs from {_METHODS[name]} rests on curves {abs(kelvins):.1f} K apart, which "
+                f"moves it by {_as_resistance(light, kelvins * _VOC_DRIFT)} or more. Measure both "
+                "at one temperature.",
+            )
+
+
+def _method_flags(
+    light: Light, findings: Mapping[str, Finding], best: str, fits: Sequence[Result]
+) -> Iterator[Flag]:
+    for name, finding in findings.items():
+        excess = volts_per_cell(light, finding.voc_excess or 0.0)
+        if abs(excess) > _VOC_NOTE:
+            yield Flag(
+                "voc_offset",
+                f"The pseudo curve's Voc differs from the light curve's by {1e3 * excess:+.1f} mV "
+                f"per cell, which is worth {_as_resistance(light, excess)} in Rs. Check the "
+                "temperatures and intensities; Rs from pFF − FF depends on them less.",
+                "warning" if abs(excess) > _VOC_WARNING else "note",
+            )
+        if finding.is_lumped:
+            yield Flag(
+                "no_dicker_correction",
+                "The curves do not give the dark resistance, so the comparison of dark and light "
+                "takes it to equal that under light. Sweep the dark curve up to Isc.",
+                "note",
+            )
+        if finding.rs.value < 0:
+            yield Flag(
+                "negative_rs",
+                f"Rs from {_METHODS[name]} is negative, which no cell's is. Check that the curves "
+                "are of one cell at one temperature, and their noise.",
+            )
+    if best == "rs_fit" and (doubts := [in_words(f.code) for f in fits[0].warnings]):
+        yield Flag(
+            "rs_from_doubtful_fit",
+            f"Rs rests on a diode fit with warnings ({', '.join(dict.fromkeys(doubts))}). Add a "
+            "Suns-Voc curve, a dark curve or a second intensity.",
+        )
+
+
+def _agreement_flags(light: Light, findings: Mapping[str, Finding], best: str) -> Iterator[Flag]:
+    chosen = findings[best].rs
+
+    def differs(other: Estimate) -> bool:
+        gap = abs(other.value - chosen.value)
+        noise = 3 * np.hypot(other.stderr or 0.0, chosen.stderr or 0.0)
+        is_large = gap > max(noise, _SAME_SHARE * max(abs(other.value), abs(chosen.value)))
+        return is_large and volts_per_cell(light, gap * light.point.imp) > _SAME_DROP
+
+    if apart := [name for name, finding in findings.items() if differs(finding.rs)]:
+        factor, unit = _unit(light)
+        listed = "; ".join(
+            f"{amount_of(name, findings[name].rs.value * factor, unit)} from {_METHODS[name]}"
+            for name in (best, *apart)
+        )
+        # A fit trades Rs against the diodes, so it often stands somewhat apart on a sound cell.
+        is_usual = apart == ["rs_fit"] and (
+            chosen.value / _USUAL_FIT_RATIO
+            < findings["rs_fit"].rs.value
+            < chosen.value * _USUAL_FIT_RATIO
+        )
+        yield Flag(
+            "rs_methods_disagree",
+            f"The methods disagree: {listed}. Check temperatures, contacting and "
+            "sweep speed; a resistance that is spread over the cell or varies with injection "
+            "does this too.",
+            "note" if is_usual else "warning",
+        )
+
+
+def _shunt_shortfall(light: Light) -> float:
+    """Return the share by which comparisons read low, if the slope at 0 V shows a shunt."""
+    vmp = light.point.voltage.value
+    slope = short_circuit_line(light.curve.voltage, light.curve.current, vmp).slope_at(0.0)
+    is_seen = -slope.value > 4 * (slope.stderr or 0.0)
+    return shortfall_by_shunt(light.point, -slope.value / vmp) if is_seen else 0.0
+
+
+def _shunt_flag(shortfall: float, best: str) -> Flag:
+    advice = (
+        "Rs is from the diode fit, which allows for the shunt: quote that one alone."
+        if best == "rs_fit"
+        else "Quote Rs as a lower limit, or get a diode fit without warnings, which allows for it."
+    )
+    return Flag(
+        "rs_low_by_shunt",
+        "The light curve's slope at 0 V shows a shunt that makes every comparison of curves "
+        f"read about {100 * min(shortfall, 1.0):.0f} % too low. {advice}",
+    )
+
+
+def _passed_on(results: Sequence[Result]) -> list[Flag]:
+    return [flag for result in results for flag in result.warnings if flag.code in _PASSED_ON]
+
+
+def _charts(light: Light, findings: Mapping[str, Finding]) -> tuple[Chart, ...]:
+    shifted = [finding.shifted for finding in findings.values() if finding.shifted]
+    if not shifted:
+        return ()
+    density, point = to_density(light.curve), light.point
+    factor = density or 1.0
+    traces = []
+    for trace in (Trace("Light", light.curve.voltage, light.curve.current), *shifted):
+        shown = (trace.x > 0.6 * point.voltage.value) & (trace.y > -0.1 * point.isc.value)
+        traces.append(Trace(trace.name, trace.x[shown], trace.y[shown] * factor))
+    traces.append(Trace("Maximum power", points(point.voltage.value), points(point.imp * factor)))
+    axes = voltage_axis(point.voltage.value), current_axis(density is not None, point.isc.value)
+    return (Chart("Curves shifted to one Isc", *axes, tuple(traces)),)
+
+
+ANALYSIS = Analysis(
+    name="series_resistance",
+    title="Series resistance",
+    version=2,
+    plan=_plan,
+    needs_measurements=("dark_iv",),
+    needs_results=("light_iv", "pseudo_iv", "two_diode"),
+)

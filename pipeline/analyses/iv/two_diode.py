@@ -1,0 +1,64 @@
+"""The diode model fitted to each light curve alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from parsers.measurements import Array, IVCurve, Quantity
+from pipeline.analyses._device import Device, device_of
+from pipeline.analyses.iv._diode_fitting import DiodeFitSettings, outcome_of
+from pipeline.analyses.iv._diode_sweeps import fit_light
+from pipeline.analyses.iv._shunt_slope import (
+    FEWEST_SURE_POINTS,
+    SLOPE_REACH,
+    conductance_near_zero,
+    slope_flags,
+)
+from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.core.diode_fit.diagnostics import shunt_resistance
+from pipeline.results import Outcome
+
+
+def _plan(inputs: Inputs) -> Iterator[Job]:
+    for curve in inputs.measurements(IVCurve, "light_iv"):
+        yield Job([curve], partial(_analyse, curve, inputs.settings(DiodeFitSettings)))
+
+
+def _analyse(curve: IVCurve, settings: DiodeFitSettings) -> Outcome:
+    device = device_of(curve)
+    selection, fit = fit_light(curve, device, settings)
+    outcome = outcome_of(fit, device, settings, in_amps=not curve.is_density)
+    voltage, current = device.per_cell(curve)
+    contradictions = tuple(slope_flags(voltage, current, fit, device))
+    return replace(
+        outcome,
+        values={**outcome.values, **_slope(voltage, current, device)},
+        recorded={name: value for name, value in curve.recorded.items() if name in outcome.values},
+        flags=outcome.flags + contradictions + selection.flags + device.flags,
+    )
+
+
+def _slope(voltage: Array, current: Array, device: Device) -> dict[str, Quantity]:
+    """Return the shunt from the slope at 0 V, where that shows one.
+
+    A fit with equal weights spends Rp on any misfit at the knee, which the slope does not see.
+    """
+    conductance = conductance_near_zero(voltage, current)
+    if conductance is None or np.count_nonzero(abs(voltage) <= SLOPE_REACH) < FEWEST_SURE_POINTS:
+        return {}
+    rp = shunt_resistance(conductance.value, conductance.stderr or 0.0)
+    if not (rp.determined and conductance.value > 0):
+        return {}
+    return {"rp_slope": Quantity(rp.value, device.resistance_unit, rp.stderr)}
+
+
+ANALYSIS = Analysis(
+    name="two_diode",
+    title="Two-diode fit",
+    version=2,
+    plan=_plan,
+    needs_measurements=("light_iv",),
+    settings=(DiodeFitSettings,),
+)

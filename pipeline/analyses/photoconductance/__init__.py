@@ -1,0 +1,3 @@
+"""Lifetime, J0 and implied voltage from photoconductance."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Quantum efficiency, reflectance and transmittance."""
+
+__all__: list[str] = []

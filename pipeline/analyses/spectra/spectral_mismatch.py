@@ -1,0 +1,88 @@
+"""The spectral mismatch factor (IEC 60904-7) of a cell, a reference cell and a simulator."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from parsers.measurements import Array, Flag, Quantity, Spectrum
+from pipeline.analyses._wording import explained
+from pipeline.analyses.spectra._spectral import RESPONSES, companion, eqe_of, spectral_chart
+from pipeline.analyses.spectra._spectral_checks import coverage_flags, range_flags
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.spectrum import Light, mismatch_factor, photocurrent, reference_light
+from pipeline.results import Axis, Chart, Outcome, Trace
+
+_NEEDED = {
+    "simulator_spectrum": "the simulator's spectral irradiance",
+    "reference_eqe": "the reference cell's EQE or responsivity",
+}
+# Shares of a cell's AM1.5G current that come from outside the simulator's measured range.
+_UNSEEN_SHARE_TO_WARN = 0.005
+_UNSEEN_SHARE_TO_FAIL = 0.2
+
+
+def plan(inputs: Inputs) -> list[Job]:
+    scans = inputs.measurements(Spectrum)
+    return [Job([s], partial(_analyse, s)) for s in scans if _NEEDED.keys() & s.companions.keys()]
+
+
+def _analyse(scan: Spectrum) -> Outcome:
+    for key, content in _NEEDED.items():
+        if key not in scan.companions:
+            raise Skipped(f"Give {key}, the file with {content}, in this scan's [[file]] entry.")
+    lamp = companion(scan, "simulator_spectrum", ("irradiance",))
+    reference = companion(scan, "reference_eqe", RESPONSES)
+    simulator = Light(lamp.wavelength, lamp.values)
+    cells = {
+        "cell": (scan.wavelength, eqe_of(scan)),
+        "reference cell": (reference.wavelength, eqe_of(reference)),
+    }
+    with explained(advice="Check the three files and their units."):
+        factor = mismatch_factor(cells["cell"], cells["reference cell"], simulator)
+        flags = [flag for name, cell in cells.items() for flag in _gaps(name, *cell, simulator)]
+    responses = (Trace(name.capitalize(), *cell, "line") for name, cell in cells.items())
+    return Outcome(
+        values={"mismatch_factor": Quantity(factor, "1")},
+        flags=(*flags, *range_flags(lamp)),
+        charts=(
+            _lights_chart(simulator, cells["reference cell"]),
+            spectral_chart("Quantum efficiencies", Axis("EQE", "1", "%"), *responses),
+        ),
+    )
+
+
+def _gaps(name: str, wavelength: Array, eqe: Array, simulator: Light) -> Iterator[Flag]:
+    jsc = float(photocurrent(wavelength, eqe))
+    yield from coverage_flags(f"{name}'s EQE", wavelength, eqe, jsc)
+    low, high = simulator.wavelength[[0, -1]]
+    seen = float(photocurrent(wavelength, eqe, reference_light().between(low, high)))
+    message = (
+        f"The simulator's spectrum covers {low:.0f} to {high:.0f} nm, and the {name} draws "
+        f"{1e3 * (jsc - seen):.2f} of its {1e3 * jsc:.2f} mA/cm² from outside that range, where "
+        "the mismatch is not known. Measure the spectrum over a wider range."
+    )
+    if jsc - seen > _UNSEEN_SHARE_TO_FAIL * jsc:
+        raise AnalysisError(message)
+    if jsc - seen > _UNSEEN_SHARE_TO_WARN * jsc:
+        yield Flag("simulator_range_incomplete", message)
+
+
+def _lights_chart(simulator: Light, reference: tuple[Array, Array]) -> Chart:
+    """Show both spectra at the level that gives the reference cell the same current."""
+    sun = reference_light().between(*simulator.wavelength[[0, -1]])
+    level = photocurrent(*reference, sun) / photocurrent(*reference, simulator)
+    peak = sun.irradiance.max()
+    return spectral_chart(
+        "Spectra",
+        Axis("Irradiance, relative to the peak of AM1.5G", "1"),
+        Trace("Simulator", simulator.wavelength, level * simulator.irradiance / peak, "line"),
+        Trace("AM1.5G", sun.wavelength, sun.irradiance / peak, "line"),
+    )
+
+
+ANALYSIS = Analysis(
+    name="spectral_mismatch",
+    title="Spectral mismatch",
+    version=1,
+    plan=plan,
+    needs_measurements=RESPONSES,
+)
