@@ -1,6 +1,8 @@
-"""One batch as a Prefect flow run, with a task run for each chunk of files or samples."""
+"""One batch as a Prefect flow run, whose task runs each cover some chunks of files or samples."""
 
 import re
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from functools import partial
@@ -9,10 +11,12 @@ from typing import Any
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.task_runners import ThreadPoolTaskRunner
 
 from pipeline.processing import BatchSummary, Processing
-from pipeline.run.execution import Executor, Progress, Workers, in_order
+from pipeline.run.execution import Executor, Progress, Workers
+
+# A task run costs about 60 ms of CPU, so each covers the chunks of a few seconds.
+_LONGEST_TASK = 4.0  # s
 
 # A flow's parameters go to the server and the flow itself to Dask's workers. The open store and the
 # progress bar can go to neither, so they reach the flow this way.
@@ -29,7 +33,7 @@ def run_as_flow(
 
         runner, execute = on_cluster(dask, workers.timeout)
     else:
-        runner, execute = ThreadPoolTaskRunner(max(workers.count, 1)), _on_workers(workers)
+        runner, execute = None, _on_workers(workers)
 
     name = re.sub(r"[/%&<>]", "_", processing.batch.name)
     # Named by a function, since Prefect would fill a text's {braces} from the parameters.
@@ -58,23 +62,23 @@ def task_name(function: Callable[[Any], Any]) -> str:
 
 def _on_workers(workers: Workers) -> Executor:
     def execute(function: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
-        # Prefect would search arguments and results for futures, and keep results until the flow
-        # ends. So a task gets a chunk's number, and leaves its outcome here.
-        waiting, outcomes = dict(enumerate(chunks)), {}
+        waiting = list(chunks)
+        outcomes, began = workers(function, waiting), time.monotonic()
+        # Not the task's result, which Prefect would search for futures and keep to the flow's end.
+        finished: deque[Any] = deque()
 
         @task(name=task_name(function), cache_policy=NO_CACHE, persist_result=False)
-        def run_chunk(number: int) -> None:
-            outcomes[number] = workers.run(function, waiting[number])
+        def run_chunks(seconds: float) -> None:
+            deadline = time.monotonic() + seconds
+            for outcome in outcomes:
+                finished.append(outcome)
+                if time.monotonic() >= deadline:
+                    break
 
-        def outcome(number: int, future: Any) -> Any:
-            future.result()
-            return outcomes.pop(number)
-
-        return in_order(
-            lambda number: partial(outcome, number, run_chunk.submit(number)),
-            waiting,
-            2 * workers.count,
-        )
+        for _ in waiting:
+            if not finished:
+                run_chunks(min((time.monotonic() - began) / 2, _LONGEST_TASK))
+            yield finished.popleft()
 
     return execute
 

@@ -12,7 +12,14 @@ from pipeline.run.execution import Executor, Lost, Progress, for_each_item, in_t
 from pipeline.run.inventory import Inventory, method_versions
 from pipeline.run.steps import StepKeys
 from pipeline.run.survey import FILES_PER_CHUNK, identify, survey
-from pipeline.run.work import Delivery, Order, analyse_batch, analyse_samples, unread_result
+from pipeline.run.work import (
+    Delivery,
+    Order,
+    analyse_batch,
+    analyse_samples,
+    bundled,
+    unread_result,
+)
 from pipeline.runner import analyses, with_downstream, with_upstream
 from pipeline.settings import as_json
 from pipeline.store.cache import Entry
@@ -120,7 +127,7 @@ class Update:
         earlier = self._store.packed((e.id for e in entries if e.analysis in needed), arrays=True)
         variations = {name: self.found.samples[name].variation for name in files}
         [[(order, delivery)]] = self._delivered(
-            analyse_batch, [[Order(set(stale), files, list(earlier), variations)]]
+            analyse_batch, [[Order(set(stale), files, bundled(earlier), variations)]]
         )
         with self._store.transaction():
             self._keep(delivery, order, None, stale)

@@ -1,7 +1,10 @@
 """What workers do. Paths travel to them, and results come back packed for the store."""
 
-from collections.abc import Collection, Mapping, Sequence
+import pickle
+import zlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 from parsers.measurements import Measurement
 from pipeline.intake.files import FileRecord
@@ -13,6 +16,8 @@ from pipeline.runner import analyse_across_samples, analyse_sample, needed_acros
 from pipeline.settings import Settings
 from pipeline.store.encoding import Packed, pack, unpack
 
+_RESULTS_PER_BLOCK = 500
+
 
 @dataclass(frozen=True)
 class Order:
@@ -20,7 +25,7 @@ class Order:
 
     analyses: Collection[str]
     files: Mapping[str, Sequence[SampleFile]]
-    earlier: Sequence[Packed] = ()
+    earlier: Sequence[bytes] = ()
     variations: Mapping[str, str | None] = field(default_factory=dict)
 
     @property
@@ -51,7 +56,9 @@ def analyse_samples(orders: Sequence[Order], *, batch: str, settings: Settings) 
 
 def analyse_batch(orders: Sequence[Order], *, batch: str, settings: Settings) -> list[Delivery]:
     [order] = orders
-    earlier = list(map(unpack, order.earlier))
+    earlier = [
+        unpack(each) for block in order.earlier for each in pickle.loads(zlib.decompress(block))
+    ]
     files = _Files(batch, hashes={path: sha for r in earlier for path, sha in r.hashes.items()})
     measurements, unread = files.measurements(order)
     results = analyse_across_samples(
@@ -60,6 +67,12 @@ def analyse_batch(orders: Sequence[Order], *, batch: str, settings: Settings) ->
     # The file that gives a sample's variation need not be among those read here.
     results = [replace(r, variation=order.variations.get(r.sample, r.variation)) for r in results]
     return [files.delivery(order, results, unread)]
+
+
+def bundled(results: Iterator[Packed]) -> list[bytes]:
+    """Compress an order's earlier results: a large batch's would fill a gigabyte in transit."""
+    blocks = iter(lambda: list(islice(results, _RESULTS_PER_BLOCK)), [])
+    return [zlib.compress(pickle.dumps(block), 1) for block in blocks]
 
 
 def unread_result(record: FileRecord, batch: str, sample: str) -> Result:

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import math
+import sys
 import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -122,8 +123,8 @@ def _numbers(quantities: Mapping[str, Quantity]) -> dict[str, list[Any]]:
 
 def _quantities(stored: Mapping[str, list[Any]]) -> dict[str, Quantity]:
     return {
-        name: Quantity(math.nan if value is None else value, *rest)
-        for name, (value, *rest) in stored.items()
+        sys.intern(name): Quantity(math.nan if value is None else value, sys.intern(unit), *rest)
+        for name, (value, unit, *rest) in stored.items()
     }
 
 

@@ -115,7 +115,8 @@ SAMPLES = _instruments() | _images() | _tables()
 def contents(value, path=""):
     """Flatten what a reader returned into arrays and scalars by path, loading what is lazy."""
     if hasattr(value, "__dataclass_fields__"):
-        parts = {k: v for k, v in vars(value).items() if k not in ("header", "flags", "source")}
+        names = {field.name: None for field in dataclasses.fields(value)}
+        parts = {k: getattr(value, k) for k in names if k not in ("header", "flags", "source")}
         if "frames" in parts:
             parts["frames"] = np.array(list(value.frames()))
         if "load" in parts:
