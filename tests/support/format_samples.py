@@ -115,7 +115,7 @@ SAMPLES = _instruments() | _images() | _tables()
 def contents(value, path=""):
     """Flatten what a reader returned into arrays and scalars by path, loading what is lazy."""
     if hasattr(value, "__dataclass_fields__"):
-        names = {field.name: None for field in dataclasses.fields(value)}
+        names = value.__dataclass_fields__
         parts = {k: getattr(value, k) for k in names if k not in ("header", "flags", "source")}
         if "frames" in parts:
             parts["frames"] = np.array(list(value.frames()))
