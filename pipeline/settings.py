@@ -1,14 +1,15 @@
 """Settings: defaults, then the batch's pvchar.toml, then --config, then --set."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from pipeline.analysis import Section
 from pipeline.errors import UsageError
-from pipeline.intake.discovery import SETTINGS_NAME, find_named
+from pipeline.intake.discovery import SETTINGS_NAME, SIDECAR_NAME, find_named
 from pipeline.intake.pattern import SampleSettings
+from pipeline.intake.sidecar import TABLES
 from pipeline.report_settings import ReportSettings
 from pipeline.runner import analyses
 from pipeline.toml_files import lower_keys, read_toml, unknown, validated
@@ -46,7 +47,7 @@ def load_settings(
     for origin, layer in layers:
         for name, table in lower_keys(layer, origin).items():
             if name not in types:
-                raise UsageError(f"{origin}: {unknown('section', name, types)}")
+                raise UsageError(f"{origin}: {_misplaced(name, table, types)}")
             merged[name] |= lower_keys(table, f"{origin}: [{name}]")
             origins[name][origin] = None
     settings = {
@@ -76,6 +77,13 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def as_json(settings: Settings) -> dict[str, Any]:
     return {name: section.model_dump(mode="json") for name, section in settings.items()}
+
+
+def _misplaced(name: str, table: Any, sections: Iterable[str]) -> str:
+    if not isinstance(table, dict | list):
+        return f"the key {name!r} must stand below the line of its section, such as [lifetime]."
+    advice = f" [sample] and [[file]] belong in {SIDECAR_NAME}." if name in TABLES else ""
+    return unknown("section", name, sections) + advice
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -3,9 +3,10 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,20 +15,41 @@ from pipeline.errors import UsageError
 
 Model = TypeVar("Model", bound=BaseModel)
 MOST_TOML_BYTES = 10_000_000
-# What people type, each with its remedy. Tried only on a line that TOML has refused.
+# What people type, each with its remedy. Tried in this order, on a line that TOML has refused.
 _SLIPS = (
+    (r"^\{\\rtf", "Save the file as plain text, not as rich text."),
+    (r"^(;|//|%)", "Start a comment with #."),
+    (r"^[^=]*=\s*(#|$)", "Give the key its value, or remove the line."),
     (r"[“”„‘’«»]", 'Replace the curly quotes with straight ones (").'),
-    (r'"[^"]*\\', "Write paths with /: between double quotes, a backslash starts an escape."),
+    (r'"[^"]*\\', "Write paths with /, and a pattern with a backslash between single quotes."),
+    (r"^[^=]*=\s*\{[^}]*$", "Write all that is between { and } on one line."),
+    (r"^[^=\"']*[^\w\s=.\"'-][^=]*=|^\w+ \w+\s*=|²\s*=", "Spell the key as in area_cm2."),
+    (r"=\s*[−–]", "Write a minus sign as a hyphen (-)."),
     (r"=\s*[+-]?\d+,\d", "Write decimals with a point, and no thousands separator."),
-    (r"=\s*[+-]?[\d.]+ *[^\d\s.,#_eE}\]-]", "Write the number alone: its unit is in the key."),
-    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*[+-]?(\.\d+|\d+\.|0\d+)\s*(#|$)", "Write numbers as in 0.5, 4 and 4.0."),
+    (r"=\s*[\d.]+ *[x×*·] *10", "Write a power of ten as in 1.5e16."),
+    (r"=\s*\d+[./]\d+[./]\d", 'Put text in straight quotes (").'),
+    (r"=\s*[+-]?[\d.]+ *[^\d\s.,;#_eE}\]-]", "Write the number alone: its unit is in the key."),
+    (r"(?i)=\s*(true|false|yes|no)\s*(#|$)", "Write true or false, in lower case."),
+    (r"""^[^=]*=\s*([^\W\d]|"[^"]*$|'[^']*$)""", 'Put text between two straight quotes (").'),
 )
 _ANY_SLIP = 'Write key = value, with decimal points, text in straight quotes ("), and paths with /.'
+# In place of pydantic's own words, by its type of error.
+_REASONS = {
+    "float_parsing": "it should be a number alone, with a decimal point and no unit",
+    "int_parsing": "it should be a whole number alone",
+    "string_too_short": "give it a value, or remove the line",
+    "string_type": "it should be one text, in quotes",
+    "tuple_type": "it should be a list, in square brackets",
+}
 _ESCAPES = {"\b": "b", "\t": "t", "\n": "n", "\f": "f", "\r": "r"}
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Parse a file in any encoding. Raises UsageError, without the file's name."""
+def read_toml(path: Path, text_keys: Collection[str] = ()) -> dict[str, Any]:
+    """Parse a file in any encoding. Raises UsageError, without the file's name.
+
+    ``text_keys`` keep a bare number or date as it is typed: TOML takes 32_14 for 3214.
+    """
     try:
         if path.stat().st_size > MOST_TOML_BYTES:
             raise UsageError(f"the file is larger than the limit of {MOST_TOML_BYTES // 10**6} MB.")
@@ -36,12 +58,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UsageError(f"the file cannot be opened ({error.strerror}).") from error
     if (text := decode(data)) is None:
         raise UsageError("the file is not text. Save it as plain text.")
-    lines, is_guessed = split_lines(text), is_in_a_code_page(data)
+    # Text that was appended to a file may have brought a byte-order mark of its own.
+    lines, is_guessed = split_lines(text.replace("\ufeff", "")), is_in_a_code_page(data)
     try:
-        tables = tomllib.loads("\n".join(lines))
+        tables = tomllib.loads("\n".join(_quoted(line, text_keys) for line in lines))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        remedy = _remedy(error, lines, is_guessed)
-        raise UsageError(f"this is not valid TOML: {error}. {remedy}") from error
+        raise UsageError(_refusal(str(error), lines, is_guessed)) from error
     for key, value in _texts(tables):
         if is_guessed and looks_garbled(value):
             raise UsageError(
@@ -51,12 +73,24 @@ def read_toml(path: Path) -> dict[str, Any]:
     return tables
 
 
-def _remedy(error: Exception, lines: list[str], is_guessed: bool) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    line = lines[int(place[1]) - 1 if place else -1][:500]
+def _quoted(line: str, text_keys: Collection[str]) -> str:
+    bare = re.fullmatch(r"\s*(\w+)\s*=\s*([+-]?\d[\w.:/+-]*)\s*(#.*)?", line)
+    return f'{bare[1]} = "{bare[2]}"' if bare and bare[1].lower() in text_keys else line
+
+
+def _refusal(error: str, lines: list[str], is_guessed: bool) -> str:
+    """Quote the line that TOML has refused, with the likeliest remedy."""
+    place = re.search(r"at line (\d+)", error)
+    number = int(place[1]) if place else len(lines)
+    line = lines[number - 1].strip()[:200]
     if is_guessed and looks_garbled(line):
-        return "The file is not Unicode. Save it as UTF-8."
-    return next((remedy for slip, remedy in _SLIPS if re.search(slip, line)), _ANY_SLIP)
+        remedy = "The file is not Unicode. Save it as UTF-8."
+    elif re.search("twice|overwrite", error):
+        remedy = "That table or key stands twice. Keep one of them."
+    else:
+        remedies = (remedy for slip, remedy in _SLIPS if re.search(slip, line))
+        remedy = next(remedies, f"{error.partition(' (at ')[0]}. {_ANY_SLIP}")
+    return f"line {number}{f', `{line}`,' if line else ''} is not valid TOML. {remedy}"
 
 
 def _texts(tables: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -86,26 +120,58 @@ def _refuse_escapes(key: str, value: str, text: str) -> None:
 def lower_keys(table: Any, where: str) -> dict[str, Any]:
     """Return a table with its keys in lower case, since case does not matter."""
     if not isinstance(table, Mapping):
-        raise UsageError(f"{where} must be a table of keys, not {table!r}.")
+        raise UsageError(f"{where} must be one table of keys, not {table!r}.")
     lowered = {key.lower(): value for key, value in table.items()}
     if len(lowered) < len(table):
-        raise UsageError(f"{where} has a key twice, in different letter case. Remove one.")
+        [(twice, _)] = Counter(map(str.lower, table)).most_common(1)
+        raise UsageError(
+            f"{where} has {twice!r} twice, in different letter case. Spell it one way."
+        )
     return lowered
 
 
 def validated(model: type[Model], table: Any, where: str) -> Model:
     """Check a table against a model. Raises UsageError naming each wrong key."""
+    given = lower_keys(table, where)
+    for key in given.keys() & model.model_fields.keys():
+        given[key] = _as_listed(given[key], list(_choices(model.model_fields[key].annotation)))
     try:
-        return model.model_validate(lower_keys(table, where))
+        checked = model.model_validate(given)
     except ValidationError as error:
         problems: dict[str, list[str]] = {}
         for detail in error.errors():
             key = str(detail["loc"][0]) if detail["loc"] else ""
             problems.setdefault(key, []).append(_problem(model, key, detail, not problems.get(key)))
         text = " ".join(
-            "; or ".join(parts).rstrip(".?") + _ending(parts) for parts in problems.values()
+            "; or ".join(dict.fromkeys(parts)).rstrip(".?") + _ending(parts)
+            for parts in problems.values()
         )
         raise UsageError(f"{where}: {text}") from error
+    for key, value in given.items():
+        if isinstance(value, bool) and type(getattr(checked, key, None)) in (int, float):
+            raise UsageError(f"{where}: {key} = {str(value).lower()}: it should be a number.")
+    return checked
+
+
+def as_identifier(text: str) -> str:
+    """Spell a choice such as "Day first" as it is listed: day_first."""
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def _choices(annotation: Any) -> Iterator[str]:
+    for part in get_args(annotation):
+        if get_origin(annotation) is Literal and isinstance(part, str):
+            yield part
+        else:
+            yield from _choices(part)
+
+
+def _as_listed(value: Any, choices: list[str]) -> Any:
+    if choices and isinstance(value, list):
+        return [_as_listed(item, choices) for item in value]
+    if isinstance(value, str):
+        return next((c for c in choices if as_identifier(c) == as_identifier(value)), value)
+    return value
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
@@ -124,7 +190,9 @@ def _problem(model: type[BaseModel], key: str, detail: Mapping[str, Any], is_fir
     if detail["type"] == "missing":
         return f"the key {key!r} is missing"
     reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    return f"{key} = {detail['input']!r}: {reason}" if key and is_first else reason
+    reason, value = _REASONS.get(detail["type"], reason), detail["input"]
+    shown = repr(value) if isinstance(value, str) else value
+    return f"{key} = {shown}: {reason}" if key and is_first else reason
 
 
 def _ending(parts: list[str]) -> str:

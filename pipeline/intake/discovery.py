@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,12 +28,18 @@ def printable(name: str) -> str:
     return os.fsencode(name).decode("utf-8", "backslashreplace")
 
 
+def folded(name: str) -> str:
+    """Spell a name so that letter case, and how an accent is encoded, make no difference."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def find_named(folder: Path, name: str) -> Path | None:
-    """Return the folder's file of that name, in any letter case."""
-    if (folder / name).is_file():
-        return folder / name
+    """Return the folder's file of that name in any letter case, spelled as `walk` yields it."""
+    path = folder / name
+    if path.is_file():  # on Windows, also if the case differs
+        return folder / path.resolve().name if os.name == "nt" and not path.is_symlink() else path
     try:
-        return next((p for p in folder.iterdir() if p.name.casefold() == name.casefold()), None)
+        return next((p for p in folder.iterdir() if folded(p.name) == folded(name)), None)
     except OSError:
         return None
 

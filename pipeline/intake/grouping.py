@@ -1,11 +1,12 @@
 """Decide which sample each scan belongs to."""
 
 import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
+
+from pipeline.intake.discovery import folded
 
 _TOKEN = re.compile(r"[^\W_]+")
 # What instruments put between a name and the extension, as in c17.Sample.Raw.csv.
@@ -130,4 +131,4 @@ def _stem(scan: Clues) -> str:
 
 
 def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+    return " ".join(folded(name).split())

@@ -3,13 +3,14 @@
 import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from pipeline.analysis import attachment
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.runner import analyses
+from pipeline.toml_files import as_identifier
 
 
 class _SampleKeys(BaseModel):
@@ -45,19 +46,18 @@ class _SampleKeys(BaseModel):
         None, gt=0, description="Calibration of a flash tester's reference cell."
     )
 
-    @field_validator("*", mode="before")
-    @classmethod
-    def _no_truth_values(cls, value: Any, info: Any) -> Any:
-        annotation = cls.model_fields[info.field_name].annotation
-        if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
-            raise ValueError("true and false have no meaning here")
-        return value
-
     @field_validator("temperature_c", mode="before")
     @classmethod
     def _not_kelvin(cls, value: Any) -> Any:
         if isinstance(value, int | float) and 250 < value < 600:
             raise ValueError(f"that looks like kelvin. Write {value - ZERO_CELSIUS:.4g}, in °C")
+        return value
+
+    @field_validator("jsc_ma_cm2")
+    @classmethod
+    def _not_amperes(cls, value: float) -> float:
+        if value < 0.1:
+            raise ValueError(f"that looks like A/cm². Write {1000 * value:.4g}, in mA/cm²")
         return value
 
     @field_validator("doping_type", mode="before")
@@ -96,8 +96,8 @@ class _FileKeys(_SampleKeys):
 
     @field_validator("kind")
     @classmethod
-    def _lower_kind(cls, value: str) -> str:
-        return value.lower()
+    def _plain_kind(cls, value: str) -> str:
+        return as_identifier(value)
 
     @field_validator("encoding")
     @classmethod
@@ -126,6 +126,19 @@ def attachment_kinds() -> Mapping[str, Any]:
     """Return the keys that name another file, each with the kind to read that file as."""
     extras = {key: field.json_schema_extra for key, field in file_keys().model_fields.items()}
     return {key: extra["attaches"] for key, extra in extras.items() if isinstance(extra, dict)}
+
+
+def known_kinds() -> list[str]:
+    """Return the kinds of measurement that an analysis takes, alone or attached to another."""
+    needed = {kind for analysis in analyses() for kind in analysis.needs_measurements}
+    return sorted(needed.union(filter(None, attachment_kinds().values())))
+
+
+@cache
+def text_keys() -> frozenset[str]:
+    """Return the keys whose value is free text."""
+    fields = file_keys().model_fields
+    return frozenset(key for key, field in fields.items() if field.annotation == str | None)
 
 
 @cache

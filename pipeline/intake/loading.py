@@ -17,10 +17,11 @@ from parsers.source import CHANGED, Source
 from pipeline.intake.files import FileRecord, FileStatus
 from pipeline.intake.fingerprints import Fingerprint, fingerprint
 from pipeline.intake.frames import series_image
-from pipeline.intake.keys import CONDITION_FIELDS, setup_keys
+from pipeline.intake.keys import CONDITION_FIELDS, known_kinds, setup_keys
 from pipeline.intake.retries import with_retries
 from pipeline.intake.tasks import FileTask, Instruction
 from pipeline.runner import describe_fault
+from pipeline.toml_files import unknown
 
 # Labels are the user's to choose, so the sidecar's replace the header's without a flag.
 _LABELS = ("variation", "state")
@@ -78,11 +79,20 @@ def load(task: FileTask) -> LoadedFile:
     except NeedsSidecar as reason:
         status, message = "skipped", str(reason)
     except ReadError as error:
-        status, message, may_pass = "failed", str(error), is_unreachable(error)
+        status, message, may_pass = "failed", _cause(error, task), is_unreachable(error)
     except Exception as error:  # one bad file never stops the batch
         status, message, may_pass = "failed", describe_fault(error), is_unreachable(error)
     record = FileRecord(task.name, status, message, sha256=hashes.by_name.get(task.name))
     return LoadedFile(record, hashes=hashes.by_name, may_pass=may_pass)
+
+
+def _cause(error: ReadError, task: FileTask) -> str:
+    """No reader takes a file of a misspelt kind, which then looks like a damaged one."""
+    kinds = known_kinds()
+    wrong = [how.hints.kind for how in task.instructions if how.hints.kind not in (None, *kinds)]
+    if not wrong or "kind" in str(error) or is_unreachable(error):
+        return str(error)
+    return f"the sidecar gives it an {unknown('kind', str(wrong[0]), kinds)}"
 
 
 def _read(

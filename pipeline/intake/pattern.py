@@ -7,10 +7,8 @@ from pydantic import Field, field_validator
 
 from pipeline.analysis import Section
 from pipeline.errors import UsageError
-from pipeline.intake.keys import attachment_kinds, file_keys
+from pipeline.intake.keys import attachment_kinds, file_keys, text_keys
 from pipeline.toml_files import unknown, validated
-
-_TEXT_GROUPS = ("name", "variation", "state", "kind", "sheet", "value_unit")
 
 
 class SampleSettings(Section):
@@ -50,8 +48,8 @@ def keys_from_name(pattern: str | None, path: str) -> dict[str, Any]:
     found = {}
     for group, text in (match.groupdict() if match else {}).items():
         key = "name" if group == "sample" else group
-        if text and key not in _TEXT_GROUPS and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        if text and key not in text_keys() and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
             raise UsageError(f"samples.pattern: the comma in {key} = {text!r} is ambiguous.")
         if text:
-            found[key] = text if key in _TEXT_GROUPS else text.replace(",", ".")
+            found[key] = text if key in text_keys() else text.replace(",", ".")
     return validated(file_keys(), found, "samples.pattern").model_dump(exclude_unset=True)

@@ -13,6 +13,7 @@ from pipeline.intake.discovery import (
     SETTINGS_NAME,
     SIDECAR_NAME,
     find_named,
+    folded,
     natural_key,
     relative_name,
     walk,
@@ -20,6 +21,7 @@ from pipeline.intake.discovery import (
 from pipeline.intake.files import FileRecord
 from pipeline.intake.fingerprints import Fingerprint, Hasher, fingerprint_if_readable
 from pipeline.intake.keys import attachment_kinds
+from pipeline.intake.misnamed import intended_name
 from pipeline.intake.pattern import keys_from_name
 from pipeline.intake.series import joined
 from pipeline.intake.sidecar import Entry, Sidecar, normal_path
@@ -45,7 +47,7 @@ def plan_batch(
 ) -> Plan:
     """Plan all the files below ``root``, or ``only`` some of them."""
     planner = _Planner(root, pattern, hash_file)
-    found: Iterable[Path | FileRecord] = walk(root) if only is None else only
+    found: Iterable[Path | FileRecord] = walk(root) if only is None else _with_misnamed(only)
     planned = [item if isinstance(item, FileRecord) else planner.plan(item) for item in found]
     tasks = [item for item in planned if isinstance(item, FileTask)]
     others = [item for item in planned if isinstance(item, FileRecord)]
@@ -67,6 +69,12 @@ def plan_batch(
         others = [planner.with_unused_entries(record) for record in others]
     tasks = joined([task for task in tasks if task.name not in attached])
     return Plan([_knowing(task, known) for task in tasks] if known else tasks, others)
+
+
+def _with_misnamed(files: Sequence[Path]) -> Iterable[Path]:
+    """Add what seems meant as the sidecar of files that were named on their own."""
+    beside = (path for folder in dict.fromkeys(f.parent for f in files) for path in _listed(folder))
+    return dict.fromkeys([*files, *filter(intended_name, beside)])
 
 
 def _attached_to(task: FileTask) -> Iterator[str]:
@@ -113,6 +121,12 @@ class _Planner:
             return FileRecord(name, "failed", str(error))
         if not instructions:
             return FileRecord(name, "ignored", "the sidecar or the pattern says to ignore it.")
+        if intended := intended_name(path):
+            message = (
+                f"its keys are not used, since only a file named {intended} is read. Rename it "
+                "(Windows may hide its last ending), or move it out of the batch."
+            )
+            return FileRecord(name, "failed", message)
         return FileTask(path, name, instructions)
 
     def tables(self, files: Sequence[Path]) -> list[FileTask]:
@@ -137,6 +151,10 @@ class _Planner:
         if path.name.casefold() == SETTINGS_NAME and path.parent != self._root:
             message = f"{SETTINGS_NAME} counts only at the top of the batch folder. Move it there."
             return FileRecord(name, "skipped", message)
+        used = find_named(path.parent, path.name.casefold())
+        if used and used != path and not used.samefile(path):
+            message = f"its keys are not used, since {used.name} is read. Merge the two."
+            return FileRecord(name, "failed", message)
         own = self._hash_file(path)
         return FileRecord(name, "settings", sha256=own.sha256 if own else None)
 
@@ -227,7 +245,7 @@ def _named(folder: Path, given: str) -> list[Path]:
         return []
     if (path := find_named(place, last)) is not None:
         return [path] if path.is_file() else []
-    found = [p for p in _listed(place) if fnmatch.fnmatchcase(p.name.casefold(), last.casefold())]
+    found = [p for p in _listed(place) if fnmatch.fnmatchcase(folded(p.name), folded(last))]
     return sorted(found, key=lambda path: natural_key(path.name))
 
 

@@ -2,7 +2,6 @@
 
 import fnmatch
 import posixpath
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -12,8 +11,11 @@ from typing import Any
 from pydantic import BaseModel, create_model
 
 from pipeline.errors import UsageError
-from pipeline.intake.keys import attachment_kinds, file_keys, sample_keys
-from pipeline.toml_files import lower_keys, read_toml, unknown, validated
+from pipeline.intake.discovery import SETTINGS_NAME, folded
+from pipeline.intake.keys import attachment_kinds, file_keys, sample_keys, text_keys
+from pipeline.toml_files import lower_keys, read_toml, validated
+
+TABLES = {"sample", "file"}
 
 
 @cache
@@ -36,17 +38,10 @@ class Sidecar:
 
     def __init__(self, path: Path) -> None:
         self.folder = path.parent
-        tables = lower_keys(read_toml(path), "the file")
-        for name in tables.keys() - {"sample", "file"}:
-            if name in sample_keys().model_fields:
-                raise UsageError(f"the key {name!r} must stand below a line [sample].")
-            raise UsageError(unknown("table", name, ["sample", "file"]))
-        if not isinstance(tables.get("file", []), list):
-            raise UsageError("write [[file]], with double brackets, above each file's keys.")
+        tables = lower_keys(read_toml(path, text_keys() | {"path"}), "the file")
+        _require_layout(tables)
         sample = validated(sample_keys(), tables.get("sample", {}), "[sample]")
         self.keys = sample.model_dump(exclude_unset=True)
-        for key in self.keys.keys() & attachment_kinds().keys():
-            raise UsageError(f"[sample]: {key} names a file, so it belongs in a [[file]] entry.")
         self.entries = [self._entry(n, table) for n, table in enumerate(tables.get("file", []), 1)]
         self._globs = [entry for entry in self.entries if set(entry.path) & set("*?[")]
         self._by_path: dict[str, list[Entry]] = {}
@@ -64,9 +59,33 @@ class Sidecar:
         return sorted({*globs, *self._by_path.get(name, ())}, key=lambda entry: entry.number)
 
     def _entry(self, number: int, table: Any) -> Entry:
-        keys = validated(_entry_keys(), table, f"[[file]] entry {number}")
+        where = f"[[file]] entry {number}"
+        path = lower_keys(table, where).get("path")
+        named = f" ({path})" if isinstance(path, str) else ""
+        keys = validated(_entry_keys(), table, where + named)
         given = keys.model_dump(exclude_unset=True)
         return Entry(number, self.folder, given.pop("path"), given)
+
+
+def _require_layout(tables: Mapping[str, Any]) -> None:
+    """Refuse a table or a key that stands in the wrong place."""
+    for name in sorted(tables.keys() - TABLES):
+        if not isinstance(tables[name], dict | list):
+            raise UsageError(f"the key {name!r} must stand below a line [sample] or [[file]].")
+        raise UsageError(
+            f"unknown table {name!r}. Write [sample] or [[file]]; settings go in {SETTINGS_NAME}."
+        )
+    if not isinstance(tables.get("file", []), list):
+        raise UsageError("write [[file]], with double brackets, above each file's keys.")
+    if isinstance(tables.get("sample"), list):
+        raise UsageError(
+            "write [sample] once, with single brackets. For several samples, give each a "
+            "[[file]] entry with its name."
+        )
+    for key in lower_keys(tables.get("sample", {}), "[sample]"):
+        is_of_files = key in _entry_keys().model_fields and key not in sample_keys().model_fields
+        if is_of_files or key in attachment_kinds():
+            raise UsageError(f"[sample]: {key} belongs in a [[file]] entry, with the file's path.")
 
 
 def normal_path(path: str) -> str:
@@ -75,7 +94,7 @@ def normal_path(path: str) -> str:
 
 
 def _comparable(path: str) -> str:
-    return unicodedata.normalize("NFC", normal_path(path)).casefold()
+    return folded(normal_path(path))
 
 
 def _glob_matches(pattern: Sequence[str], parts: Sequence[str]) -> bool:

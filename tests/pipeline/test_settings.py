@@ -19,12 +19,23 @@ def test_later_layers_win_key_by_key(tmp_path):
     assert merged["lifetime"].recipe == "physical"
 
 
+def test_choices_are_taken_in_any_case(tmp_path):
+    text = '[Lifetime]\nJ0_method = "Kane-Swanson"\n[two_diode]\nn2 = "FREE"\n'
+    text += '\ufeff[ibc_fit]\nfree = ["BSF"]\n[report]\nreference = "Free"'
+    settings = load_settings(make_folder(tmp_path, {"PVchar.toml": text}))
+    assert (settings["lifetime"].j0_method, settings["two_diode"].n2) == ("kane_swanson", "free")
+    assert (settings["ibc_fit"].free, settings["report"].reference) == (("bsf",), "Free")
+
+
 @pytest.mark.parametrize(
     ("assignment", "expected"),
     [
         ("lifetime.recipy=instrument", "Did you mean 'recipe'?"),
         ("lifetim.recipe=instrument", "Did you mean 'lifetime'?"),
         ("lifetime.recipe=vendor", "'physical' or 'instrument'"),
+        ("cross_check.jsc_percent=true", "should be a number"),
+        ("cell_to_module.leave_out=uv*", "in square brackets"),
+        ("sample.area_cm2=4", "belong in sample.toml"),
         ("recipe=instrument", "name the section"),
         ("lifetime.recipe", "section.key=value"),
         ("samples.pattern=(?P<name>", "no regular expression"),

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -41,7 +42,14 @@ def test_without_an_area_there_are_currents_but_no_densities(analyze):
         ("[sample]\narea_cm2 = 4,0", "line 2"),
         ("[sample]\ntemperature_c = 298.15", "temperature_c"),
         ("area_cm2 = 4", "below a line [sample]"),
-        ("[samples]\n", "Did you mean 'sample'?"),
+        ("[samples]\n", "unknown table 'samples'. Write [sample] or [[file]]"),
+        ("[sample]\narea_cm2 =", "line 2, `area_cm2 =`, is not valid TOML. Give the key its value"),
+        ("[sample]\nname = c17", "straight quotes"),
+        ("[sample]\nsuns = 1\n[sample]", "stands twice"),
+        ('[sample]\narea_cm2 = "4,5 cm2"', "a number alone"),
+        ("[sample]\njsc_ma_cm2 = 0.04", "Write 40, in mA/cm²"),
+        ('[sample]\nkind = "light_iv"', "belongs in a [[file]] entry"),
+        ('[[file]]\npath = "iv.csv"\nsuns = -1', "entry 1 (iv.csv): suns = -1"),
         ('[file]\npath = "iv.csv"', "double brackets"),
         ('[[file]]\nkind = "light_iv"', "'path' is missing"),
     ],
@@ -55,6 +63,49 @@ def test_a_wrong_sidecar_stops_only_the_files_below_it(analyze, text, expected):
         ("a/iv.csv",),
     }
     assert all(expected in result["message"] for result in run.of("read"))
+
+
+@pytest.mark.parametrize("typed", ["32_14", "1.10", "017", "1e3", "2024-03-05", "5.3.2024"])
+def test_a_name_without_quotes_stays_as_it_is_typed(analyze, typed):
+    run = analyze({"sample.toml": f"[sample]\nName = {typed} # new", "iv.csv": light_table()})
+    assert {result["sample"] for result in run.results} == {typed}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "intended"),
+    [
+        ("Sample.toml.txt", SAMPLE, "sample.toml"),
+        ("sample.txt", SAMPLE, "sample.toml"),
+        ("c17.toml", SAMPLE, "sample.toml"),
+        ("samples.toml", "[sample]\narea_cm2 = 4,5", "sample.toml"),
+        ("pvchar.toml.txt", "[lifetime]", "pvchar.toml"),
+    ],
+)
+def test_a_sidecar_under_a_wrong_name_is_not_passed_over(tmp_path, capsys, name, text, intended):
+    make_folder(tmp_path, {name: text, "iv.csv": light_table()})
+    for path in tmp_path, tmp_path / "iv.csv":
+        run = call(capsys, "analyze", path, "--json")
+        assert run.status == 1
+        assert f"{name}: its keys are not used, since only a file named {intended}" in run.err
+
+
+def test_backups_other_toml_files_and_a_curve_named_sample_are_left_alone(analyze):
+    files = {"sample.toml.bak": SAMPLE, "lab.toml": "[lifetime]", "sample.txt": light_table()}
+    run = analyze(files)
+    assert (run.status, len(run.of("light_iv"))) == (0, 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs names that differ only in case")
+def test_the_second_sidecar_of_a_folder_is_not_passed_over(analyze):
+    [result] = analyze({"sample.toml": SAMPLE, "Sample.toml": SAMPLE}).results
+    assert (result["status"], result["sources"]) == ("failed", ["Sample.toml"])
+
+
+def test_a_kind_is_taken_in_any_spelling_and_a_misspelt_one_is_named(analyze):
+    entries = '[[file]]\npath="a.csv"\nkind="Light IV"\n[[file]]\npath="b.csv"\nkind="ligth_iv"'
+    run = analyze({"sample.toml": entries, "a.csv": light_table(), "b.csv": light_table()})
+    assert [result["sample"] for result in run.of("light_iv")] == ["a"]
+    assert "Did you mean 'light_iv'?" in run.of("read")[0]["message"]
 
 
 def test_globs_cover_files_and_inner_sidecars_win(analyze):
