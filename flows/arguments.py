@@ -10,6 +10,7 @@ from typing import Any
 
 import pipeline
 
+EXPORT_FORMATS = ("json", "csv", "xlsx", "parquet")
 # The first of each also stands in `pvchar --help`.
 _EXAMPLES = {
     "init": ("lot-7", "lot-7 > draft.toml"),
@@ -35,8 +36,8 @@ _EXAMPLES = {
     ),
     "history": ("--out results", '--out results --batch "lot-*"'),
     "model": (
-        "module design.toml --set fingers.count=110",
-        "grid design.toml --report grid.html --out maps",
+        "module module.toml --set fingers.count=110",
+        "grid grid.toml --report grid.html --out maps",
     ),
     "formats": ("",),
 }
@@ -175,7 +176,11 @@ def _batch(command: argparse.ArgumentParser) -> None:
 def _settings(command: argparse.ArgumentParser) -> None:
     command.add_argument("--config", type=Path, metavar="FILE", help="a TOML file of settings")
     command.add_argument(
-        "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="one setting"
+        "--set",
+        action="append",
+        default=[],
+        metavar="SECTION.KEY=VALUE",
+        help="one setting, for this call only; may be repeated",
     )
 
 
@@ -223,7 +228,11 @@ def _selection(command: argparse.ArgumentParser) -> None:
             name, type=_date, metavar="YYYY-MM-DD", help=f"only batches of this date {meaning}"
         )
     command.add_argument(
-        "--analysis", action="append", default=[], metavar="NAME", help="only this analysis"
+        "--analysis",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="only this analysis, and those that it feeds or is fed by",
     )
     command.add_argument("--force", action="store_true", help="also compute what is not stale")
     command.add_argument("--dry-run", action="store_true", help="only say what would run")
@@ -231,7 +240,10 @@ def _selection(command: argparse.ArgumentParser) -> None:
 
 def _export(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--format", choices=("json", "csv", "xlsx", "parquet"), default="json", help="default: json"
+        "--format",
+        type=str.lower,
+        choices=EXPORT_FORMATS,
+        help="default: the ending of --to, or else json",
     )
     command.add_argument(
         "--to",
@@ -247,7 +259,12 @@ def _model(command: argparse.ArgumentParser) -> None:
     found = pkgutil.iter_modules([str(Path(pipeline.__file__).with_name("models"))])
     names = [module.name for module in found if not module.name.startswith("_")]
     command.add_argument("name", metavar="NAME", help=", ".join(names))
-    command.add_argument("design", type=Path, metavar="DESIGN.toml", help="the model's inputs")
+    command.add_argument(
+        "design",
+        type=Path,
+        metavar="DESIGN.toml",
+        help="the model's inputs; the source has examples in sample_data/designs",
+    )
     command.add_argument(
         "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="change one input"
     )

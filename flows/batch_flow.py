@@ -24,17 +24,13 @@ _job: ContextVar[Callable[[], BatchSummary]] = ContextVar("job")
 
 
 def run_as_flow(
-    processing: Processing, workers: Workers, dask: str | None, progress: Progress | None
+    processing: Processing,
+    workers: Workers,
+    cluster: tuple[Any, Executor] | None,
+    progress: Progress | None,
 ) -> BatchSummary:
     """Process a batch within `prefect_server`. Only this process writes to the store."""
-    runner: Any
-    if dask:
-        from flows.cluster import on_cluster
-
-        runner, execute = on_cluster(dask, workers.timeout)
-    else:
-        runner, execute = None, _on_workers(workers)
-
+    runner, execute = cluster or (None, _on_workers(workers))
     name = re.sub(r"[/%&<>]", "_", processing.batch.name)
     # Named by a function, since Prefect would fill a text's {braces} from the parameters.
     process = flow(

@@ -22,8 +22,8 @@ _CONNECT_TIMEOUT = 15  # s
 
 
 def on_cluster(address: str, timeout: float) -> tuple[Any, Executor]:
-    """Return the flow's task runner, and an executor that submits to it."""
-    threads = cluster_threads(address)
+    """Return a flow's task runner, and an executor that submits to it. Raises PvcharError."""
+    threads = _threads(address)
 
     def execute(function: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
         named = _call.with_options(name=task_name(function))
@@ -37,7 +37,7 @@ def on_cluster(address: str, timeout: float) -> tuple[Any, Executor]:
     return DaskTaskRunner(address=address), execute
 
 
-def cluster_threads(address: str) -> int:
+def _threads(address: str) -> int:
     """Return how many tasks the cluster runs at once. Raises PvcharError if it cannot run any."""
     try:
         with distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False) as client:

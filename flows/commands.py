@@ -1,8 +1,10 @@
 """What each command does. Each function is named after its command and returns the exit status."""
 
+import glob
 import io
 import json
 import logging
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
@@ -11,6 +13,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from flows import terminal
+from flows.arguments import EXPORT_FORMATS
 from flows.modelling import run_design
 from flows.process import How, process_folders, reprocess_batches
 from parsers.registry import formats as known_formats
@@ -47,7 +50,9 @@ def process(options: Namespace) -> int:
     failed = 0
     with (
         closing(terminal.ProgressBar()) as bar,
-        closing(process_folders(options.folders, options.out, _how(options, bar))) as summaries,
+        closing(
+            process_folders(_expanded(options.folders), options.out, _how(options, bar))
+        ) as summaries,
     ):
         for summary in summaries:
             bar.close()
@@ -84,7 +89,7 @@ def schedule(options: Namespace) -> int:
 
 def reprocess(options: Namespace) -> int:
     choice = {key: getattr(options, key) for key in ("since", "until", "force", "dry_run")}
-    failed, listed = False, []
+    failed, listed, batches = False, [], 0
     with closing(terminal.ProgressBar()) as bar:
         outcomes = reprocess_batches(
             options.out,
@@ -96,6 +101,7 @@ def reprocess(options: Namespace) -> int:
         with closing(outcomes):
             for outcome in outcomes:
                 bar.close()
+                batches += 1
                 if not outcome.is_reachable:
                     log.warning(
                         "%s cannot be reached. Its results are kept as they are.", outcome.folder
@@ -109,12 +115,19 @@ def reprocess(options: Namespace) -> int:
                 )
     if options.json:
         print(json.dumps(listed, indent=1))
+    if not batches:
+        log.warning("No stored batch is chosen. `pvchar history` lists them with their dates.")
+    elif options.set and not options.dry_run:
+        log.warning(
+            "--set is not remembered: the next `process`, `reprocess` or scheduled run without it "
+            "undoes this. To keep it, put it in the batch's pvchar.toml or in your --config file."
+        )
     return int(failed)
 
 
 def analyze(options: Namespace) -> int:
     results: list[Result] = []
-    for batch in batches_to_analyze(options.paths, options.config, _overrides(options)):
+    for batch in batches_to_analyze(_expanded(options.paths), options.config, _overrides(options)):
         found, files = quick_look(batch)
         results += found
         for file in files:
@@ -127,7 +140,7 @@ def analyze(options: Namespace) -> int:
     else:
         terminal.print_results(results)
     if not results:
-        log.warning("No measurement found. `pvchar formats` lists what can be read.")
+        log.warning(terminal.NO_MEASUREMENT)
     return int(any(result.status == "failed" for result in results))
 
 
@@ -136,7 +149,7 @@ def report(options: Namespace) -> int:
     with open_for_writing(options.out) as store, Workers() as workers:
         for run in stored_batches(store, options.batch):
             write_report(store, run, workers, afresh=True)
-            terminal.print_line(f"Report: {report_path(options.out, run.batch)}")
+            terminal.print_line(f"Report: {report_path(options.out, run.batch).absolute()}")
         write_index(store)
     return 0
 
@@ -149,14 +162,16 @@ def history(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
+    ending = options.to.suffix.lower().lstrip(".") if options.to else None
+    format = options.format or (ending if ending in EXPORT_FORMATS else "json")
     with open_for_reading(options.out) as store:
         runs = chosen_runs(store, options.batch, options.run)
         results = (result for run in runs for result in store.results(run))
-        if options.to is None and options.format in _TEXT_WRITERS:
-            _TEXT_WRITERS[options.format](results, _utf8_output())
+        if options.to is None and format in _TEXT_WRITERS:
+            _TEXT_WRITERS[format](results, _utf8_output())
         else:
-            path = options.to or options.out / f"results.{options.format}"
-            _export_file(results, options.format, path)
+            path = options.to or options.out / f"results.{format}"
+            _export_file(results, format, path)
             log.info("Exported to %s", path)
     return 0
 
@@ -168,7 +183,7 @@ def model(options: Namespace) -> int:
     if options.json:
         write_json(results, sys.stdout)
     else:
-        terminal.print_results(results)
+        terminal.print_results(results, options.out)
     if options.report:
         log.info("Report: %s", options.report.absolute())
     return 0
@@ -183,6 +198,16 @@ def _how(options: Namespace, bar: terminal.ProgressBar) -> How:
     keys = ("config", "direct", "workers", "dask", "timeout", "forget_missing")
     given = {key: getattr(options, key) for key in keys}
     return How(overrides=_overrides(options), progress_for=bar.for_batch, **given)
+
+
+def _expanded(paths: Iterable[Path]) -> list[Path]:
+    """Expand * and ?, which the shells of Windows leave to the program."""
+    expanded = []
+    for path in paths:
+        pattern = str(path).replace("[", "[[]")
+        found = [] if os.path.lexists(path) else sorted(glob.glob(pattern))  # noqa: PTH207
+        expanded += list(map(Path, found)) or [path]
+    return expanded
 
 
 def _overrides(options: Namespace) -> dict[str, Any]:

@@ -73,17 +73,18 @@ class Session:
         progress = self._how.progress_for(processing.batch.name)
         if self._how.direct or not processing.has_work:
             return processing.run(self.workers, progress, write_pages=self.workers)
-        if self._how.dask and not self._has_server:
-            from flows.cluster import cluster_threads
+        cluster = None
+        if self._how.dask:  # first, so that a wrong address shows before the server's slow start
+            from flows.cluster import on_cluster
 
-            cluster_threads(self._how.dask)  # a wrong address shows before the server's slow start
+            cluster = on_cluster(self._how.dask, self._how.timeout)
         from flows.batch_flow import run_as_flow
         from flows.server import prefect_server
 
         if not self._has_server:
             self._stack.enter_context(prefect_server())
             self._has_server = True
-        return run_as_flow(processing, self.workers, self._how.dask, progress)
+        return run_as_flow(processing, self.workers, cluster, progress)
 
 
 def process_folders(

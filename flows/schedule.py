@@ -47,7 +47,8 @@ def process_inbox(
     """
     terminal.set_up_terminal(verbose)
     quieten_console()
-    how = How(Path(config) if config else None, settings or {}, False, workers, dask, timeout_s)
+    path = Path(config) if config else None
+    how = How(path, settings or {}, workers=workers, dask=dask, timeout=timeout_s)
     errors = []
     try:
         with Session(how) as session:

@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import groupby
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -16,6 +17,7 @@ from rich.table import Table
 if TYPE_CHECKING:
     from flows.process import Reprocessed
     from parsers.source import Format
+    from pipeline.intake.files import FileRecord
     from pipeline.processing import BatchSummary
     from pipeline.results import Listing, Result
     from pipeline.run import execution
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from pipeline.run.preview import Preview
     from pipeline.store.catalogue import Run
 
+NO_MEASUREMENT = "No measurement was read. `pvchar formats` lists the formats that can be read."
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _WIDTH_IN_A_PIPE = 120
 
@@ -89,19 +92,24 @@ def print_preview(batch: str, seen: "Preview") -> None:
             path = f"{record.path} and {len(series.files) - 1} more" if series else record.path
             log.info("  %s: %s as %s; grouped by %s", path, record.format, kinds, record.grouped_by)
     for status in ("attached", "settings", "ignored", "skipped", "failed"):
-        for other in found.files:
-            if other.status == status and other.path not in frames:
-                # The entry that a reader proposes is left to the draft.
-                cause = (other.message or "").partition(" Add this to ")[0].partition("\n[[")[0]
-                log.info("%s: %s%s", status, other.path, f": {cause}" if cause else "")
+        others = (f for f in found.files if f.status == status and f.path not in frames)
+        for cause, alike in groupby(others, _cause_of):
+            paths = ", ".join(file.path for file in alike)
+            log.info("%s: %s%s", status, paths, f": {cause}" if cause else "")
     if not samples:
-        log.warning("No measurement was read. `pvchar formats` lists what can be.")
+        log.warning(NO_MEASUREMENT)
+    drafted = sum(need.file_count for need in seen.needs)
     log.info(
-        "%s: %s; sample.toml could say more about %s. Nothing was written.",
+        "%s: %s%s. Nothing was written.",
         batch,
         _counted(len(samples), "sample"),
-        _counted(len(seen.needs), "file"),
+        f"; the draft of sample.toml asks about {_counted(drafted, 'file')}" if drafted else "",
     )
+
+
+def _cause_of(file: "FileRecord") -> str:
+    """Leave out the entry that a reader proposes, which is in the draft."""
+    return re.split(r" Add this to | If this is |\n\[\[", file.message or "")[0]
 
 
 def print_summary(summary: "BatchSummary") -> None:
@@ -111,7 +119,7 @@ def print_summary(summary: "BatchSummary") -> None:
     if summary.failed > len(summary.problems):
         log.warning("The report lists all %d failures.", summary.failed)
     if not summary.samples:
-        log.warning("No measurement was read. `pvchar formats` lists what can be.")
+        log.warning(NO_MEASUREMENT)
     waiting = f", {summary.waiting_files} still being written" if summary.waiting_files else ""
     print_line(
         f"{summary.batch}: {'up to date; ' if summary.was_current else ''}"
@@ -145,10 +153,8 @@ def print_runs(runs: Sequence["Run"]) -> None:
 
 
 def _heading_of(change: "Change") -> str:
-    place = filter(
-        None, (change.sample or "whole batch", change.state, change.analysis, change.scan)
-    )
-    return f"  {', '.join(place)} ({change.reason})"
+    place = change.sample or "whole batch", change.state, change.analysis, change.scan
+    return f"  {', '.join(filter(None, place))} ({change.reason}), from {change.sources}"
 
 
 def _moved(change: "Change") -> str:
@@ -160,7 +166,8 @@ def _moved(change: "Change") -> str:
     return f"{change.quantity}: {before} to {after} {shown.unit}".rstrip() + by
 
 
-def print_results(results: Iterable["Result"]) -> None:
+def print_results(results: Iterable["Result"], out: Path | None = None) -> None:
+    """``out`` is the folder that their maps and drawings were written to."""
     from pipeline.glossary import value_rows
 
     console = _console()
@@ -184,7 +191,7 @@ def print_results(results: Iterable["Result"]) -> None:
                 *result.document_paths.values(),
                 *(f.path for f in result.map_files.values()),
             ):
-                console.print(_plain(f"  written: {path}"), soft_wrap=True)
+                console.print(_plain(f"  written: {Path(out or '', path)}"), soft_wrap=True)
             for flag in result.flags:
                 style = "yellow" if flag.level == "warning" else "dim"
                 console.print(

@@ -31,7 +31,7 @@ class BatchSummary:
     problems
         A line for each of the first failures and files that wait for a sidecar.
     was_current
-        Nothing had changed, so nothing was done.
+        Neither the results nor the report had to be made again.
     """
 
     batch: str
@@ -86,14 +86,15 @@ class Processing:
         )
         assert run is not None
         report = report_path(store.folder, run.batch)
-        if run.summary is None or run.folder != self._folder or not report.is_file():
+        needs_report = run.summary is None or run.folder != self._folder or not report.is_file()
+        if needs_report:
             # Removed first, so that a run which is killed from here on leaves no outdated index.
             index_path(store.folder).unlink(missing_ok=True)
             run = write_report(store, replace(run, folder=self._folder), write_pages)
         if not index_path(store.folder).is_file():
             write_index(store)
         counts = {key: value for key, value in (run.summary or {}).items() if key != "quartiles"}
-        return BatchSummary(run.batch, report, **counts, was_current=not has_work)
+        return BatchSummary(run.batch, report, **counts, was_current=not (has_work or needs_report))
 
     def would_run(self, execute: Executor) -> dict[str, int]:
         """Return each stale analysis with its number of samples, or 0 if it spans the batch."""

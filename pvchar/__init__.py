@@ -82,8 +82,8 @@ def process(
 def reprocess(
     out: _Path,
     *batches: str,
-    since: date | None = None,
-    until: date | None = None,
+    since: date | str | None = None,
+    until: date | str | None = None,
     analyses: Sequence[str] = (),
     config: _Path | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -108,9 +108,9 @@ def reprocess(
             Path(out),
             how,
             names=batches,
-            since=since,
-            until=until,
-            analyses=analyses,
+            since=_day(since),
+            until=_day(until),
+            analyses=_names(analyses),
             force=force,
             dry_run=dry_run,
         )
@@ -131,7 +131,7 @@ def load_results(
     from pipeline.store.access import open_for_reading
     from pipeline.store.export import to_table
 
-    wanted = [analyses] if isinstance(analyses, str) else analyses
+    wanted = _names(analyses)
     with open_for_reading(Path(out)) as store:
         return to_table(
             result
@@ -179,6 +179,18 @@ def model(
     from pipeline.store.export import to_table
 
     return to_table(run_design(name, Path(design), settings or {}, _optional(report)))
+
+
+def _names(given: Sequence[str]) -> Sequence[str]:
+    return [given] if isinstance(given, str) else given
+
+
+def _day(given: date | str | None) -> date | None:
+    """Take a text, and drop the time of a datetime, which would leave out its own day."""
+    try:
+        return None if given is None else date.fromisoformat(str(given)[:10])
+    except ValueError:
+        raise UsageError(f"{given!r} is no date such as 2024-06-30.") from None
 
 
 def _optional(path: _Path | None) -> Path | None:

@@ -30,6 +30,7 @@ class Change:
     before: float | None
     after: float | None
     reason: str
+    sources: str
 
 
 def changes(store: Store, before: Run, after: Run) -> Iterator[Change]:
@@ -53,7 +54,7 @@ def _moved(old: Result | None, new: Result | None, reasons: "_Reasons") -> Itera
         was, now = before.get(key), after.get(key)
         if was is None or now is None or not math.isclose(was, now, rel_tol=_ROUNDING):
             identity = result.batch, result.sample, result.state, result.analysis, result.scan
-            yield Change(*identity, *key, was, now, reason)
+            yield Change(*identity, *key, was, now, reason, result.listed_sources())
 
 
 def _numbers(values: Mapping[str, Quantity]) -> dict[tuple[str, str], float]:

@@ -109,8 +109,6 @@ class Workers:
 
     def run(self, function: Callable[[Any], Any], chunk: Any) -> Any:
         """Wait for a free worker and for its outcome. Any thread may call this."""
-        if not self.count:
-            return function(chunk)
         worker = self._idle.get()
         try:
             return worker.run(function, chunk, self.timeout)

@@ -27,8 +27,10 @@ def chosen_runs(store: Store, names: Sequence[str], number: int | None) -> list[
     """Return the run of this number, or else the current runs of the named batches."""
     if number is None:
         return stored_batches(store, names)
-    if names or not (runs := [run for run in store.runs() if run.id == number]):
-        raise UsageError(f"Give a run that `pvchar history` lists, and no batch, not {number}.")
+    if names:
+        raise UsageError("A run is of one batch. Give either the run or the batch.")
+    if not (runs := [run for run in store.runs() if run.id == number]):
+        raise UsageError(f"There is no run {number}. `pvchar history` lists the runs.")
     return runs
 
 

@@ -136,7 +136,11 @@ def identify(
 
 
 def identify_files(tasks: Sequence[FileTask]) -> list[Identified]:
-    """Read files and keep only what names their samples."""
+    """Read files and keep only what names their samples.
+
+    They are read again to be analysed. A sample's files are known only once every header has been
+    seen, and until then a whole batch's measurements would have to be held in memory.
+    """
     return [_identified(task, load(task)) for task in tasks]
 
 

@@ -110,6 +110,35 @@ def test_every_export_format_holds_the_same_numbers(lot, out, capsys):
     assert (sheet["voc [mV]"] / 1000).tolist() == pytest.approx(voc)
 
 
+def test_the_ending_of_an_export_chooses_its_format(lot, out, capsys):
+    call(capsys, "process", lot, "--out", out, "--direct")
+    call(capsys, "export", "--out", out, "--to", out / "r.CSV")
+    assert set(pd.read_csv(out / "r.CSV")["sample"]) == {"c0", "c1", "c2"}
+
+
+def test_a_run_that_writes_a_lost_report_again_is_not_up_to_date(lot, out, capsys):
+    call(capsys, "process", lot, "--out", out, "--direct")
+    (out / "reports" / "lot.html").unlink()
+    said = ["up to date" in call(capsys, "process", lot, "--out", out).out for _ in range(2)]
+    assert said == [False, True]
+
+
+def test_reprocess_says_what_it_will_not_remember_and_when_nothing_is_chosen(lot, out, capsys):
+    call(capsys, "process", lot, "--out", out, "--direct")
+    command = "reprocess", "--out", out, "--direct", "--set", "report.min_voc_mv=600"
+    assert "not remembered" not in call(capsys, *command, "--dry-run").err
+    assert "not remembered" in call(capsys, *command).err
+    assert "No stored batch" in call(capsys, *command, "--until", "2001-01-01").err
+    day = pd.Timestamp(pvchar.history(out)["date"][0])
+    stale = pvchar.reprocess(out, since=day, analyses="light_iv", force=True, dry_run=True)
+    assert "light_iv" in set(stale["analysis"])
+
+
+def test_wildcards_that_the_shell_left_are_expanded(lot, capsys):
+    run = call(capsys, "analyze", lot / "c?.csv", "--json")
+    assert [result["sample"] for result in run.of("light_iv")] == ["c0", "c1", "c2"]
+
+
 def test_the_report_is_made_from_the_store_alone(lot, out, capsys):
     call(capsys, "process", lot, "--out", out, "--direct")
     report = out / "reports" / "lot.html"

@@ -61,7 +61,17 @@ def test_the_draft_changes_nothing_until_it_is_filled_in(tmp_path, capsys):
     assert curves["b.csv"]["sample"] == "c17"
     again = call(capsys, "init", tmp_path).out
     assert "Add this to the end" in again
-    assert re.findall(r'path = "(.*)"', again) == ["a/bare.csv"]
+    assert re.findall(r'path = "(.*)"', again) == ["a/bare.csv", "c17_el.tif"]
+    assert "# suns =\n# terminal =\n# exposure_s =\n" in again
+
+
+def test_a_folder_of_like_tables_gets_one_entry_unless_it_would_cover_another(tmp_path, capsys):
+    files = {f"{folder}/c{n}.csv": WITHOUT_UNITS for folder in ("a [1]", "b") for n in range(3)}
+    draft = call(capsys, "init", make_folder(tmp_path, files | {"b/other.CSV": WHOLE})).out
+    paths = re.findall(r'path = "(.*)"', draft)
+    assert paths == ["a [[]1]/*.csv", "b/c0.csv", "b/c1.csv", "b/c2.csv"]
+    make_folder(tmp_path, {"sample.toml": filled_in(draft)})
+    assert len(call(capsys, "analyze", tmp_path, "--json").of("light_iv")) == 7
 
 
 ODD_NAMES = ["Zelle ä 😀", "c[1]", "#=1+1'", "a\u2028b"]
@@ -85,7 +95,8 @@ def test_one_entry_covers_all_frames_of_a_series(tmp_path, capsys):
     make_folder(tmp_path, {"sample.toml": filled_in(draft, kind='"luminescence"')})
     done = call(capsys, "init", tmp_path)
     assert re.search("frame_8.tif and 4 more: .* as luminescence", done.err)
-    assert "[[file]]" not in done.out
+    assert done.out.count("# path = ") == 1
+    assert "# kind =" not in done.out
 
 
 def test_a_damaged_file_and_a_wrong_path_set_the_exit_status(tmp_path, capsys):
