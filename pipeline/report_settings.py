@@ -9,6 +9,9 @@ from pipeline.analysis import Section
 
 class ReportSettings(Section):
     section: ClassVar[str] = "report"
+    description: str | None = Field(
+        None, description="A line below the report's title: what the experiment was."
+    )
     reference: str | None = Field(
         None,
         description="The variation that others are compared with. Default: one named reference, "
@@ -18,10 +21,15 @@ class ReportSettings(Section):
         None, description="The state in which cells are compared. Default: the commonest."
     )
     min_efficiency_percent: float | None = Field(
-        None, ge=1, le=50, description="A limit for the yield."
+        None, ge=1, le=50, description="A limit for the yield of cells."
     )
     min_jsc_ma_cm2: float | None = Field(None, ge=1, le=100, description="Likewise.")
     min_voc_mv: float | None = Field(None, ge=10, le=1500, description="Likewise.")
     min_ff_percent: float | None = Field(None, ge=1, le=100, description="Likewise.")
     max_rs_ohm_cm2: float | None = Field(None, gt=0, description="Likewise.")
     min_rp_ohm_cm2: float | None = Field(None, gt=0, description="Likewise.")
+    min_implied_voc_mv: float | None = Field(
+        None, ge=10, le=1500, description="A limit for the yield of wafers."
+    )
+    min_lifetime_us: float | None = Field(None, gt=0, description="Likewise.")
+    max_j0_fa_cm2: float | None = Field(None, ge=0.01, description="Likewise, for J0 per side.")

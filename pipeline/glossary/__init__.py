@@ -14,6 +14,7 @@ from functools import cache
 
 from parsers.measurements import Quantity
 from pipeline.core.constants import ZERO_CELSIUS
+from pipeline.digits import DIGITS, plain, significant, with_error, within_error
 from pipeline.results import Listing, Result
 
 # Lab unit: the base unit, and how many lab units make one of it.
@@ -123,45 +124,20 @@ def listing_cells(table: Listing) -> tuple[list[Term], list[list[str]]]:
     def text(name: str, value: float | str | None) -> str:
         if value is None or isinstance(value, str):
             return value or ""
-        shown = terms[name].convert(value)
-        return f"{shown:.0f}" if _is_whole(shown) else _significant(shown, 4)
+        return plain(terms[name].convert(value), 2 if name.endswith("stderr") else DIGITS)
 
     rows = [[text(*cell) for cell in row.items()] for row in table.plain_rows()]
     return list(terms.values()), rows
 
 
 def as_text(quantity: Quantity, shown: Term, with_stderr: bool = True) -> str:
-    """Write a value to two digits of its standard error, or else to five significant digits."""
+    """Write a value in a lab's unit, with no more digits than its standard error supports."""
     value = shown.convert(quantity.value)
     if not quantity.determined:
         return "undetermined"
     if not math.isfinite(value):
         return "–"
     stderr = (quantity.stderr or 0.0) * shown.factor
-    if not with_stderr:
-        return _significant(value, 4)
     if not 0 < stderr < math.inf:
-        return f"{value:.0f}" if _is_whole(value) else _significant(value, 5)
-    magnitude = math.floor(math.log10(max(abs(value), stderr)))
-    exponent = 0 if -4 <= magnitude < 6 else magnitude
-    # A noise-free curve has a tiny error, which must not run to twelve digits.
-    last_digit = max(math.floor(math.log10(stderr)) - 1, magnitude - 5)
-    stderr = max(stderr, 10.0**last_digit)
-    pair = " ± ".join(
-        f"{round(number / 10.0**exponent, exponent - last_digit):.{max(exponent - last_digit, 0)}f}"
-        for number in (value, stderr)
-    )
-    return f"({pair})e{exponent}" if exponent else pair
-
-
-def _is_whole(value: float) -> bool:
-    return value == round(value) and abs(value) < 1e6
-
-
-def _significant(value: float, digits: int) -> str:
-    if value == 0:
-        return "0"
-    if not 1e-4 <= abs(value) < 1e6:
-        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-        return f"{mantissa}e{int(exponent)}"
-    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+        return plain(value) if with_stderr else significant(value)
+    return with_error(value, stderr) if with_stderr else within_error(value, stderr)

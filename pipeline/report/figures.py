@@ -2,12 +2,13 @@
 
 import base64
 import html
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from parsers.measurements import Array
+from pipeline.core.arrays import Array
 from pipeline.glossary import lab_unit
 from pipeline.results import Axis, Chart, Trace
 
@@ -21,6 +22,11 @@ def figure(chart: Chart) -> dict[str, Any]:
         return _waterfall(chart.traces[0], chart.y)
     names = list(dict.fromkeys(trace.name for trace in chart.traces))
     data = [_trace(trace, chart.x, chart.y, names) for trace in chart.traces]
+    for name in names:  # points and their fit share a name, a colour and one entry in the legend
+        for later in [drawn for drawn in data if drawn["name"] == _text(name)][1:]:
+            later["showlegend"] = False
+    if chart.traces and all(trace.labels and trace.style == "bars" for trace in chart.traces):
+        return _named_bars(data, chart.y)
     layout: dict[str, Any] = {
         "xaxis": _axis(chart.x),
         "yaxis": _axis(chart.y),
@@ -49,9 +55,26 @@ def _trace(trace: Trace, x: Axis, y: Axis, names: list[str]) -> dict[str, Any]:
     }
     return {
         "name": _text(trace.name),
+        "legendgroup": _text(trace.name),
         "x": list(map(_text, trace.labels)) or _typed(trace.x, x),
         "y": _typed(trace.y, y),
         **look[trace.style],
+    }
+
+
+def _named_bars(data: list[dict[str, Any]], y: Axis) -> dict[str, Any]:
+    """Lay bars on their side, so that their names can be read."""
+    return {
+        "data": [bars | {"x": bars["y"], "y": bars["x"], "orientation": "h"} for bars in data],
+        "layout": _rows(len(data[0]["x"])) | {"xaxis": _axis(y), "showlegend": len(data) > 1},
+    }
+
+
+def _rows(count: int) -> dict[str, Any]:
+    """Return the layout of a figure that has a named row for each value, from the top down."""
+    return {
+        "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1},
+        "height": max(350, 70 + 19 * count),
     }
 
 
@@ -60,14 +83,16 @@ def _waterfall(trace: Trace, y: Axis) -> dict[str, Any]:
     values = trace.y * lab_unit(y.unit, y.shown_in)[1]
     levels = np.cumsum(values[:-1])
     margin = 0.3 * float(np.ptp(levels)) or 0.01 * abs(float(levels[0]))
-    steps = [f"{step:+.3g}" for step in values[1:-1]]
+    largest = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+    decimals = max(3 - math.floor(math.log10(largest)), 2)
+    steps = [f"{step:+.{decimals}f}" for step in values[1:-1]]
     data = {
         "type": "waterfall",
         "orientation": "h",
         "y": list(map(_text, trace.labels)),
         "x": values.tolist(),
         "measure": ["absolute", *["relative"] * len(steps), "absolute"],
-        "text": [f"{values[0]:.4g}", *steps, f"{values[-1]:.4g}"],
+        "text": [f"{values[0]:.{decimals}f}", *steps, f"{values[-1]:.{decimals}f}"],
         "textposition": "outside",
         "cliponaxis": False,
         "hoverinfo": "y+text",
@@ -76,12 +101,8 @@ def _waterfall(trace: Trace, y: Axis) -> dict[str, Any]:
         "decreasing": {"marker": {"color": COLOURS[1]}},
         "increasing": {"marker": {"color": COLOURS[2]}},
     }
-    layout = {
-        "xaxis": _axis(y) | {"range": [levels.min() - margin, levels.max() + margin]},
-        "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1},
-        "height": max(350, 70 + 19 * values.size),
-    }
-    return {"data": [data], "layout": layout}
+    xaxis = _axis(y) | {"range": [levels.min() - margin, levels.max() + margin]}
+    return {"data": [data], "layout": _rows(values.size) | {"xaxis": xaxis}}
 
 
 def _axis(axis: Axis, separator: str = " ") -> dict[str, Any]:

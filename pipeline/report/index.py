@@ -38,9 +38,8 @@ def write_index(store: Store) -> None:
 def headline_quartiles(overview: Overview) -> list[list[Any]]:
     """Return each column of the batch table with the quartiles of its values, less modules."""
     found, rows = [], [row for row in overview.rows if not row.is_module]
-    for column in overview.columns:
-        values = (row.cells[column].value for row in rows if column in row.cells)
-        if finite := [value for value in values if value is not None]:
+    for column in overview.headings:
+        if finite := [value for row in rows if (value := row.value(column)) is not None]:
             found.append([*column, np.percentile(finite, (25, 50, 75)).tolist()])
     return found
 

@@ -9,11 +9,14 @@ from typing import Any
 from urllib.parse import quote
 
 from pipeline.errors import PvcharError
+from pipeline.intake.discovery import natural_key
+from pipeline.report.batch_table import HEADLINES
 from pipeline.report.index import headline_quartiles
 from pipeline.report.map_figures import ColourScales, MapFigures
-from pipeline.report.overview import HEADLINES, Overview
+from pipeline.report.overview import Overview
 from pipeline.report.rendering import render, shared_plotly
-from pipeline.report.verdict import Verdict
+from pipeline.report.topics import Topic, topic_ids
+from pipeline.report.verdict import verdicts
 from pipeline.report.workbook import write_report_workbook
 from pipeline.results import Result
 from pipeline.store.access import open_for_reading
@@ -26,14 +29,6 @@ from pipeline.store.writing import safe_name, write_new
 _MOST_IN_ONE_FILE = 1000
 _PER_LINKED_PAGE = 500
 _MOST_PROBLEMS_KEPT = 20
-_MOST_IN_A_TOPIC = 40
-_TOPICS = {
-    "cell_to_module": "Predicted module",
-    "outdoor_thermal": "Outdoor",
-    "uv_threshold": "UV ageing",
-    "uv_ageing": "UV ageing",
-}
-_WHOLE_BATCH = "Across samples"
 
 
 @dataclass(frozen=True)
@@ -42,6 +37,7 @@ class _LinkedPage:
     path: Path
     run: Run
     ids: Sequence[int]
+    analyses: Sequence[str]
     scales: ColourScales
 
 
@@ -75,11 +71,13 @@ def write_report(
     }
     path = report_path(store.folder, run.batch)
     path.parent.mkdir(exist_ok=True)
-    topics = _topics(entries)
+    topics = topic_ids(entries)
     on_top = {id for ids in topics.values() for id in ids}
     of_samples = [entry for entry in entries if entry.id not in on_top]
+    of_samples.sort(key=lambda entry: natural_key(entry.sample))
     pages = list(_linked_pages(store, run, of_samples, overview.scales))
-    write_report_workbook(overview, () if pages else store.results(run), path.with_suffix(".xlsx"))
+    judged, workbook = list(verdicts(overview, run.settings)), path.with_suffix(".xlsx")
+    write_report_workbook(overview, judged, () if pages else store.results(run), workbook)
     unwritten = [page for page, _ in pages if afresh or not page.path.is_file()]
     if unwritten:
         shared_plotly(store.folder)
@@ -97,13 +95,16 @@ def write_report(
         summary=summary,
         files=files,
         overview=overview,
-        verdict=Verdict(overview.rows, run.settings),
-        workbook=path.with_suffix(".xlsx").name,
-        topics={
-            name: list(store.results(run, ids, with_charts=True)) for name, ids in topics.items()
-        },
+        verdicts=judged,
+        workbook=workbook.name,
+        analyses=dict.fromkeys(entry.analysis for entry in entries),
+        topics=[
+            Topic(heading, list(store.results(run, ids, with_charts=True)))
+            for heading, ids in topics.items()
+        ],
         link=lambda sample, id: f"{'' if id in on_top else page_of.get(sample, '')}#result-{id}",
         pages=urls,
+        has_samples=bool(of_samples),
         # Charts are most of the store, so they pass through one sample at a time.
         samples=()
         if pages
@@ -122,6 +123,7 @@ def write_linked_page(page: _LinkedPage) -> None:
             page.path,
             plotly_url=f"../../{shared_plotly(page.folder)}",
             title=page.run.batch,
+            analyses=page.analyses,
             back=f"../{quote(report_path(page.folder, page.run.batch).name)}",
             samples=_by_sample(store.results(page.run, page.ids, with_charts=True)),
             maps=MapFigures(page.folder, page.scales, link_root="../.."),
@@ -137,16 +139,8 @@ def write_standalone(results: Sequence[Result], title: str, path: Path) -> None:
             stored.append(unpack(packed))
             scales.add(stored[-1])
         maps = MapFigures(Path(scratch), scales)
-        render("standalone.html", path, title=title, results=stored, maps=maps)
-
-
-def _topics(entries: Sequence[Entry]) -> dict[str, list[int]]:
-    """Return the results that have a section of their own, above the samples."""
-    topics: dict[str, list[int]] = {name: [] for name in (*_TOPICS.values(), _WHOLE_BATCH)}
-    for entry in entries:
-        if entry.analysis in _TOPICS or not entry.sample:
-            topics[_TOPICS.get(entry.analysis, _WHOLE_BATCH)].append(entry.id)
-    return {name: ids for name, ids in topics.items() if 0 < len(ids) <= _MOST_IN_A_TOPIC}
+        analyses = dict.fromkeys(result.analysis for result in stored)
+        render("standalone.html", path, title=title, results=stored, maps=maps, analyses=analyses)
 
 
 def _linked_pages(
@@ -164,9 +158,9 @@ def _linked_pages(
     folder = _pages_folder(report_path(store.folder, run.batch))
     for group in groups:
         ids = [entry.id for entry in group]
-        page = _LinkedPage(
-            store.folder, folder / f"{digest(ids, shared)[:12]}.html", run, ids, scales
-        )
+        analyses = list(dict.fromkeys(entry.analysis for entry in group))
+        path = folder / f"{digest(ids, shared)[:12]}.html"
+        page = _LinkedPage(store.folder, path, run, ids, analyses, scales)
         yield page, list(dict.fromkeys(entry.sample for entry in group))
 
 

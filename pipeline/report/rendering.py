@@ -6,11 +6,13 @@ from typing import Any
 
 import jinja2
 
+from pipeline.digits import significant
 from pipeline.glossary import listing_cells, value_rows
+from pipeline.report.attention import folded
+from pipeline.report.box_plots import box_plot
 from pipeline.report.figures import figure
 from pipeline.report.map_figures import gradient
-from pipeline.results import READ
-from pipeline.runner import analyses
+from pipeline.report.methods import method_of
 from pipeline.store.writing import replacing, write_new
 
 
@@ -46,13 +48,14 @@ def _templates() -> jinja2.Environment:
         auto_reload=False,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    titles = {READ: "Unread file"} | {analysis.name: analysis.title for analysis in analyses()}
     environment.filters.update(
+        box_plot=box_plot,
         figure=figure,
+        folded=folded,
         listing_cells=listing_cells,
+        method_of=method_of,
+        significant=significant,
+        title_of=lambda name: method_of(name).title,
         value_rows=value_rows,
-        title_of=lambda name: (
-            titles.get(name) or name.replace("_", " ").capitalize().replace("Ibc", "IBC")
-        ),
     )
     return environment

@@ -65,6 +65,7 @@ def sheets_by_analysis(results: Iterable[Result]) -> dict[str, list[dict[str, An
 
 def write_sheets(sheets: Mapping[str, Sequence[Mapping[str, Any]]], path: Path) -> None:
     from openpyxl import Workbook
+    from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
     book = Workbook(write_only=True)
@@ -75,7 +76,12 @@ def write_sheets(sheets: Mapping[str, Sequence[Mapping[str, Any]]], path: Path) 
         sheet.freeze_panes = "B2"
         for number, heading in enumerate(headings, 1):
             sheet.column_dimensions[get_column_letter(number)].width = max(len(heading) + 2, 12)
-        sheet.append([_workbook_cell(sheet, heading) for heading in headings])
+        if headings:
+            sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{len(rows) + 1}"
+        cells = [_workbook_cell(sheet, heading) for heading in headings]
+        for cell in cells:
+            cell.font = Font(bold=True)
+        sheet.append(cells)
         for row in rows:
             sheet.append([_workbook_cell(sheet, row.get(heading)) for heading in headings])
     book.save(path)

@@ -39,9 +39,21 @@ const queue = plots.filter(isUnfolded).slice(0, MOST_DRAWN_UNSEEN);
   if (queue.length) setTimeout(() => { draw(queue.shift()); drawNext(); }, 10);
 })();
 
+let openedToPrint = [];
 addEventListener("beforeprint", () => {
-  document.querySelectorAll(".sample").forEach((sample) => { sample.open = true; });
+  if (!document.body.classList.contains("summary-only")) {
+    openedToPrint = [...document.querySelectorAll(".sample:not([open])")];
+    openedToPrint.forEach((sample) => { sample.open = true; });
+  }
   plots.filter(isUnfolded).forEach(draw);
+});
+addEventListener("afterprint", () => {
+  openedToPrint.splice(0).forEach((sample) => { sample.open = false; });
+  document.body.classList.remove("summary-only");
+});
+document.querySelector("#print-summary")?.addEventListener("click", () => {
+  document.body.classList.add("summary-only");
+  print();
 });
 
 function revealTarget() {

@@ -8,6 +8,7 @@
   const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
   for (const heading of table.querySelectorAll("th[data-column]")) {
+    heading.addEventListener("keydown", (event) => event.key === "Enter" && heading.click());
     heading.addEventListener("click", () => {
       const sign = heading.ariaSort === "ascending" ? -1 : 1;
       table.querySelectorAll("th").forEach((other) => { other.ariaSort = null; });

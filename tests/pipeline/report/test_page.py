@@ -1,12 +1,13 @@
 """The report in a real browser."""
 
 import json
+import re
 
 import openpyxl
 import pytest
-from playwright.sync_api import sync_playwright
 
 import pvchar
+from tests.support.browser import opened
 from tests.support.folders import light_table, make_folder
 
 NAME = '</script><img src=x onerror="document.title=1">{{7*7}}'
@@ -14,7 +15,6 @@ CELLS = {
     "b1": ("old", 0.660), "b2": ("old", 0.661), "b3": ("old", 0.662), "b10": ("old", 0.600),
     "c1": ("<b>new", 0.700), "c2": ("<b>new", 0.701), "c3": ("<b>new", 0.702),
 }  # fmt: skip
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
 def sidecar(name, variation):
@@ -34,14 +34,7 @@ def page(chromium, tmp_path_factory):
         "notes.md": "Hello.",
     }
     pvchar.process(make_folder(root / "lot", files), out=root / "out", direct=True)
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
-        page.trouble = []
-        page.on("pageerror", lambda error: page.trouble.append(error))
-        page.on("console", lambda line: line.type == "error" and page.trouble.append(line.text))
-        page.on("request", lambda r: r.url.endswith("lot.html") or page.trouble.append(r.url))
-        page.goto((root / "out" / "reports" / "lot.html").as_uri())
-        page.wait_for_function("[...document.querySelectorAll('.boxes .plot')].every(p => p.data)")
+    with opened(chromium, root / "out" / "reports" / "lot.html") as page:
         page.workbook = root / "out" / "reports" / "lot.xlsx"
         yield page
 
@@ -75,7 +68,7 @@ def test_the_first_screen_names_the_winner_the_yield_and_what_needs_attention(pa
     assert (winner, passing) == ("<b>new", "87.5 %")
     assert "sample" in attention
     assert page.locator(".cards").bounding_box()["height"] < 200
-    variations = page.inner_text("#variations")
+    variations = page.inner_text("#cells")
     assert "Outliers: b10" in variations
     assert "too few to compare" in variations
     assert page.locator(".boxes .plot").first.locator("path.box").count() == 3
@@ -100,3 +93,31 @@ def test_the_workbook_beside_it_starts_with_the_batch_table(page):
     row = dict(zip(headings, first, strict=True))
     assert (row["sample"], row["Voc, light_iv [mV]"]) == (NAME, pytest.approx(680, abs=0.1))
     assert {"Needs attention", "light_iv", "two_diode"} <= set(book.sheetnames)
+    differences = {row[3]: row[9] for row in book["Variations"].values if row[1] == "Voc"}
+    assert differences == {"old": None, "<b>new": pytest.approx(40, abs=0.1), "(none)": "too few"}
+
+
+def test_each_value_leads_to_its_files_and_method(page):
+    page.locator("#batch tbody tr", has_text="b10").locator(".number a").first.click()
+    provenance = page.locator("article:target .provenance")
+    provenance.locator("summary").click()
+    assert "b10/iv.csv: SHA-256" in provenance.inner_text()
+    provenance.locator("a").click()
+    assert "FF = Pmp/(Isc·Voc)" in page.inner_text("#methods :target")
+
+
+def test_every_link_within_the_page_leads_somewhere(page):
+    targets = page.eval_on_selector_all("a[href^='#']", "all => all.map(a => a.hash.slice(1))")
+    assert set(targets) <= set(page.eval_on_selector_all("[id]", "all => all.map(e => e.id)"))
+
+
+def test_the_summary_prints_alone_and_printing_draws_every_figure(page):
+    def pages():
+        return len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True)))
+
+    page.evaluate("window.print = () => {}")
+    page.click("#print-summary")
+    assert pages() <= 3
+    assert pages() > len(CELLS)
+    assert page.evaluate("[...document.querySelectorAll('.plot')].every(plot => plot.data)")
+    assert page.trouble == []

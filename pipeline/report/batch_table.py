@@ -1,0 +1,151 @@
+"""The batch table: a row of headline values for each sample in each state."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from parsers.measurements import Quantity
+from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE
+from pipeline.core.constants import ZERO_CELSIUS
+from pipeline.glossary import Term, as_text, term, term_for
+from pipeline.results import Result, finite_or_none
+
+# The columns, by analysis. One without any value is left out.
+HEADLINES = {
+    "light_iv": ("jsc", "isc", "voc", "ff", "efficiency", "pmp"),
+    "pseudo_iv": ("pff",),
+    "series_resistance": ("rs",),
+    "two_diode": ("j01", "j02"),
+    "dark_iv": ("rp",),
+    "eqe": ("jsc",),
+    "lifetime": ("tau", "j0_per_side", "implied_voc"),
+}
+# Within these, two light curves count as measured alike.
+_SAME_INTENSITY = 0.02
+_SAME_TEMPERATURE = 2.0  # K
+
+
+class Column(NamedTuple):
+    analysis: str
+    name: str
+    unit: str
+
+    @property
+    def shown(self) -> Term:
+        return term(self.name, self.unit)
+
+
+VOC = Column("light_iv", "voc", "V")
+
+
+class Conditions(NamedTuple):
+    """How a light curve was measured. ``celsius`` is None where nothing states it."""
+
+    suns: float
+    celsius: float | None
+
+    def departure_from(self, other: "Conditions") -> str:
+        """Say in what these conditions differ from the others, or nothing."""
+        said = []
+        if abs(self.suns / other.suns - 1) > _SAME_INTENSITY:
+            said.append(f"{self.suns:.3g} suns")
+        own, theirs = self.celsius, other.celsius
+        if own is not None and theirs is not None and abs(own - theirs) > _SAME_TEMPERATURE:
+            said.append(f"{own:.3g} °C")
+        return ", ".join(said)
+
+
+STANDARD = Conditions(1.0, 25.0)
+
+
+class Cell(NamedTuple):
+    """A value from one of ``repeats`` results."""
+
+    quantity: Quantity
+    result: int | None
+    repeats: int
+    has_warning: bool
+
+    @property
+    def value(self) -> float | None:
+        return finite_or_none(self.quantity.value) if self.quantity.determined else None
+
+
+@dataclass(frozen=True)
+class TableRow:
+    sample: str
+    variation: str | None
+    state: str | None
+    result: int | None
+    cells: Mapping[Column, Cell]
+    conditions: Conditions = STANDARD
+
+    @property
+    def is_module(self) -> bool:
+        return (self.value(VOC) or 0) > HIGHEST_CELL_VOLTAGE
+
+    @property
+    def measured_at(self) -> str:
+        """The light curve's conditions, where they are not the standard ones."""
+        return self.conditions.departure_from(STANDARD)
+
+    def value(self, column: Column) -> float | None:
+        """Return a value in base units, or None if it is absent or undetermined."""
+        return self.cells[column].value if column in self.cells else None
+
+    def text(self, column: Column, heading: Term | None = None) -> str:
+        """Write a value with its unit, unless that is the unit of the ``heading`` above it."""
+        quantity = self.cells[column].quantity
+        shown = term_for(column.name, quantity)
+        text = as_text(quantity, shown, with_stderr=False)
+        return text if heading and heading.unit == shown.unit else f"{text} {shown.unit}"
+
+
+def rows_of(results: Sequence[Result]) -> Iterator[TableRow]:
+    """Yield one sample's rows."""
+    by_state: dict[str | None, dict[Column, list[Result]]] = {}
+    for result in results:
+        for column in _columns_of(result):
+            by_state.setdefault(result.state, {}).setdefault(column, []).append(result)
+    for state, columns in by_state.items():
+        chosen = {column: min(repeats, key=_preference) for column, repeats in columns.items()}
+        cells = {
+            column: Cell(r.values[column.name], r.id, len(columns[column]), bool(r.warnings))
+            for column, r in chosen.items()
+        }
+        first = next(iter(chosen.values()))
+        conditions = _conditions(chosen[VOC]) if VOC in chosen else STANDARD
+        yield TableRow(first.sample, first.variation, state, first.id, cells, conditions)
+
+
+def headings(rows: Sequence[TableRow]) -> dict[Column, Term]:
+    """Return the columns in order, each in the unit that suits its smallest value."""
+    smallest: dict[Column, Quantity] = {}
+    for row in rows:
+        for column, cell in row.cells.items():
+            if column not in smallest or abs(cell.quantity.value) < abs(smallest[column].value):
+                smallest[column] = cell.quantity
+    order = [(analysis, name) for analysis, names in HEADLINES.items() for name in names]
+    columns = sorted(smallest, key=lambda column: (order.index(column[:2]), column.unit))
+    return {column: term_for(column.name, smallest[column]) for column in columns}
+
+
+def _columns_of(result: Result) -> list[Column]:
+    values = result.values
+    names = [name for name in HEADLINES.get(result.analysis, ()) if name in values]
+    if result.analysis == "light_iv" and "voc" in values:
+        # A cell is known by its densities, and a module by its current and power.
+        if values["voc"].value > HIGHEST_CELL_VOLTAGE:
+            names = [name for name in names if name != "jsc" or "isc" not in values]
+        elif "jsc" in values:
+            names = [name for name in names if name not in ("isc", "pmp")]
+    return [Column(result.analysis, name, values[name].unit) for name in names]
+
+
+def _conditions(result: Result) -> Conditions:
+    suns, kelvin = result.values.get("suns"), result.values.get("temperature")
+    return Conditions(suns.value if suns else 1.0, kelvin.value - ZERO_CELSIUS if kelvin else None)
+
+
+def _preference(result: Result) -> tuple[float, bool]:
+    return round(abs(_conditions(result).suns - 1), 1), bool(result.warnings)
