@@ -3,6 +3,7 @@
 import base64
 import html
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from pipeline.results import Axis, Chart, Trace
 
 # Okabe and Ito's palette, which stays distinct in the common forms of colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+_FEW_POINTS = 12
 
 
 def figure(chart: Chart) -> dict[str, Any]:
@@ -28,8 +30,8 @@ def figure(chart: Chart) -> dict[str, Any]:
     if chart.traces and all(trace.labels and trace.style == "bars" for trace in chart.traces):
         return _named_bars(data, chart.y)
     layout: dict[str, Any] = {
-        "xaxis": _axis(chart.x),
-        "yaxis": _axis(chart.y),
+        "xaxis": _axis(chart.x) | _ticks(chart.x, [trace.x for trace in chart.traces]),
+        "yaxis": _axis(chart.y) | _ticks(chart.y, [trace.y for trace in chart.traces]),
         "showlegend": len(names) > 1,
     }
     if any(trace.labels for trace in chart.traces):
@@ -47,8 +49,9 @@ def figure(chart: Chart) -> dict[str, Any]:
 
 def _trace(trace: Trace, x: Axis, y: Axis, names: list[str]) -> dict[str, Any]:
     colour = COLOURS[(names.index(trace.name) if trace.name in names else 0) % len(COLOURS)]
+    size = 7 if trace.y.size <= _FEW_POINTS else 4
     look: dict[str, Any] = {
-        "points": {"mode": "markers", "marker": {"color": colour, "size": 4}},
+        "points": {"mode": "markers", "marker": {"color": colour, "size": size}},
         "line": {"mode": "lines", "line": {"color": colour, "width": 1.5}},
         "band": {"mode": "none", "fill": "toself", "fillcolor": f"{colour}33", "hoverinfo": "skip"},
         "bars": {"type": "bar", "marker": {"color": colour}},
@@ -111,6 +114,14 @@ def _axis(axis: Axis, separator: str = " ") -> dict[str, Any]:
     return {"title": {"text": title}} | (
         {"type": "log", "minorloglabels": "complete"} if axis.log else {}
     )
+
+
+def _ticks(axis: Axis, series: Sequence[Array]) -> dict[str, Any]:
+    """Label a log axis of a few decades at those alone: Plotly would add 2 and 5 times each."""
+    values = np.concatenate([np.empty(0), *series])
+    values = values[np.isfinite(values) & (values > 0)]
+    is_few = axis.log and values.size and 2 <= np.ptp(np.log10(values)) <= 7
+    return {"dtick": 1} if is_few else {}
 
 
 def _typed(values: Array, axis: Axis) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Templates to files."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from pipeline.report.box_plots import box_plot
 from pipeline.report.figures import figure
 from pipeline.report.map_figures import gradient
 from pipeline.report.methods import method_of
+from pipeline.results import Listing
 from pipeline.store.writing import replacing, write_new
 
 
@@ -57,5 +59,11 @@ def _templates() -> jinja2.Environment:
         significant=significant,
         title_of=lambda name: method_of(name).title,
         value_rows=value_rows,
+        without_empty_columns=_without_empty_columns,
     )
     return environment
+
+
+def _without_empty_columns(table: Listing) -> Listing:
+    filled = {name for row in table.rows for name, cell in row.items() if cell not in (None, "")}
+    return replace(table, units={name: u for name, u in table.units.items() if name in filled})

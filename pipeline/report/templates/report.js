@@ -21,7 +21,7 @@ function draw(plot) {
     ...layout,
     margin: { l: 60, r: 10, t: 24, b: 40 },
     font: { size: 11 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", tracegroupgap: 0 },
     paper_bgcolor: "rgba(0,0,0,0)",
   }, { displaylogo: false, showSendToCloud: false, modeBarButtons: [["toImage", "zoom2d", "resetScale2d"]] });
 }
