@@ -1,5 +1,6 @@
 """What the analyses of light and pseudo I-V curves share: units, axes and the choice of curve."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,7 +11,10 @@ from pipeline.analysis import Inputs
 from pipeline.core.local_fit import Estimate
 from pipeline.results import Axis, Result
 
-NEAR_ONE_SUN = 0.1  # relative
+# How far from one sun a curve may be, by what is done with it.
+AT_ONE_SUN = 0.02  # its values are taken as they are: Voc is then within 0.5 mV
+SCALED_TO_ONE_SUN = 0.05  # its current is scaled, and its Voc, within 1.3 mV, is not
+NEAR_ONE_SUN = 0.1  # it is analysed at its own intensity
 
 
 def quantities(found: Mapping[str, tuple[Estimate | None, str]]) -> dict[str, Quantity]:
@@ -27,6 +31,18 @@ def estimate_of(result: Result, name: str) -> Estimate | None:
     if quantity is None or not quantity.determined:
         return None
     return Estimate(quantity.value, quantity.stderr)
+
+
+def known(result: Result, name: str, unit: str) -> Quantity | None:
+    """Return a result's value if the data determine it, in this unit."""
+    found = result.values.get(name)
+    is_known = found and found.determined and found.unit == unit and math.isfinite(found.value)
+    return found if is_known else None
+
+
+def number(result: Result, name: str, unit: str) -> float | None:
+    found = known(result, name, unit)
+    return found.value if found else None
 
 
 def scaled(estimate: Estimate | None, factor: float | None) -> Estimate | None:
@@ -83,17 +99,22 @@ def suns_of(result: Result) -> float:
     return result.values["suns"].value
 
 
-def one_sun_results(inputs: Inputs) -> list[Result]:
-    """Return the ``light_iv`` results near one sun that have an Isc, in file order.
+def is_one_sun(suns: float, within: float = AT_ONE_SUN) -> bool:
+    return round(abs(suns - 1), 9) <= within
+
+
+def one_sun_results(inputs: Inputs, *needed: str, within: float = NEAR_ONE_SUN) -> list[Result]:
+    """Return the one-sun ``light_iv`` results with an Isc and the ``needed`` values, in file order.
 
     A curve that states no intensity counts only if it is about as bright as the best candidate:
     the dimmer one of an unlabelled pair was not measured at one sun.
     """
-    near = [r for r in with_isc(inputs) if abs(suns_of(r) - 1) <= NEAR_ONE_SUN]
+    near = [r for r in with_isc(inputs) if is_one_sun(suns_of(r), NEAR_ONE_SUN)]
     stated = [r for r in near if inputs.measurement_of(r).conditions.suns is not None]
     return [
         result
         for result in near
+        if is_one_sun(suns_of(result), within) and result.values.keys() >= set(needed)
         if result in stated
         or all(
             (brightness(inputs, other, result) or 1.0) <= 1 + NEAR_ONE_SUN

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
-from parsers.measurements import Array, Conditions, Flag, IVCurve
+from parsers.measurements import Conditions, Flag, IVCurve
 from pipeline.analysis import Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 
 # Above any single junction's Voc, and above what a cell's sweep reaches with its Rs drop.
 HIGHEST_CELL_VOLTAGE = 1.5  # V
+HIGHEST_CELL_VOC = 0.9  # V; anything above is a module's or a tandem's
 _HOTTEST = ZERO_CELSIUS + 250.0  # K; above any stage, and below a room's kelvin read as °C
 
 NO_AREA = Flag(

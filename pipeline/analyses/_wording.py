@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 from parsers.errors import ReadError
 from parsers.measurements import Flag
-from pipeline.analysis import AnalysisError
+from pipeline.analysis import AnalysisError, Skipped
 from pipeline.glossary import term
 from pipeline.results import Result
 
@@ -48,6 +49,11 @@ def passed_on(results: Iterable[Result], *harmless: str) -> Iterator[Flag]:
     if codes:
         message = f"This rests on results with warnings: {', '.join(codes)}. Settle those first."
         yield Flag("inputs_flagged", message)
+
+
+def skip(reason: str) -> NoReturn:
+    """Stand in for the computation of a job that the plan already knows to lack an input."""
+    raise Skipped(reason)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from parsers.measurements import Flag, Quantity
+from pipeline.analyses._curves import one_sun_results
 from pipeline.analysis import Analysis, Inputs, Job, Section
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.glossary import as_text, term
@@ -15,7 +16,7 @@ from pipeline.results import Outcome, Result
 
 # Silicon's Voc falls by at most about this much per kelvin.
 _VOC_PER_KELVIN = 2.4e-3  # V/K
-# Voc moves by up to 1 mV within this distance from one sun.
+# Voc moves by up to 1 mV within this distance from one sun, a fifth of what is flagged.
 _AT_ONE_SUN_WITHIN = 0.03
 
 
@@ -66,9 +67,7 @@ class _Comparison:
 
 
 def _plan(inputs: Inputs) -> Iterator[Job]:
-    for light in inputs.results("light_iv"):
-        if abs(light.values["suns"].value - 1) > _AT_ONE_SUN_WITHIN:
-            continue
+    for light in one_sun_results(inputs, within=_AT_ONE_SUN_WITHIN):
         if between := list(_between_instruments(light, inputs)):
             others = [comparison.other for comparison in between]
             yield Job([light, *others], partial(_outcome, between), scan="between instruments")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.exposure import DOSE, ExposureLog, LampSpectrum, exposure_in
-from parsers.measurements import Array, Flag, Measurement, Quantity, Spectrum
+from parsers.measurements import Flag, Measurement, Quantity, Spectrum
 from pipeline.analyses._wording import explained
 from pipeline.analyses.ageing._options import AgeingKeys, AgeingSettings
 from pipeline.analyses.spectra._spectral import at, companion, is_baseline
@@ -14,6 +14,7 @@ from pipeline.analyses.spectra._spectral_checks import range_flags
 from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import AnalysisError
 from pipeline.core.ageing import exposure
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import Light
 
 W_PER_M2 = 1e-4  # in W/cm²

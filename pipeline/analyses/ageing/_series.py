@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.exposure import DOSE, HOURS, Exposure
-from parsers.measurements import Array, Flag, Measurement
+from parsers.measurements import Flag, Measurement
 from pipeline.analyses._curves import NEAR_ONE_SUN, cell_area_of
 from pipeline.analyses._device import ASSUMED_TEMPERATURE
 from pipeline.analyses._wording import some_of
@@ -17,6 +17,7 @@ from pipeline.analyses.ageing._readings import Reading
 from pipeline.analysis import Skipped
 from pipeline.core.ageing import exposure
 from pipeline.core.ageing.model import one_diode_j0
+from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.results import Result
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.exposure import DOSE
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._wording import label_of
 from pipeline.analyses.ageing._series import Series, Signal
 from pipeline.core.ageing.model import voc_change
 from pipeline.core.ageing.series_fit import Fitted, SeriesFit
+from pipeline.core.arrays import Array
 from pipeline.results import Axis, Chart, Listing, Trace
 
 _UNITS = {

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from parsers.exposure import AGEING_TABLE, DOSE, EXPOSURE_LOG, AgeingTable
-from parsers.measurements import Array, Flag, Measurement, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._curves import points
 from pipeline.analyses._wording import explained
 from pipeline.analyses.ageing import _series_report as report
@@ -17,6 +17,7 @@ from pipeline.analyses.ageing._readings import Reading, readings_of
 from pipeline.analyses.ageing._series import Series, Signal, build_series
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.core.ageing.series_fit import fit_series
+from pipeline.core.arrays import Array
 from pipeline.results import Outcome
 
 _NO_MODEL = Flag(

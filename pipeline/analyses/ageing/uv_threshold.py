@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from parsers.exposure import DOSE, HOURS
-from parsers.measurements import Array, Flag, Quantity, Spectrum
+from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses._wording import explained, some_of
 from pipeline.analyses.ageing import _series_report as report
 from pipeline.analyses.ageing._light import lamp_flags, light_of
@@ -17,6 +17,7 @@ from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.ageing import exposure
 from pipeline.core.ageing.joint_fit import JointFit, Module, fit_threshold
 from pipeline.core.ageing.model import Scatter, aged_j0
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import Light, photon_energy
 from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.contacts import ContactSweeps, Resistances
-from parsers.measurements import Array, Flag, Measurement, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._wording import explained
 from pipeline.analysis import AnalysisError, Inputs, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.contacts.resistivity import is_straight, sweep_resistance
 from pipeline.core.local_fit import Estimate
 from pipeline.core.small_fit import SmallFit

@@ -7,11 +7,12 @@ from typing import get_args
 import numpy as np
 from pydantic import Field
 
-from parsers.measurements import Array, Flag, Measurement
+from parsers.measurements import Flag, Measurement
 from pipeline.analyses.contacts._keys import ContactKeys
 from pipeline.analyses.contacts._readings import Readings, objection
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analysis import AnalysisError, Section
+from pipeline.core.arrays import Array
 from pipeline.core.contacts.resistivity import Convention, line_past_fingers
 from pipeline.core.small_fit import SmallFit, straight_line
 

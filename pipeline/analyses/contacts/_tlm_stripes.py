@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.contacts import Resistances
-from parsers.measurements import Array, Flag, Measurement, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._wording import in_words
 from pipeline.analyses.contacts._readings import Readings, readings_of
 from pipeline.analyses.contacts._tlm_line import Geometry, TlmLine
 from pipeline.analysis import Skipped
+from pipeline.core.arrays import Array
 from pipeline.results import Axis, Chart, Listing, Map, Outcome, Trace
 
 _FEWEST_DISTANCES = 3

@@ -12,7 +12,7 @@ from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.diode import TwoDiode
 from pipeline.core.losses.electrical import j01_from_voc
-from pipeline.core.silicon import intrinsic_density_couderc
+from pipeline.core.silicon import intrinsic_density_ratio
 from pipeline.results import Outcome, Result
 
 _LUMINESCENCE = Flag(
@@ -86,7 +86,7 @@ def _outcome(
 ) -> Outcome:
     keys = MetalKeys.of(stated)
     assert keys.metal_fraction is not None
-    ratio = intrinsic_density_couderc(STANDARD_TEMPERATURE) / intrinsic_density_couderc(temperature)
+    ratio = intrinsic_density_ratio(STANDARD_TEMPERATURE, temperature)
     values = {
         "metal_fraction": Quantity(keys.metal_fraction, "1"),
         "j01_at_25c": Quantity(j01 * ratio**2, "A/cm²"),

@@ -9,10 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from parsers.contacts import Diffractogram, PeakTable
-from parsers.measurements import Array, Flag, Measurement, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._curves import quantities
 from pipeline.analyses.contacts._readings import line_chart, unmeasurable
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Keys, Section
+from pipeline.core.arrays import Array
 from pipeline.core.contacts import diffraction
 from pipeline.core.small_fit import SmallFit
 from pipeline.results import Axis, Chart, Listing, Outcome, Trace

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from parsers.measurements import Array
 from pipeline.analyses.diagnosis._settings import DiagnosisSettings
 from pipeline.analyses.diagnosis._views import DARK_ROLES, Views
 from pipeline.analyses.imaging._preparation import cell_of
 from pipeline.analyses.imaging._regions import Cell
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging import regular_pattern as pattern
-from pipeline.core.imaging.features import Feature, Mask, smoothed, widened
+from pipeline.core.imaging.features import Feature, smoothed, widened
 from pipeline.core.imaging.outline import along_axes, whole_frame
 from pipeline.core.imaging.resampling import Placement, resampled
 from pipeline.core.imaging.stripes import WIDEST_FINGER_PITCH, straightened, stripe_slope

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Measurement
+from parsers.measurements import Flag, Measurement
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, name_of, prepare
 from pipeline.analysis import AnalysisError, Inputs
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.outline import Outline, whole_frame
 from pipeline.core.imaging.resampling import Placement, resampled
 from pipeline.results import Result

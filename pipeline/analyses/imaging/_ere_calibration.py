@@ -1,14 +1,14 @@
 """What puts an ERE map on an absolute scale: a route, its voltage, and the radiative limit."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parsers.measurements import Flag, Measurement
+from pipeline.analyses._curves import AT_ONE_SUN, is_one_sun, one_sun_results
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._ere_signal import EreKeys
-from pipeline.analyses.spectra.radiative_limit import jsc_and_voc, one_sun_curves
+from pipeline.analyses.spectra.radiative_limit import jsc_and_voc
 from pipeline.analysis import Inputs
 from pipeline.core.radiative import (
     RadiativeLimit,
@@ -25,7 +25,6 @@ ROUTES = {
     "route_c": "C, finished cell",
     "relative": "none",
 }
-_ONE_SUN_WITHIN = 0.02
 _STANDARD_THICKNESS = 0.018  # cm
 
 
@@ -49,14 +48,13 @@ def calibration_of(scan: Measurement, inputs: Inputs, temperature: float) -> Cal
         return Calibration("route_a", jsc=scan.conditions.jsc)
     if keys.implied_voc_mv:
         return Calibration("route_b", keys.implied_voc_mv * 1e-3, scan.conditions.jsc)
-    curves = one_sun_curves(inputs)[:1]
+    curves = one_sun_results(inputs, "jsc", "voc", within=AT_ONE_SUN)[:1]
     jsc, voc = jsc_and_voc(scan.conditions, curves)
     cell = Calibration("route_c", voc, jsc, tuple(curves))
     if keys.voltage_mv:
         return replace(cell, voltage=keys.voltage_mv * 1e-3)
     suns = scan.conditions.suns or 1.0
-    is_one_sun = math.isclose(suns, 1, rel_tol=_ONE_SUN_WITHIN)
-    if not (voc and is_one_sun):
+    if not (voc and is_one_sun(suns)):
         for curve in inputs.results("pseudo_iv"):
             if voltage := _voltage_at(curve, suns):
                 return replace(cell, voltage=voltage, uses=(*curves, curve))
@@ -66,7 +64,7 @@ def calibration_of(scan: Measurement, inputs: Inputs, temperature: float) -> Cal
         f"Voc at {suns:g} suns is taken from that at one sun, with an ideality of 1. A cell that "
         "is less ideal has another ERE there. Give the image's own voltage_mv."
     )
-    flags = () if is_one_sun else (Flag("voc_extrapolated", message),)
+    flags = () if is_one_sun(suns) else (Flag("voc_extrapolated", message),)
     return replace(cell, voltage=voc + float(voltage_change(suns, temperature)), flags=flags)
 
 

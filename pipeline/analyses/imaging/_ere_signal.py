@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from parsers.images import Image, PointScan
-from parsers.measurements import Array, Flag, Measurement
+from parsers.measurements import Flag, Measurement
 from pipeline.analyses.imaging._keys import ImageKeys, Rectangle
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, name_of, prepare
 from pipeline.analysis import AnalysisError, attachment
+from pipeline.core.arrays import Array
 
 _MOST_PIXELS_ACROSS = 1000  # of a point scan's grid
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.imaging._lbic import LbicKeys, wavelength_of
 from pipeline.analyses.imaging._lbic_signal import signal_of
 from pipeline.analyses.imaging._preparation import (
@@ -19,7 +19,7 @@ from pipeline.analyses.imaging._preparation import (
 )
 from pipeline.analyses.imaging._regions import Cell, region_masks
 from pipeline.analysis import AnalysisError
-from pipeline.core.imaging.filters import Mask
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.resampling import Placement, resampled
 from pipeline.core.imaging.sr_lbic import Curve
 

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses.imaging._lbic_calibration import (
     Stack,
     is_absolute,
 )
 from pipeline.analyses.imaging._lbic_globals import Globals
 from pipeline.analyses.spectra._spectral import spectral_chart
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.sr_lbic import (
     Rule,
     interpolated,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from parsers.images import Image
 from parsers.measurements import Flag
+from pipeline.analyses._curves import one_sun_results, suns_of
 from pipeline.analyses.imaging._lbic_signal import choice_flags, curve_of, global_spectra
 from pipeline.analyses.spectra._spectral import RESPONSES, companion, eqe_of
 from pipeline.analysis import Inputs, Skipped
@@ -22,8 +23,9 @@ class SampleResults:
 
     @classmethod
     def of(cls, inputs: Inputs) -> "SampleResults":
-        curves = [r for r in inputs.results("light_iv") if "jsc" in r.values]
-        curves.sort(key=lambda result: abs(result.values["suns"].value - 1))
+        any_light = [r for r in inputs.results("light_iv") if "jsc" in r.values]
+        curves = one_sun_results(inputs, "jsc") or any_light
+        curves.sort(key=lambda result: abs(suns_of(result) - 1))
         eqe = global_spectra(inputs, "eqe", "eqe")
         return cls(eqe, global_spectra(inputs, "spectrum", "reflectance"), curves)
 
@@ -95,6 +97,6 @@ def _reference_eqe(scans: Sequence[Image]) -> Curve | None:
 
 def _jsc(scans: Sequence[Image], curves: list[Result]) -> tuple[float | None, str]:
     for curve in curves[:1]:
-        if (jsc := curve.values["jsc"].value / curve.values["suns"].value) > 0:
+        if (jsc := curve.values["jsc"].value / suns_of(curve)) > 0:
             return jsc, curve.sources[0]
     return next(filter(None, (scan.conditions.jsc for scan in scans)), None), "the sidecar"

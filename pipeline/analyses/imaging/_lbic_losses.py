@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from parsers.measurements import Array, Quantity
+from parsers.measurements import Quantity
 from pipeline.analyses.imaging._regions import Cell, Rectangles, region_masks
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.stripes import WIDEST_FINGER_PITCH, PitchProfile, pitch_profile
 from pipeline.results import Axis, Chart, Listing, Outcome, Trace
 

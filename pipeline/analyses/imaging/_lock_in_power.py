@@ -7,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
+from pipeline.analyses._curves import AT_ONE_SUN, number, one_sun_results
 from pipeline.analyses.imaging._lock_in_options import LockInKeys
 from pipeline.analyses.imaging._lock_in_signal import Recording
 from pipeline.analyses.imaging._preparation import ImagingSettings
 from pipeline.analysis import Inputs, Skipped
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.imaging.correlation import Signal
-from pipeline.core.imaging.filters import Mask, filled, gaussian_blur
+from pipeline.core.imaging.filters import filled, gaussian_blur
 from pipeline.core.imaging.hot_spots import pixel_noise
 from pipeline.core.imaging.outline import find_outline
 from pipeline.core.imaging.thermal_waves import light_power, thermalisation_power
@@ -103,7 +105,7 @@ def light_inputs(image: Image, inputs: Inputs) -> list[Result]:
     """Return the earlier results that say how much light the cell absorbs."""
     if not is_lit(image):
         return []
-    curves = [curve for curve in inputs.results("light_iv") if "jsc" in curve.values]
+    curves = one_sun_results(inputs, "jsc", within=AT_ONE_SUN)
     return [*curves[:1], *inputs.results("eqe")[:1]]
 
 
@@ -139,7 +141,8 @@ def _light_density(image: Image, results: dict[str, Result]) -> tuple[float, tup
     keys, conditions = LockInKeys.of(image), image.conditions
     if keys.light_mw_cm2:
         return keys.light_mw_cm2 * 1e-3, ()
-    jsc = _at_one_sun(results.get("light_iv"), "jsc") or conditions.jsc
+    curve = results.get("light_iv")
+    jsc = curve.values["jsc"].value if curve else conditions.jsc
     if not (jsc and keys.wavelength_nm):
         raise Skipped(
             "Under light, give wavelength_nm and jsc_ma_cm2, or light_mw_cm2. In the dark, give "
@@ -160,13 +163,6 @@ def _light_density(image: Image, results: dict[str, Result]) -> tuple[float, tup
     return density, (Flag("light_from_jsc", message, "note"),)
 
 
-def _at_one_sun(curve: Result | None, name: str) -> float | None:
-    if curve is None or name not in curve.values:
-        return None
-    suns = curve.values["suns"].value if "suns" in curve.values else 1.0
-    return curve.values[name].value if abs(suns - 1) < 0.02 else None
-
-
 def _delivered(image: Image, curve: Result | None) -> float:
     keys = LockInKeys.of(image)
     if keys.terminal in ("open", "short") or 0 in (keys.current_ma, keys.voltage_mv):
@@ -175,7 +171,7 @@ def _delivered(image: Image, curve: Result | None) -> float:
         raise Skipped('Give terminal = "open" or "short", or voltage_mv and current_ma.')
     if keys.voltage_mv < 0:
         return -abs(power)
-    voc = _at_one_sun(curve, "voc") or image.conditions.voc
+    voc = (number(curve, "voc", "V") if curve else None) or image.conditions.voc
     if voc is None or not image.conditions.suns:
         return power
     # Labs differ in the current's sign, but below Voc a cell can only deliver.

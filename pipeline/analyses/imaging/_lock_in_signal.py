@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parsers.images import Image
-from parsers.measurements import Array, Conditions, Flag
+from parsers.measurements import Conditions, Flag
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lock_in_options import LockInKeys, LockInSettings
 from pipeline.analyses.imaging._preparation import ImagingSettings, has_neighbours, name_of, prepare
 from pipeline.analysis import AnalysisError, Skipped
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.correlation import Correlation, correlate
-from pipeline.core.imaging.filters import Mask
 from pipeline.core.imaging.hot_spots import pixels_without_halo
 from pipeline.core.imaging.thermal_waves import relative_emissivity
 

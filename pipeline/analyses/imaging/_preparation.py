@@ -10,15 +10,15 @@ from pydantic import Field
 
 from parsers.errors import ReadError
 from parsers.images import EdgeScan, Image
-from parsers.measurements import Array, Flag, Measurement
+from parsers.measurements import Flag, Measurement
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._regions import Cell
 from pipeline.analysis import AnalysisError, Section
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.busbars import busbar_mask, find_busbars
 from pipeline.core.imaging.correction import converter_limit, find_spikes, flat_corrected
 from pipeline.core.imaging.deconvolution import deconvolved
-from pipeline.core.imaging.filters import Mask
 from pipeline.core.imaging.outline import Outline, find_outline, whole_frame
 from pipeline.core.imaging.registration import Shift, find_shift
 from pipeline.core.imaging.resampling import Placement, resampled
@@ -204,24 +204,31 @@ def _count(mask: Mask) -> int:
     return int(np.count_nonzero(mask))
 
 
+def mean_and_saturated(image: Image) -> tuple[Array, Mask]:
+    """Return the mean frame, NaN where no map could hold it, and what saturates in any frame."""
+    stated = ImageKeys.of(image).saturation_counts
+    total, saturated, count = np.zeros(image.shape), np.zeros(image.shape, bool), 0
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            for frame in image.frames():
+                total += frame
+                count += 1
+                if limit := stated or converter_limit(frame) or image.saturation:
+                    saturated |= frame >= limit
+    except ReadError as error:
+        raise AnalysisError(f"{name_of(image)}: {error}") from error
+    total /= count
+    total[~(np.abs(total) < np.finfo(np.float32).max)] = np.nan
+    return total, saturated
+
+
 def _averaged(image: Image) -> tuple[Array, Mask]:
-    """Return the mean frame, and the pixels that are saturated in any frame."""
     if image.unfit_for_calibration:
         raise AnalysisError(
             f"{name_of(image)} cannot be calibrated: {image.unfit_for_calibration.rstrip('.')}. "
             "Use the camera's linear file, such as a 16-bit TIFF."
         )
-    stated = ImageKeys.of(image).saturation_counts
-    total, saturated, count = np.zeros(image.shape), np.zeros(image.shape, bool), 0
-    try:
-        for frame in image.frames():
-            total += np.where(np.isfinite(frame), frame, np.nan)
-            count += 1
-            if limit := stated or converter_limit(frame) or image.saturation:
-                saturated |= frame >= limit
-    except ReadError as error:
-        raise AnalysisError(f"{name_of(image)}: {error}") from error
-    return total / count, saturated
+    return mean_and_saturated(image)
 
 
 def _companion(image: Image, key: str) -> Image | None:

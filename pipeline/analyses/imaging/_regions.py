@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pipeline.analysis import AnalysisError
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging import regions
 from pipeline.core.imaging.busbars import Busbar
-from pipeline.core.imaging.filters import Array, Mask
 from pipeline.core.imaging.outline import Outline
 from pipeline.results import Listing
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.imaging._bias_series import WEAK_LIGHT
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import thermal_voltage
-from pipeline.core.imaging.filters import Mask
 from pipeline.core.imaging.registration import lopsidedness
 from pipeline.results import Mark
 

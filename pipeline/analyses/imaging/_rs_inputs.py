@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
+from pipeline.analyses._curves import AT_ONE_SUN, one_sun_results
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._preparation import Prepared, align, name_of, prepare
 from pipeline.analyses.imaging._regions import Cell
 from pipeline.analysis import AnalysisError, Inputs
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.luminescence import photocurrent_map
 from pipeline.results import Result
 
@@ -37,12 +39,9 @@ class OneSun:
 def one_sun(inputs: Inputs, image: Image) -> OneSun:
     """Take Jsc and Voc from a one-sun light I-V curve, or else from the sidecar."""
     typed = OneSun(image.conditions.jsc, image.conditions.voc)
-    for result in inputs.results("light_iv"):
-        jsc, voc = (result.values.get(name) for name in ("jsc", "voc"))
-        suns = inputs.measurement_of(result).conditions.suns or 1.0
-        if jsc and voc and math.isfinite(jsc.value + voc.value) and abs(suns - 1) <= 0.02:
-            measured = OneSun(jsc.value, voc.value, result)
-            return replace(measured, flags=_disagreement(typed, measured))
+    for result in one_sun_results(inputs, "jsc", "voc", within=AT_ONE_SUN):
+        measured = OneSun(result.values["jsc"].value, result.values["voc"].value, result)
+        return replace(measured, flags=_disagreement(typed, measured))
     return typed
 
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from parsers.images import PointScan
-from parsers.measurements import Array, Flag, Measurement, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses.imaging._ere_calibration import (
     ROUTES,
     Calibration,
@@ -28,6 +28,7 @@ from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, ce
 from pipeline.analyses.imaging._regions import Cell, region_masks, region_table
 from pipeline.analyses.spectra.radiative_limit import limit_values
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.radiative import RadiativeLimit, efficiency_from_standard, voltage_change
 from pipeline.results import Listing, Map, Outcome, Result

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.fingers import Fingers, measure_fingers
 from pipeline.results import Axis, Chart, Map, Outcome, Trace
 

@@ -6,14 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from parsers.errors import ReadError
 from parsers.images import IMAGE_KINDS, EdgeScan, Image, PointScan
-from parsers.measurements import Array, Flag, Measurement, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses.imaging._keys import ImageKeys
-from pipeline.analyses.imaging._preparation import ImagingSettings, name_of
+from pipeline.analyses.imaging._preparation import ImagingSettings, mean_and_saturated, name_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
-from pipeline.core.imaging.correction import converter_limit, find_spikes
-from pipeline.core.imaging.filters import Mask
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.correction import find_spikes
 from pipeline.results import Axis, Chart, Map, Mark, Outcome, Trace
 
 _LONGEST_PREVIEW_SIDE = 2048
@@ -51,7 +50,7 @@ def _identity(scan: Measurement) -> object:
 def describe(image: Image, settings: ImagingSettings) -> Outcome:
     """Return the statistics of the mean frame as it was recorded, bad pixels included."""
     keys = ImageKeys.of(image)
-    pixels, saturated = _mean_and_saturated(image, keys.saturation_counts)
+    pixels, saturated = mean_and_saturated(image)
     values = _statistics(pixels, image.unit)
     bad = _bad_pixels(image, pixels, settings)
     counts: dict[str, int] = {
@@ -88,21 +87,6 @@ def describe_points(scan: PointScan | EdgeScan) -> Outcome:
         values={"points": Quantity(len(scan.signal), "1")} | _statistics(scan.signal, "counts"),
         charts=(Chart("Edge scan", *axes, (Trace("measured", scan.position, scan.signal),)),),
     )
-
-
-def _mean_and_saturated(image: Image, stated_limit: float | None) -> tuple[Array, Mask]:
-    total, saturated = np.zeros(image.shape), np.zeros(image.shape, bool)
-    try:
-        with np.errstate(invalid="ignore", over="ignore"):
-            for frame in image.frames():
-                total += frame
-                if limit := stated_limit or converter_limit(frame) or image.saturation:
-                    saturated |= frame >= limit
-    except ReadError as error:
-        raise AnalysisError(f"{name_of(image)}: {error}") from error
-    total /= image.frame_count
-    total[~(np.abs(total) < np.finfo(np.float32).max)] = np.nan
-    return total, saturated
 
 
 def _statistics(values: Array, unit: str) -> dict[str, Quantity]:

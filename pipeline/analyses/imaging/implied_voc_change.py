@@ -9,13 +9,15 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
+from pipeline.analyses._wording import skip
 from pipeline.analyses.imaging._ere_calibration import ROUTES
 from pipeline.analyses.imaging._ere_signal import EreKeys
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, align
 from pipeline.analyses.imaging._regions import Cell, region_masks, region_table
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
-from pipeline.core.imaging.filters import Mask, ratio
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.imaging.filters import ratio
 from pipeline.core.imaging.margins import distance_inside, distance_outside
 from pipeline.core.imaging.outline import whole_frame
 from pipeline.core.imaging.regions import statistics
@@ -86,7 +88,7 @@ def plan(inputs: Inputs) -> Iterator[Job]:
     first = _first_state(names, [name.lower() for name in settings.state_order])
     if first is None:
         message = f"Say which of {', '.join(names)} came first, in implied_voc_change.state_order."
-        yield Job([state.result for state in states], partial(_skip, message), "")
+        yield Job([state.result for state in states], partial(skip, message), "")
         return
     earlier = [state for state in states if (state.result.state or "") == first]
     for after in (state for state in states if state not in earlier):
@@ -95,10 +97,6 @@ def plan(inputs: Inputs) -> Iterator[Job]:
         compute = partial(_compare, before, after, settings, common)
         scan = f"{after.name} against {before.name}"
         yield Job([after.result, before.result, *spectra], compute, scan, state=after.result.state)
-
-
-def _skip(message: str) -> Outcome:
-    raise Skipped(message)
 
 
 def _first_state(names: Sequence[str], order: Sequence[str]) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from parsers.images import Image, PointScan
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import (
     CURRENT_KINDS,
@@ -40,6 +40,7 @@ from pipeline.analyses.imaging._lbic_losses import losses
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of
 from pipeline.analyses.imaging._regions import region_table
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.sr_lbic import (
     Curve,
     Rule,

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._kci_checks import scan_flags
 from pipeline.analyses.imaging._lbic import (
@@ -27,6 +27,7 @@ from pipeline.analyses.imaging._lbic_signal import (
 from pipeline.analyses.imaging._preparation import ImagingSettings, name_of
 from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.interconnector import LaminateScan, measure_laminate, solar_shares
 from pipeline.results import Axis, Chart, Listing, Map, Mark, Outcome, Result, Trace
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses.imaging._lock_in_options import LockInKeys, LockInSettings
 from pipeline.analyses.imaging._lock_in_power import (
     Field,
@@ -32,7 +32,7 @@ from pipeline.analyses.imaging._lock_in_signal import (
 from pipeline.analyses.imaging._preparation import ImagingSettings
 from pipeline.analyses.imaging._regions import Cell, region_table
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
-from pipeline.core.imaging.filters import Mask
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.hot_spots import (
     find_sources,
     hottest_place,

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import ASSUMED_TEMPERATURE, HIGHEST_CELL_VOLTAGE, temperature_of
 from pipeline.analyses.imaging import _rs_checks as checks
 from pipeline.analyses.imaging._bias_series import (
@@ -30,9 +30,9 @@ from pipeline.analyses.imaging._rs_inputs import (
     one_sun,
 )
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.diode import TwoDiode, ideal_j0, open_circuit_voltage
 from pipeline.core.imaging import luminescence
-from pipeline.core.imaging.filters import Mask
 from pipeline.results import Map, Outcome, Result
 
 OHM_CM2 = "Ω·cm²"

@@ -8,11 +8,12 @@ from itertools import product
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity
-from pipeline.analyses._wording import some_of
+from parsers.measurements import Flag, Quantity
+from pipeline.analyses._wording import skip, some_of
 from pipeline.analyses.imaging._lock_in_options import LockInSettings
 from pipeline.analyses.imaging.lock_in import MOST_MARKS, PLACE_UNITS
-from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.core.arrays import Array
 from pipeline.core.imaging.hot_spots import disc
 from pipeline.core.imaging.shunt_character import SpotHeat, character_of, local_parallel_resistance
 from pipeline.results import Axis, Chart, Listing, Mark, Outcome, Result, Trace
@@ -67,7 +68,12 @@ def plan(inputs: Inputs) -> Iterator[Job]:
         compute = partial(_combine, images, faint, inputs.settings(LockInSettings))
         yield Job([*images, *faint], compute, scan="")
     elif len(dark) > 1:
-        yield Job(dark, partial(_skip, [one for one in dark if one not in images]), scan="")
+        names = some_of(one.sources[0] for one in dark if one not in images)
+        reason = (
+            f"Comparing biases needs the local power in {names}. Give current_ma, frequency_hz and "
+            "pixel_um, or see the flags of that lock-in result."
+        )
+        yield Job(dark, partial(skip, reason), scan="")
 
 
 def _is_dark(image: Result) -> bool:
@@ -81,14 +87,6 @@ def _is_faint(image: Result) -> bool:
 def _ceiling(image: Result) -> SpotHeat:
     """Return what an image too faint to calibrate says of any spot: it has at most all the heat."""
     return SpotHeat.at_most(_voltage(image), image.values["total_power"].value)
-
-
-def _skip(uncalibrated: Sequence[Result]) -> Outcome:
-    names = ", ".join(image.sources[0] for image in uncalibrated)
-    raise Skipped(
-        f"Comparing biases needs the local power in {names}. Give current_ma, frequency_hz and "
-        "pixel_um, or see the flags of that lock-in result."
-    )
 
 
 def _voltage(image: Result) -> float:

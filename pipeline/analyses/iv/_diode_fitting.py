@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import Device
 from pipeline.analyses._wording import explained
 from pipeline.analyses.iv._diode_reporting import (
@@ -17,6 +17,7 @@ from pipeline.analyses.iv._diode_reporting import (
     values_of,
 )
 from pipeline.analysis import Section
+from pipeline.core.arrays import Array
 from pipeline.core.diode_fit.fit import DiodeFit, fit_diodes, try_model
 from pipeline.core.diode_fit.problem import IDEALITY_BOUNDS, FitOptions, Sweep
 from pipeline.results import Outcome

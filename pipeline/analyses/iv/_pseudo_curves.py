@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, IVCurve, Measurement
+from parsers.measurements import Flag, IVCurve, Measurement
 from pipeline.analyses._curves import (
     cell_area_of,
     cells_of,
@@ -20,6 +20,7 @@ from pipeline.analyses._curves import (
 )
 from pipeline.analyses._device import temperature_of
 from pipeline.analysis import AnalysisError, Inputs
+from pipeline.core.arrays import Array
 from pipeline.core.iv_parameters import short_circuit_line
 from pipeline.results import Result
 

@@ -9,13 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, IVCurve, Measurement
+from parsers.measurements import IVCurve, Measurement
 from pipeline.analyses._curves import (
     NEAR_ONE_SUN,
     brightness,
     cells_of,
     conversion,
     estimate_of,
+    is_one_sun,
     light_curve_of,
     own_current,
     scaled,
@@ -24,6 +25,7 @@ from pipeline.analyses._curves import (
 )
 from pipeline.analysis import Inputs
 from pipeline.core import series_resistance as equations
+from pipeline.core.arrays import Array
 from pipeline.core.iv_parameters import voltage_at_current
 from pipeline.core.local_fit import Estimate, combined_error
 from pipeline.core.pseudo_iv import fit_voltage_near
@@ -35,7 +37,7 @@ _DICKER_CURRENT = 0.6  # of Isc: the least that a dark sweep must reach for its 
 
 
 @dataclass(frozen=True, eq=False)
-class Light:
+class LightCurve:
     """A light curve with its ``light_iv`` result."""
 
     curve: IVCurve
@@ -44,7 +46,7 @@ class Light:
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class MethodRs:
     """One method's resistance.
 
     ``shifted`` is the second curve moved onto the light curve's Isc, and ``voltages`` holds other
@@ -59,16 +61,16 @@ class Finding:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Pairing:
     """A method, the second curve that it uses, and that curve's temperature [K]."""
 
     name: str
     partner: Measurement | Result
     temperature: float | None
-    compute: Callable[[], Finding | None]
+    compute: Callable[[], MethodRs | None]
 
 
-def light_of(inputs: Inputs, result: Result) -> Light | None:
+def light_of(inputs: Inputs, result: Result) -> LightCurve | None:
     """Return a light curve's working point, if it has an Isc and a maximum power point."""
     curve = light_curve_of(inputs, result)
     isc, imp = (own_current(curve, result, name) for name in ("sc", "mp"))
@@ -76,10 +78,10 @@ def light_of(inputs: Inputs, result: Result) -> Light | None:
         return None
     error = result.arrays.get("power_stderr")
     power = Estimate(imp.value * result.values["vmp"].value, None if error is None else error[0])
-    return Light(curve, result, WorkingPoint(isc, imp.value, power))
+    return LightCurve(curve, result, WorkingPoint(isc, imp.value, power))
 
 
-def comparisons(inputs: Inputs, light: Light) -> list[Comparison]:
+def comparisons(inputs: Inputs, light: LightCurve) -> list[Pairing]:
     """Return the best-matched partner for each method that has one."""
     pseudo = _closest(inputs, light, list(_pseudo_curves(inputs, light)))
     others = (_other_intensities(inputs, light), _dark_curves(inputs, light))
@@ -87,21 +89,19 @@ def comparisons(inputs: Inputs, light: Light) -> list[Comparison]:
     for comparison in pseudo:
         assert isinstance(comparison.partner, Result)
         compute = partial(_fill_factor, light, comparison.partner)
-        found.append(
-            Comparison("rs_fill_factor", comparison.partner, comparison.temperature, compute)
-        )
+        found.append(Pairing("rs_fill_factor", comparison.partner, comparison.temperature, compute))
     return found
 
 
-def temperature_difference(light: Light, comparison: Comparison) -> float | None:
+def temperature_difference(light: LightCurve, comparison: Pairing) -> float | None:
     own = light.curve.conditions.temperature
     return None if own is None or comparison.temperature is None else comparison.temperature - own
 
 
-def _closest(inputs: Inputs, light: Light, candidates: Sequence[Comparison]) -> list[Comparison]:
+def _closest(inputs: Inputs, light: LightCurve, candidates: Sequence[Pairing]) -> list[Pairing]:
     """Prefer the same temperature to the kelvin, then the same file, then the order given."""
 
-    def distance(candidate: Comparison) -> tuple[int, bool]:
+    def distance(candidate: Pairing) -> tuple[int, bool]:
         partner = candidate.partner
         measured = inputs.measurement_of(partner) if isinstance(partner, Result) else partner
         kelvins = round(abs(temperature_difference(light, candidate) or 0.0))
@@ -110,16 +110,16 @@ def _closest(inputs: Inputs, light: Light, candidates: Sequence[Comparison]) -> 
     return sorted(candidates, key=distance)[:1]
 
 
-def _pseudo_curves(inputs: Inputs, light: Light) -> Iterator[Comparison]:
+def _pseudo_curves(inputs: Inputs, light: LightCurve) -> Iterator[Pairing]:
     for result in inputs.results("pseudo_iv"):
         if scale := _level_of_current(inputs.measurement_of(result), result, light):
             stated = estimate_of(result, "temperature")
             compute = partial(_pseudo_light, light, result, *scale)
-            yield Comparison("rs_pseudo_light", result, stated.value if stated else None, compute)
+            yield Pairing("rs_pseudo_light", result, stated.value if stated else None, compute)
 
 
 def _level_of_current(
-    measurement: Measurement, pseudo: Result, light: Light
+    measurement: Measurement, pseudo: Result, light: LightCurve
 ) -> tuple[float, float] | None:
     """Return (a, b) such that the pseudo curve's level a − b·I matches the light current I."""
     isc, suns = light.point.isc.value, suns_of(light.result)
@@ -135,7 +135,9 @@ def _level_of_current(
     return float(pseudo.arrays["one_sun"][0]) * suns, factor
 
 
-def _pseudo_light(light: Light, pseudo: Result, full: float, per_current: float) -> Finding | None:
+def _pseudo_light(
+    light: LightCurve, pseudo: Result, full: float, per_current: float
+) -> MethodRs | None:
     level, voltage = pseudo.arrays["level"], pseudo.arrays["terminal_voltage"]
     fit = fit_voltage_near(level, voltage, full - per_current * light.point.imp)
     if fit is None:
@@ -146,7 +148,7 @@ def _pseudo_light(light: Light, pseudo: Result, full: float, per_current: float)
         there = fit_voltage_near(level, voltage, full - per_current * recorded.value)
         voltages |= {"vmp_pseudo_at_recorded_imp": there.at(0.0)} if there else {}
     open_circuit, voc = fit_voltage_near(level, voltage, full), estimate_of(light.result, "voc")
-    return Finding(
+    return MethodRs(
         equations.rs_pseudo_light(light.point, fit.at(0.0), fit.slope_at(0.0).value),
         Trace("Pseudo I-V", voltage, (full - level) / per_current),
         voltages,
@@ -154,16 +156,16 @@ def _pseudo_light(light: Light, pseudo: Result, full: float, per_current: float)
     )
 
 
-def _fill_factor(light: Light, pseudo: Result) -> Finding | None:
+def _fill_factor(light: LightCurve, pseudo: Result) -> MethodRs | None:
     pff, ff = estimate_of(pseudo, "pff"), estimate_of(light.result, "ff")
-    if pff is None or ff is None or abs(suns_of(light.result) - 1) > NEAR_ONE_SUN:
+    if pff is None or ff is None or not is_one_sun(suns_of(light.result), NEAR_ONE_SUN):
         return None
     voc = light.result.values["voc"].value
     share = pff.value * pseudo.values["voc"].value / pseudo.values["vmp"].value
-    return Finding(equations.rs_fill_factor(light.point, voc, ff, pff, share))
+    return MethodRs(equations.rs_fill_factor(light.point, voc, ff, pff, share))
 
 
-def _other_intensities(inputs: Inputs, light: Light) -> Iterator[Comparison]:
+def _other_intensities(inputs: Inputs, light: LightCurve) -> Iterator[Pairing]:
     ratios = {r: ratio for r in with_isc(inputs) if (ratio := brightness(inputs, r, light.result))}
     lowest = light.point.recombination / light.point.isc.value
     # Near half the intensity the step is large, and the current still flows much as at one sun.
@@ -171,10 +173,10 @@ def _other_intensities(inputs: Inputs, light: Light) -> Iterator[Comparison]:
         if abs(ratios[result] - 1) >= _LEAST_INTENSITY_STEP and ratios[result] >= lowest:
             other = light_curve_of(inputs, result)
             compute = partial(_two_intensities, light, other, result)
-            yield Comparison("rs_two_intensities", result, other.conditions.temperature, compute)
+            yield Pairing("rs_two_intensities", result, other.conditions.temperature, compute)
 
 
-def _two_intensities(light: Light, other: IVCurve, result: Result) -> Finding | None:
+def _two_intensities(light: LightCurve, other: IVCurve, result: Result) -> MethodRs | None:
     factor = conversion(other, light.curve)
     isc = scaled(own_current(other, result, "sc"), factor)
     assert factor is not None and isc is not None
@@ -184,13 +186,13 @@ def _two_intensities(light: Light, other: IVCurve, result: Result) -> Finding | 
         return None
     # At the maximum dV/dI = −V/I, which bounds the junction's share of that slope.
     log_slope = recombination * light.point.voltage.value / light.point.imp
-    return Finding(
+    return MethodRs(
         equations.rs_two_intensities(light.point, isc, voltage, log_slope),
         Trace("Other intensity", other.voltage, current + light.point.isc.value - isc.value),
     )
 
 
-def _dark_curves(inputs: Inputs, light: Light) -> Iterator[Comparison]:
+def _dark_curves(inputs: Inputs, light: LightCurve) -> Iterator[Pairing]:
     forward = []
     for dark in inputs.measurements(IVCurve, "dark_iv"):
         factor, is_forward = conversion(dark, light.curve), dark.voltage > 0
@@ -199,22 +201,22 @@ def _dark_curves(inputs: Inputs, light: Light) -> Iterator[Comparison]:
     for dark, voltage, current in sorted(forward, key=lambda found: -found[2].max()):
         if current.max() >= light.point.recombination:
             compute = partial(_dark_light, light, voltage, current)
-            yield Comparison("rs_dark_light", dark, dark.conditions.temperature, compute)
+            yield Pairing("rs_dark_light", dark, dark.conditions.temperature, compute)
 
 
-def _dark_light(light: Light, voltage: Array, current: Array) -> Finding | None:
+def _dark_light(light: LightCurve, voltage: Array, current: Array) -> MethodRs | None:
     fit = fit_voltage_near(current, voltage, light.point.recombination)
     if fit is None:
         return None
     high = _high_point(light, voltage, current)
-    return Finding(
+    return MethodRs(
         equations.rs_dark_light(light.point, fit.at(0.0), fit.slope_at(0.0).value, high),
         Trace("Dark", voltage, light.point.isc.value - current),
         is_lumped=high is None,
     )
 
 
-def _high_point(light: Light, voltage: Array, current: Array) -> tuple[float, Estimate] | None:
+def _high_point(light: LightCurve, voltage: Array, current: Array) -> tuple[float, Estimate] | None:
     """Return the dark current nearest Isc, and there the dark voltage less the light one."""
     isc = light.point.isc.value
     high = min(isc, float(current.max()))
@@ -230,6 +232,6 @@ def _high_point(light: Light, voltage: Array, current: Array) -> tuple[float, Es
     return high, Estimate(unlit.value - lit.value, combined_error((1, unlit), (1, lit)))
 
 
-def volts_per_cell(light: Light, volts: float) -> float:
+def volts_per_cell(light: LightCurve, volts: float) -> float:
     """Return one cell's share of a voltage; an unknown cell count is judged from Vmp."""
     return volts / (cells_of(light.curve) or max(light.point.voltage.value / 0.55, 1.0))

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses._device import Device
 from pipeline.analyses._wording import amount_of
 from pipeline.core import diode
+from pipeline.core.arrays import Array
 from pipeline.core.diode_fit.diagnostics import shunt_resistance
 from pipeline.core.diode_fit.fit import DiodeFit
 from pipeline.core.local_fit import Estimate, fit_line

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from parsers.sinton import REFERENCE_SATURATION, SunsVocTrace
 from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE, temperature_of
 from pipeline.analyses.iv._pseudo_curves import FAINTEST_SUNS, OneSunCurrent, PseudoCurve
 from pipeline.analysis import AnalysisError, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 from pipeline.core.pseudo_iv import effective_suns, voltage_at_25_celsius
 from pipeline.core.silicon import Silicon, doping_from_resistivity

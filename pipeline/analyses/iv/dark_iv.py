@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from parsers.measurements import Array, Flag, IVCurve, Quantity
+from parsers.measurements import Flag, IVCurve, Quantity
 from pipeline.analyses._dark_iv_checks import scale_flags
 from pipeline.analyses._device import ASSUMED_TEMPERATURE, Device, device_of
 from pipeline.analyses._wording import label_of
@@ -17,6 +17,7 @@ from pipeline.analyses.iv._diode_reporting import cell_axes, undetermined_flag
 from pipeline.analyses.iv._diode_sweeps import select_dark, shows_diode
 from pipeline.analyses.iv._shunt_slope import SLOPE_REACH, conductance_near_zero, slope_flags
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section
+from pipeline.core.arrays import Array
 from pipeline.core.diode_fit.diagnostics import shunt_resistance
 from pipeline.core.local_fit import fit_line
 from pipeline.results import Chart, Outcome, Trace

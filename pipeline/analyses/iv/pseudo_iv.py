@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, IVCurve, Measurement, Quantity
+from parsers.measurements import Flag, IVCurve, Measurement, Quantity
 from parsers.sinton import SunsVocTrace
 from pipeline.analyses._curves import points, quantities, scaled
 from pipeline.analyses._device import NO_AREA, Device
@@ -27,6 +27,7 @@ from pipeline.analyses.iv._pseudo_curves import (
 from pipeline.analyses.iv._pseudo_reporting import charts_of, flags_of
 from pipeline.analyses.iv._suns_voc_trace import from_trace
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.core.arrays import Array
 from pipeline.core.constants import ONE_SUN, thermal_voltage
 from pipeline.core.local_fit import Estimate
 from pipeline.core.pseudo_iv import PseudoParameters, pseudo_parameters, pseudo_parameters_sinton

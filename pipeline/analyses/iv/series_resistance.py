@@ -22,9 +22,9 @@ from pipeline.analyses._curves import (
 )
 from pipeline.analyses._wording import amount_of, explained, in_words
 from pipeline.analyses.iv._rs_methods import (
-    Comparison,
-    Finding,
-    Light,
+    LightCurve,
+    MethodRs,
+    Pairing,
     comparisons,
     light_of,
     temperature_difference,
@@ -84,7 +84,7 @@ def _no_working_point() -> Outcome:
     raise Skipped("The light curve has no maximum power point. Sweep from 0 V to Voc.")
 
 
-def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result]) -> Outcome:
+def _analyse(light: LightCurve, compared: Sequence[Pairing], fits: Sequence[Result]) -> Outcome:
     with explained():
         findings = {c.name: finding for c in compared if (finding := c.compute())}
     shortfall = _shunt_shortfall(light)
@@ -129,7 +129,7 @@ def _analyse(light: Light, compared: Sequence[Comparison], fits: Sequence[Result
     )
 
 
-def _unit(light: Light) -> tuple[float, str]:
+def _unit(light: LightCurve) -> tuple[float, str]:
     """Return the factor to one cell's Ω·cm², or else to Ω at the terminals, and that unit."""
     density, cells = to_density(light.curve), cells_of(light.curve)
     if density and cells:
@@ -139,15 +139,15 @@ def _unit(light: Light) -> tuple[float, str]:
     return 1.0, "Ω"
 
 
-def _from_fit(light: Light, fit: Result) -> Finding | None:
+def _from_fit(light: LightCurve, fit: Result) -> MethodRs | None:
     factor, unit = _unit(light)
     rs = fit.values.get("rs_module" if unit == "Ω" and cells_of(light.curve) != 1 else "rs")
     if rs is None or not rs.determined or rs.unit != unit:
         return None
-    return Finding(Estimate(rs.value, rs.stderr).scaled(1 / factor))
+    return MethodRs(Estimate(rs.value, rs.stderr).scaled(1 / factor))
 
 
-def _recorded(light: Light, factor: float, unit: str) -> dict[str, Quantity]:
+def _recorded(light: LightCurve, factor: float, unit: str) -> dict[str, Quantity]:
     recorded = {
         name: light.curve.recorded[name] for name in _RECORDED if name in light.curve.recorded
     }
@@ -159,13 +159,13 @@ def _recorded(light: Light, factor: float, unit: str) -> dict[str, Quantity]:
     return recorded
 
 
-def _as_resistance(light: Light, cell_volts: float) -> str:
+def _as_resistance(light: LightCurve, cell_volts: float) -> str:
     """Word the resistance over which Imp drops this voltage in each cell."""
     factor, unit = _unit(light)
     return f"{abs(cell_volts) / volts_per_cell(light, light.point.imp) * factor:.2g} {unit}"
 
 
-def _temperature_flags(light: Light, warm: Mapping[str, float]) -> Iterator[Flag]:
+def _temperature_flags(light: LightCurve, warm: Mapping[str, float]) -> Iterator[Flag]:
     for name, kelvins in warm.items():
         if name != "rs_fill_factor":
             yield Flag(
@@ -177,7 +177,7 @@ def _temperature_flags(light: Light, warm: Mapping[str, float]) -> Iterator[Flag
 
 
 def _method_flags(
-    light: Light, findings: Mapping[str, Finding], best: str, fits: Sequence[Result]
+    light: LightCurve, findings: Mapping[str, MethodRs], best: str, fits: Sequence[Result]
 ) -> Iterator[Flag]:
     for name, finding in findings.items():
         excess = volts_per_cell(light, finding.voc_excess or 0.0)
@@ -210,7 +210,9 @@ def _method_flags(
         )
 
 
-def _agreement_flags(light: Light, findings: Mapping[str, Finding], best: str) -> Iterator[Flag]:
+def _agreement_flags(
+    light: LightCurve, findings: Mapping[str, MethodRs], best: str
+) -> Iterator[Flag]:
     chosen = findings[best].rs
 
     def differs(other: Estimate) -> bool:
@@ -240,7 +242,7 @@ def _agreement_flags(light: Light, findings: Mapping[str, Finding], best: str) -
         )
 
 
-def _shunt_shortfall(light: Light) -> float:
+def _shunt_shortfall(light: LightCurve) -> float:
     """Return the share by which comparisons read low, if the slope at 0 V shows a shunt."""
     vmp = light.point.voltage.value
     slope = short_circuit_line(light.curve.voltage, light.curve.current, vmp).slope_at(0.0)
@@ -265,7 +267,7 @@ def _passed_on(results: Sequence[Result]) -> list[Flag]:
     return [flag for result in results for flag in result.warnings if flag.code in _PASSED_ON]
 
 
-def _charts(light: Light, findings: Mapping[str, Finding]) -> tuple[Chart, ...]:
+def _charts(light: LightCurve, findings: Mapping[str, MethodRs]) -> tuple[Chart, ...]:
     shifted = [finding.shifted for finding in findings.values() if finding.shifted]
     if not shifted:
         return ()

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, SunsJsc
+from parsers.measurements import Flag, SunsJsc
 from pipeline.analyses._curves import cell_area_of, points, quantities, scaled
 from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.core.arrays import Array
 from pipeline.core.local_fit import Estimate, LocalFit, combined_error, fit_near_zero, polynomial
 from pipeline.results import Axis, Chart, Outcome, Trace
 

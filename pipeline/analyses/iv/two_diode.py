@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, IVCurve, Quantity
+from parsers.measurements import IVCurve, Quantity
 from pipeline.analyses._device import Device, device_of
 from pipeline.analyses.iv._diode_fitting import DiodeFitSettings, outcome_of
 from pipeline.analyses.iv._diode_sweeps import fit_light
@@ -17,6 +17,7 @@ from pipeline.analyses.iv._shunt_slope import (
     slope_flags,
 )
 from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.core.arrays import Array
 from pipeline.core.diode_fit.diagnostics import shunt_resistance
 from pipeline.results import Outcome
 

@@ -143,7 +143,7 @@ def measured_cells(inputs: Inputs, analysis: str = "light_iv") -> list[MeasuredC
     With "pseudo_iv", the Suns-Voc curves stand in for light curves.
     """
     if analysis == "light_iv":
-        mains = [r for r in one_sun_results(inputs) if {"jsc", "voc", "ff"} <= r.values.keys()]
+        mains = one_sun_results(inputs, "jsc", "voc", "ff")
     else:
         mains = [r for r in inputs.results(analysis) if {"voc", "pff"} <= r.values.keys()]
     cells = (_cell(inputs, main) for main in mains)

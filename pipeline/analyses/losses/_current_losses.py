@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import Field
 
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._lbic_signal import choice_flags, global_spectra
 from pipeline.analyses.losses._infrared import Wafer, escape_of, is_silicon
 from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.analysis import Inputs, Section
+from pipeline.core.arrays import Array
 from pipeline.core.losses import current
 from pipeline.core.spectrum import available_current, current_weights
 from pipeline.glossary.contacts import CURRENT_LOSSES

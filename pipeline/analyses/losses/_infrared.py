@@ -7,10 +7,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.contacts._keys import as_word
 from pipeline.analyses.losses._cell import stated
 from pipeline.analysis import Inputs, Keys
+from pipeline.core.arrays import Array
 from pipeline.core.losses import infrared
 
 _USUAL_THICKNESS = 0.018  # cm

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from parsers.contacts import GapSeries
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import quantities
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._readings import NO_SPARE_POINT
 from pipeline.analyses.losses._gaps import SIZE_KEYS, GapKeys, edge_values, lengths_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.local_fit import Estimate
 from pipeline.core.losses.laminate import USUAL_EDGE, fit_edge_model
 from pipeline.core.module.design import edge_model

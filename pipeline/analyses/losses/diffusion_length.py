@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity, Spectrum
+from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._readings import line_chart
 from pipeline.analyses.losses._cell import stated
@@ -14,6 +14,7 @@ from pipeline.analyses.losses._infrared import Escape, SurfaceKeys, Wafer, escap
 from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.grid.areas import base_saturation_current
 from pipeline.core.losses import infrared

@@ -7,13 +7,14 @@ import numpy as np
 
 from parsers.contacts import GapScan
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Measurement, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import LbicKeys
 from pipeline.analyses.imaging._lbic_signal import signal_of
 from pipeline.analyses.imaging._preparation import ImagingSettings
 from pipeline.analyses.losses._gaps import SIZE_KEYS, GapKeys, edge_values, lengths_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.losses import laminate
 from pipeline.core.module.design import edge_model
 from pipeline.results import Axis, Chart, Outcome, Trace

@@ -25,7 +25,7 @@ from pipeline.core.constants import ONE_SUN, STANDARD_TEMPERATURE
 from pipeline.core.local_fit import combined_error
 from pipeline.core.losses import electrical
 from pipeline.core.losses.current import AVAILABLE_CURRENT
-from pipeline.core.silicon import intrinsic_density_couderc
+from pipeline.core.silicon import intrinsic_density_ratio
 from pipeline.glossary.contacts import CURRENT_LOSSES, ELECTRICAL_LOSSES
 from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 
@@ -176,7 +176,7 @@ def _electrical_flags(cell: MeasuredCell, diodes: Diodes, limit: float) -> Itera
 
 def _base_flags(bases: list[Result], j01: float, temperature: float) -> Iterator[Flag]:
     """The base's part of J01, which the IQE gives at 25 °C, cannot exceed the whole."""
-    ratio = intrinsic_density_couderc(STANDARD_TEMPERATURE) / intrinsic_density_couderc(temperature)
+    ratio = intrinsic_density_ratio(STANDARD_TEMPERATURE, temperature)
     whole = j01 * ratio**2
     for base in filter(None, (estimate_of(result, "j0b") for result in bases)):
         if base.value - 2 * (base.stderr or 0.0) > (1 + _J01_ERROR) * whole:

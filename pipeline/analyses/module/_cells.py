@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsers.measurements import Flag
+from pipeline.analyses._curves import SCALED_TO_ONE_SUN, is_one_sun, number
+from pipeline.analyses._device import HIGHEST_CELL_VOC
 from pipeline.analyses._wording import in_words, some_of
-from pipeline.analyses.module._selection import number, outliers
+from pipeline.analyses.module._selection import outliers
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.results import Listing, Result
 
 # In order of trust in their J02 and Rp: a distributed Rs feigns a second diode in a light curve.
 FITS = ("two_diode_joint", "pseudo_iv", "dark_iv", "two_diode")
 ANALYSES = ("light_iv", *FITS, "diagnosis", "saturation_currents", "mini_module")
-HIGHEST_CELL_VOC = 0.9  # V
 SAME_AREA = 0.01
-_ONE_SUN_WITHIN = 0.05
 _MOST_KELVIN = 5.0  # Jsc is not corrected, and moves by 0.05 % per kelvin
 _LEAST_SPREAD = 0.005
 
@@ -108,7 +108,7 @@ def _cell(light: Result, own: Sequence[Result], wanted: float) -> Cell | str:
     temperature, isc = number(light, "temperature", "K"), number(light, "isc", "A")
     if any(result.analysis == "mini_module" for result in own):
         return "a laminate, not a bare cell"
-    if abs(suns - 1) > _ONE_SUN_WITHIN:
+    if not is_one_sun(suns, SCALED_TO_ONE_SUN):
         return f"measured at {suns:.3g} suns, not at one"
     if temperature and abs(temperature - wanted) > _MOST_KELVIN:
         return (

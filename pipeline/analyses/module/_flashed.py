@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsers.measurements import Flag
+from pipeline.analyses._curves import is_one_sun, known, number
 from pipeline.analyses._wording import some_of
-from pipeline.analyses.module._selection import known, number
 from pipeline.core.constants import ONE_SUN
 from pipeline.models import Design
 from pipeline.models.module import Measured
 from pipeline.results import Result
 
 _SAME_VOC = 0.06  # the usual cell counts differ by 9 % or more
-_ONE_SUN_WITHIN = 0.02  # so that power may be scaled with the light
 _SAME_GAP = 0.05  # cm
 _MOST_KELVIN = 1.0  # 0.4 % of the power
 # Each value with its key and unit, and whether the flasher's calibration scales it.
@@ -83,7 +82,7 @@ def _unlike(curve: Result, design: Design, cell_voc: float) -> str | None:
     cells = design["layout.cells_per_string"] * design["layout.strings"]
     in_series = round(cells / design["layout.strings_in_parallel"])
     suns, temperature = curve.values["suns"].value, number(curve, "temperature", "K")
-    if abs(suns - 1) > _ONE_SUN_WITHIN:
+    if not is_one_sun(suns):
         return f"measured at {suns:.3g} suns"
     if temperature and abs(gap := temperature - design["cell.temperature_c"]) > _MOST_KELVIN:
         return f"measured {gap:+.1f} K from cell.temperature_c"

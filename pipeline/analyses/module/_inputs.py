@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import cache, partial
 
 from parsers.measurements import Flag, Quantity
+from pipeline.analyses._curves import known, number
 from pipeline.analyses.module._evidence import Evidence, Reading
-from pipeline.analyses.module._selection import is_named, known, number
+from pipeline.analyses.module._selection import is_named
 from pipeline.analyses.module._settings import Tables
 from pipeline.core.losses.laminate import encapsulation_error, encapsulation_loss
 from pipeline.core.module.design import edge_model

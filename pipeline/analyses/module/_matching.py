@@ -10,14 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
+from pipeline.analyses._curves import number
 from pipeline.analyses._wording import some_of
 from pipeline.analyses.module._cells import Cell, Pool
-from pipeline.analyses.module._selection import number
 from pipeline.core import diode
+from pipeline.core.arrays import Array
 from pipeline.core.diode import TwoDiode
 from pipeline.core.module.calibration import photocurrent_for
-from pipeline.core.silicon import intrinsic_density_couderc
+from pipeline.core.silicon import intrinsic_density_ratio
 from pipeline.models.module import BatchCell
 from pipeline.results import Result
 
@@ -51,14 +52,10 @@ def matched_cells(pool: Pool, temperature: float) -> list[BatchCell]:
     j01, j02, rs, rp = np.broadcast_arrays(diodes.j01, diodes.j02, diodes.rs, diodes.rp)
     cells = []
     for cell, at in chosen.items():
-        ratio = _ni_ratio(temperature, cell.temperature)
+        ratio = intrinsic_density_ratio(temperature, cell.temperature or temperature)
         scaled = j01[at] * ratio**2, j02[at] * ratio, rs[at], rp[at]
         cells.append(BatchCell(cell.name, cell.jsc / cell.suns, *map(float, scaled)))
     return cells
-
-
-def _ni_ratio(wanted: float, measured: float | None) -> float:
-    return intrinsic_density_couderc(wanted) / intrinsic_density_couderc(measured or wanted)
 
 
 def _trials(cell: Cell, temperature: float) -> Iterator[_Trial]:
@@ -67,7 +64,8 @@ def _trials(cell: Cell, temperature: float) -> Iterator[_Trial]:
     for fit in cell.fits:
         j02 = number(fit, "j02", "A/cm²")
         if j02 is not None and (number(fit, "n1", "1"), number(fit, "n2", "1")) == (1, 2):
-            j02 *= _ni_ratio(cell.temperature or temperature, number(fit, "temperature", "K"))
+            own = cell.temperature or temperature
+            j02 *= intrinsic_density_ratio(own, number(fit, "temperature", "K") or own)
             yield _Trial(cell, fit, j02, number(fit, "rp", "Ω·cm²") or rp)
     yield _Trial(cell, rp=rp)
     yield _Trial(cell)

@@ -1,29 +1,16 @@
 """What choosing among a batch's results needs, whatever they measure."""
 
-import math
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
 
-from parsers.measurements import Array, Quantity
+from pipeline.core.arrays import Array
 from pipeline.core.robust import SIGMA_PER_MAD
 from pipeline.results import Result
 
 _FEWEST_PEERS = 5
 _OUTLIER_SIGMAS = 5.0
-
-
-def known(result: Result, name: str, unit: str) -> Quantity | None:
-    """Return a result's value if the data determine it, in this unit."""
-    found = result.values.get(name)
-    is_known = found and found.determined and found.unit == unit and math.isfinite(found.value)
-    return found if is_known else None
-
-
-def number(result: Result, name: str, unit: str) -> float | None:
-    found = known(result, name, unit)
-    return found.value if found else None
 
 
 def variation_of(result: Result) -> str:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import some_of
+from pipeline.analyses._wording import skip, some_of
 from pipeline.analyses.module import _account, _cells, _inputs
 from pipeline.analyses.module._cells import Pool, is_of_a_cell, pool_cells
 from pipeline.analyses.module._evidence import Evidence
@@ -18,7 +18,7 @@ from pipeline.analyses.module._matching import matched_cells
 from pipeline.analyses.module._selection import in_one_state, is_named
 from pipeline.analyses.module._settings import ModuleSettings, Tables
 from pipeline.analyses.module._size import Size, counted_twice, wafer_area
-from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.errors import UsageError
 from pipeline.models import Design
 from pipeline.models._reporting import UNSCALED_CURRENTS
@@ -57,7 +57,7 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
     with_cells = [own for own in batch.variations.values() if any(map(is_of_a_cell, own))]
     if not with_cells:
         reason = "There is a design, but no cell's light I-V. Without one, use pvchar model module."
-        yield Job([], partial(_skip, reason), scan="")
+        yield Job([], partial(skip, reason), scan="")
     for own in with_cells:
         variation = own[0].variation
         if tables := design_of(variation):
@@ -109,14 +109,14 @@ def _job(batch: _Batch, variation: str | None, results: list[Result], tables: Ta
         reason = (
             f"The cells' states are: {states}. Name that of the bare cells in cell_to_module.state."
         )
-        return Job(curves, partial(_skip, reason), scan=variation or "")
+        return Job(curves, partial(skip, reason), scan=variation or "")
     own = [r for r in results if (r.state or "").casefold() == (state or "").casefold()]
     temperature = user["cell.temperature_c"]
     pool = pool_cells(own, temperature, Size.of(user).fits, settings.cells == "sound")
     cells = matched_cells(pool, temperature)
     if not cells:
         reasons = some_of(f"{name} ({why})" for name, why in pool.left_out.items())
-        return Job(staged, partial(_skip, f"No cell can serve: {reasons}."), scan=variation or "")
+        return Job(staged, partial(skip, f"No cell can serve: {reasons}."), scan=variation or "")
     may_borrow = not any(key.startswith(_MATERIALS) for key in settings.own_keys(variation))
     given = {f"{name}.{key}" for name, table in tables.items() for key in table}
     evidence = Evidence(batch.others, variation, state, may_borrow, given, flags=list(batch.flags))
@@ -149,10 +149,6 @@ def _add_modules(
         evidence.add(key, found)
     evidence.used += flashed.used
     evidence.flags += flashed.flags
-
-
-def _skip(reason: str) -> Outcome:
-    raise Skipped(reason)
 
 
 def _analyse(user: Design, pool: Pool, cells: list[BatchCell], evidence: Evidence) -> Outcome:

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from parsers.measurements import Array
 from pipeline.analyses.outdoor._clock import written
 from pipeline.analyses.outdoor._modules import Module
 from pipeline.analyses.outdoor._site import Site
+from pipeline.core.arrays import Array
 from pipeline.core.outdoor import statistics
 from pipeline.core.outdoor.series import some_of
 from pipeline.core.outdoor.statistics import Bin

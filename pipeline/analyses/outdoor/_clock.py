@@ -6,9 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.outdoor._settings import zone_named
-from pipeline.core.outdoor.series import DAY, STEPS_PER_GAP, Mask, usual_step
+from pipeline.core.arrays import Array, Mask
+from pipeline.core.outdoor.series import DAY, STEPS_PER_GAP, usual_step
 
 Key = TypeVar("Key")
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses.outdoor._modules import Module
 from pipeline.analyses.outdoor._site import FEWEST_PAIRS, Site, paired
+from pipeline.core.arrays import Array
 from pipeline.core.outdoor import statistics, thermal
 from pipeline.core.outdoor.reflectance import Bands
 from pipeline.core.outdoor.statistics import PERCENTILES, Bin

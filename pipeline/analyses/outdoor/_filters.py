@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.logs import IRRADIANCE, WIND
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.outdoor._clock import duration
 from pipeline.analyses.outdoor._records import Record
 from pipeline.analyses.outdoor._settings import OutdoorSettings
 from pipeline.analyses.outdoor._weather import Signal, Weather
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.outdoor import series as sampled
-from pipeline.core.outdoor.series import Mask
 from pipeline.results import Listing
 
 _JITTER = 1.02

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from parsers.logs import AIR, IMP, IRRADIANCE, ISC, MODULE, PMP, VMP, VOC, WIND, Log, VocMatrix
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses._wording import explained
 from pipeline.analyses.outdoor import _filters as filters
 from pipeline.analyses.outdoor._filters import Test
@@ -16,8 +16,8 @@ from pipeline.analyses.outdoor._records import NAMES, Column, Record
 from pipeline.analyses.outdoor._settings import OutdoorSettings
 from pipeline.analyses.outdoor._weather import Weather, clock_shift, proposal, stuck_rows
 from pipeline.analysis import Skipped
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.outdoor import series as sampled
-from pipeline.core.outdoor.series import Mask
 from pipeline.core.outdoor.voc_temperature import temperature_from_voc
 from pipeline.results import Listing
 

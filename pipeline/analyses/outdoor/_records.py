@@ -21,12 +21,13 @@ from parsers.logs import (
     Log,
     LogTable,
 )
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.outdoor._clock import clock_changes, gaps, in_order, offsets_in
 from pipeline.analyses.outdoor._settings import LogKeys
 from pipeline.analysis import AnalysisError, Skipped
+from pipeline.core.arrays import Array, Index
 from pipeline.core.constants import ZERO_CELSIUS
-from pipeline.core.outdoor.series import Index, usual_step
+from pipeline.core.outdoor.series import usual_step
 
 # A quantity, and the module that it belongs to in a log with a column for each.
 Column = tuple[str, str]

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from parsers.logs import AIR, IRRADIANCE
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.outdoor._modules import Module, Rows
 from pipeline.analyses.outdoor._settings import OutdoorSettings
 from pipeline.analysis import Skipped
+from pipeline.core.arrays import Array, Index, Mask
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.core.outdoor import series as sampled
-from pipeline.core.outdoor.series import Chosen, Index, Mask
+from pipeline.core.outdoor.series import Chosen
 from pipeline.core.outdoor.thermal import (
     Factors,
     State,

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from parsers.logs import AIR, HORIZONTAL, IRRADIANCE, WIND, proposed_entry
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.outdoor._clock import HOUR, duration, written
 from pipeline.analyses.outdoor._records import NAMES, Record, Series
 from pipeline.analysis import Skipped
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.outdoor import series as sampled
-from pipeline.core.outdoor.series import DAY, Mask
+from pipeline.core.outdoor.series import DAY
 
 _PROBES = 2000
 _CALM_PER_STUCK = 12  # an anemometer truly rests through a calm night

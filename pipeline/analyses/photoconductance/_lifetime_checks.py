@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from parsers.sinton import PhotoconductanceTrace
 from pipeline.analyses._device import temperature_flags
 from pipeline.analyses.photoconductance._lifetime_curve import LifetimeCurve
 from pipeline.analyses.photoconductance._lifetime_recipe import WARMEST_DANNHAUSER_KRAUSSE, Recipe
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
-from pipeline.core.photoconductance import Mask, generation_per_sun
+from pipeline.core.photoconductance import generation_per_sun
 from pipeline.core.silicon import LOWEST_RESISTIVITY, doping_from_resistivity
 
 _MOST_NEGLECTED_SHARE = 0.03

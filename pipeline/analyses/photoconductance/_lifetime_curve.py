@@ -4,14 +4,13 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from parsers.measurements import Array
 from parsers.sinton import REFERENCE_SATURATION, PhotoconductanceTrace
 from pipeline.analyses.photoconductance._lifetime_recipe import Recipe
 from pipeline.analysis import AnalysisError, Skipped
 from pipeline.core import photoconductance as signals
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.lifetime import points_near, recombination_rate
 from pipeline.core.local_fit import fit_line
-from pipeline.core.photoconductance import Mask
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

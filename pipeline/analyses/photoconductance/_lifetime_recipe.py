@@ -7,10 +7,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from parsers.measurements import Array, Conditions, Flag
+from parsers.measurements import Conditions, Flag
 from parsers.sinton import PhotoconductanceTrace
 from pipeline.analysis import AnalysisError, Section, Skipped
 from pipeline.core import recombination
+from pipeline.core.arrays import Array
 from pipeline.core.constants import BOLTZMANN, CHARGE, STANDARD_TEMPERATURE, ZERO_CELSIUS
 from pipeline.core.lifetime import Mode
 from pipeline.core.mobility import MobilityModel

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses.photoconductance._lifetime_curve import LifetimeCurve
 from pipeline.analyses.photoconductance._lifetime_recipe import Recipe
 from pipeline.core import lifetime, saturation_current
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.local_fit import Estimate, fit_line
 from pipeline.core.mobility import ambipolar_diffusivity
-from pipeline.core.photoconductance import Mask
 from pipeline.core.saturation_current import J0Fit
 
 _FEWEST_FIT_POINTS = 4

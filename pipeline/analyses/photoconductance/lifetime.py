@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, Quantity
+from parsers.measurements import Quantity
 from parsers.sinton import PhotoconductanceTrace
 from pipeline.analyses._wording import explained
 from pipeline.analyses.photoconductance._lifetime_checks import flash_flags, resistivity_flags
@@ -27,6 +27,7 @@ from pipeline.analyses.photoconductance._lifetime_values import (
     saturation_current_at_density,
 )
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.core.arrays import Array
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.results import Axis, Chart, Outcome, Trace
 

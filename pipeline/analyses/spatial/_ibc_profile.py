@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from parsers.images import EdgeScan, Image
-from parsers.measurements import Array, Flag
+from parsers.measurements import Flag
 from pipeline.analyses.imaging._keys import Corners, ImageKeys
 from pipeline.analyses.imaging._preparation import Prepared, name_of
 from pipeline.analysis import AnalysisError
+from pipeline.core.arrays import Array
 from pipeline.core.ibc.folding import Folded, folded
 from pipeline.core.imaging.stripes import cross_section, straightened, stripe_slope
 

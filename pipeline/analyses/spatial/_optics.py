@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from parsers.measurements import Array, Flag, Quantity, Spectrum
+from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses._wording import explained, label_of
 from pipeline.analyses.spectra._spectral_checks import range_flags
 from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Section, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.local_fit import Estimate
 from pipeline.core.optical_constants import absorption_coefficient
 from pipeline.core.optics import fits

@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Keys, Section, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.optics.facets import facet_transform, normal_density
 from pipeline.results import Axis, Chart, Map, Outcome, Trace
 

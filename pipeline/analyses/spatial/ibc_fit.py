@@ -11,6 +11,7 @@ from pydantic import Field
 
 from parsers.images import EdgeScan, Image
 from parsers.measurements import Flag, Quantity
+from pipeline.analyses._curves import is_one_sun
 from pipeline.analyses._device import temperature_of
 from pipeline.analyses._wording import label_of
 from pipeline.analyses.imaging._bias_series import suns_of
@@ -174,7 +175,7 @@ def _design(image: Image, settings: IbcFitSettings) -> tuple[Design, tuple[Flag,
 def _voc(image: Image, cell: OneSun) -> tuple[float, tuple[Flag, ...]]:
     if (voltage := ImageKeys.of(image).voltage_mv) is not None:
         return voltage * 1e-3, ()
-    if cell.voc and math.isclose(suns_of(image), 1, abs_tol=0.02):
+    if cell.voc and is_one_sun(suns_of(image)):
         return cell.voc, cell.flags
     raise Skipped(
         f"Give the Voc under the light of {name_of(image)} as its voltage_mv. At one sun, voc_mv "

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from parsers.images import Image
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import temperature_of
 from pipeline.analyses.imaging._bias_series import suns_of
 from pipeline.analyses.imaging._keys import ImageKeys
@@ -18,6 +18,7 @@ from pipeline.analyses.imaging._rs_inputs import OneSun, one_sun
 from pipeline.analyses.spatial._design_tables import design_of
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
 from pipeline.core import diode
+from pipeline.core.arrays import Array
 from pipeline.core.constants import thermal_voltage
 from pipeline.core.distributed.images import Camera, Pixels, apparent_resistance
 from pipeline.core.distributed.layout import Layout

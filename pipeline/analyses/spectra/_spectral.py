@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from parsers.measurements import Array, Measurement, Quantity, Spectrum
+from parsers.measurements import Measurement, Quantity, Spectrum
 from pipeline.analysis import AnalysisError, Inputs, Section
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import (
     available_current,
     eqe_from_responsivity,

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Spectrum
+from parsers.measurements import Flag, Spectrum
 from pipeline.analyses.spectra._spectral import OPTICAL, is_baseline
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import (
     available_current,
 )

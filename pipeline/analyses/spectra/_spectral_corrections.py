@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Spectrum
+from parsers.measurements import Flag, Spectrum
 from pipeline.analyses.spectra._spectral import OPTICAL, at, companion, covered, is_baseline
 from pipeline.analyses.spectra._spectral_checks import range_flags
 from pipeline.analysis import AnalysisError
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import (
     corrected_signal,
 )

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity, Spectrum
+from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses._wording import explained
 from pipeline.analyses.spectra._spectral import RESPONSES, eqe_of, extent, spectral_chart
 from pipeline.analyses.spectra._spectral_checks import coverage_flags, efficiency_flags
 from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import Reference, photocurrent, reference_light
 from pipeline.results import Axis, Outcome, Trace
 

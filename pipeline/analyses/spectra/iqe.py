@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity, Spectrum
+from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses.spectra._spectral import (
     RESPONSES,
     SpectraSettings,
@@ -20,6 +20,7 @@ from pipeline.analyses.spectra._spectral import (
 from pipeline.analyses.spectra._spectral_checks import efficiency_flags, range_flags
 from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import internal_quantum_efficiency
 from pipeline.results import Axis, Chart, Outcome, Trace
 

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Conditions, Flag, Quantity
+from pipeline.analyses._curves import AT_ONE_SUN, one_sun_results
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.radiative import (
@@ -25,25 +26,14 @@ from pipeline.results import Axis, Chart, Outcome, Result, Trace
 
 _SHOWN = (1000, 1300)  # nm
 _TAIL_ERROR = 0.3  # of the fitted part; tables of silicon's absorption differ about so much there
-_SAME_SUNS_WITHIN = 0.02
 
 
 def plan(inputs: Inputs) -> Iterator[Job]:
-    curves = one_sun_curves(inputs)[:1]
+    curves = one_sun_results(inputs, "jsc", "voc", within=AT_ONE_SUN)[:1]
     for eqe in inputs.results("eqe"):
         if eqe.arrays["wavelength"][-1] >= EQE_NEEDED_TO:
             conditions = inputs.measurement_of(curves[0] if curves else eqe).conditions
             yield Job([eqe, *curves], partial(_analyse, eqe, conditions, curves), eqe.scan)
-
-
-def one_sun_curves(inputs: Inputs) -> list[Result]:
-    """Return the light I-V results that give a cell's Jsc and Voc at one sun."""
-    return [
-        curve
-        for curve in inputs.results("light_iv")
-        if {"jsc", "voc", "suns"} <= curve.values.keys()
-        and math.isclose(curve.values["suns"].value, 1, rel_tol=_SAME_SUNS_WITHIN)
-    ]
 
 
 def jsc_and_voc(conditions: Conditions, curves: list[Result]) -> tuple[float | None, float | None]:

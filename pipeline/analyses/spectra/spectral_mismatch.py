@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from functools import partial
 
-from parsers.measurements import Array, Flag, Quantity, Spectrum
+from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses._wording import explained
 from pipeline.analyses.spectra._spectral import RESPONSES, companion, eqe_of, spectral_chart
 from pipeline.analyses.spectra._spectral_checks import coverage_flags, range_flags
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
+from pipeline.core.arrays import Array
 from pipeline.core.spectrum import Light, mismatch_factor, photocurrent, reference_light
 from pipeline.results import Axis, Chart, Outcome, Trace
 
