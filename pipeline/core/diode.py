@@ -14,6 +14,7 @@ import numpy as np
 from pipeline.core.arrays import Array, Mask, Values
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 
+HIGHEST_RP = 1e12  # Ω·cm²; stands for "no shunt", so that results stay finite
 _LARGEST_EXPONENT = 600.0  # leaves room below the overflow at 709 for the factors around it
 _MOST_STEPS = 100
 # Newton's error after a step s is below s²/(2·n·Vt), so this leaves only rounding error.
@@ -61,8 +62,8 @@ class TwoDiode:
 
 
 @dataclass(frozen=True)
-class PowerPoint:
-    """A working point: terminal voltage [V], current [A/cm²] and their product [W/cm²]."""
+class OperatingPoint:
+    """A model's terminal voltage [V], current [A/cm²] and their product [W/cm²]."""
 
     voltage: Array
     current: Array
@@ -142,7 +143,7 @@ def open_circuit_voltage(cell: TwoDiode) -> Array:
     return voltage_at(cell, 0.0)
 
 
-def maximum_power_point(cell: TwoDiode) -> PowerPoint:
+def maximum_power_point(cell: TwoDiode) -> OperatingPoint:
     """Return the point of highest power, for jph ≥ 0.
 
     With g = −dj/dVj, the power rises with Vj while j·(1 + 2·rs·g) > Vj·g. That changes once
@@ -156,7 +157,7 @@ def maximum_power_point(cell: TwoDiode) -> PowerPoint:
         rising = delivered * (1 + 2 * cell.rs * conductance) > junction * conductance
         low, high = np.where(rising, junction, low), np.where(rising, high, junction)
     terminal = junction - cell.rs * delivered
-    return PowerPoint(terminal, delivered, terminal * delivered)
+    return OperatingPoint(terminal, delivered, terminal * delivered)
 
 
 def fill_factor(cell: TwoDiode) -> Array:

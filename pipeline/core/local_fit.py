@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from pipeline.core.arrays import Array
+from pipeline.core.covariance import response_of
 
 Basis = Callable[[Array], Array]
 
@@ -131,11 +132,11 @@ def _least_squares(
     # An interpolation leaves no residual, so the next point has to show the noise.
     shown = max(count, min(terms + 1, x.size))
     design = basis(x[:shown])[:, :terms]
-    spread = np.asarray(np.linalg.pinv(design[:count]), dtype=float)
+    spread = response_of(design[:count]).inverse
     coefficients = spread @ y[:count]
     noise = None
     if shown > terms:
-        best = coefficients if shown == count else np.linalg.lstsq(design, y[:shown], rcond=None)[0]
+        best = coefficients if shown == count else response_of(design).inverse @ y[:shown]
         noise = widened_scatter(y[:shown] - design @ best, shown - terms)
     low, high = float(x[:count].min()), float(x[:count].max())
     return LocalFit(basis, coefficients, spread, noise, low, high)

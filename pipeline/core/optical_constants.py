@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipeline.core.arrays import Array
 
+Material = str | complex  # the name of a table, or a constant index
+
 # Name: the database's shelf, book and page. Any other tabulated page is named "shelf/book/page".
 MATERIALS: Mapping[str, str] = {
     "silicon": "main/Si/Green-2008",
@@ -27,7 +29,7 @@ def wavelength_range(material: str) -> tuple[float, float]:
     return max(at[0] for at, _ in tables), min(at[-1] for at, _ in tables)
 
 
-def refractive_index(material: str, wavelength: ArrayLike) -> NDArray[np.complex128]:
+def refractive_index(material: Material, wavelength: ArrayLike) -> NDArray[np.complex128]:
     """Return n + ik at the wavelengths [nm]. Both are interpolated linearly, as the database does.
 
     Raises
@@ -36,6 +38,8 @@ def refractive_index(material: str, wavelength: ArrayLike) -> NDArray[np.complex
         The material is unknown, or a wavelength lies outside its table.
     """
     wavelength = np.asarray(wavelength, dtype=float)
+    if not isinstance(material, str):
+        return np.full(wavelength.shape, material, dtype=complex)
     shortest, longest = wavelength_range(material)
     if not np.all((wavelength >= shortest) & (wavelength <= longest)):
         raise ValueError(
@@ -46,7 +50,7 @@ def refractive_index(material: str, wavelength: ArrayLike) -> NDArray[np.complex
     return np.interp(wavelength, n_at, n) + 1j * np.interp(wavelength, k_at, k)
 
 
-def absorption_coefficient(material: str, wavelength: ArrayLike) -> Array:
+def absorption_coefficient(material: Material, wavelength: ArrayLike) -> Array:
     """Return α = 4πk/λ [1/cm] at the wavelengths [nm]."""
     wavelength = np.asarray(wavelength, dtype=float)
     return 4 * np.pi * refractive_index(material, wavelength).imag / (wavelength * 1e-7)

@@ -102,6 +102,11 @@ def intrinsic_density_couderc(temperature: float) -> float:
     return float(1.541e15 * temperature**1.712 * np.exp(exponent))
 
 
+def intrinsic_density_ratio(temperature: float, reference: float) -> float:
+    """Return ni at ``temperature`` over ni at ``reference`` [K]: J02's factor, and J01's root."""
+    return intrinsic_density_couderc(temperature) / intrinsic_density_couderc(reference)
+
+
 def intrinsic_density_sproul_green(temperature: float) -> float:
     """Return ni = 9.15e19 (T/300)² exp(-6880/T) [cm⁻³], as Sinton's Suns-Voc software does."""
     return float(9.15e19 * (temperature / 300) ** 2 * np.exp(-6880 / temperature))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.core.arrays import Array
+from pipeline.core.covariance import response_of
 from pipeline.core.local_fit import Estimate, fit_line, widened_scatter
 
 _STEP = 1e-3  # of a standard error
@@ -69,11 +70,7 @@ def bounded_fit(
     if freedom < 1:
         return SmallFit(found.x, None, found.fun)
     noise = widened_scatter(found.fun, freedom)
-    # Not a pseudo-inverse, which would give a direction without information no error at all.
-    scale = np.maximum(np.linalg.norm(found.jac, axis=0), 1e-30)
-    _, singular, directions = np.linalg.svd(found.jac / scale, full_matrices=False)
-    spread = directions.T / np.maximum(singular, 1e-12) / scale[:, None]
-    return SmallFit(found.x, noise**2 * spread @ spread.T, found.fun)
+    return SmallFit(found.x, response_of(found.jac).covariance(noise**2), found.fun)
 
 
 def fit_by_name(

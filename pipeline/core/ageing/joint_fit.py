@@ -15,6 +15,7 @@ import numpy as np
 from pipeline.core.ageing.model import Scatter, broken_share
 from pipeline.core.ageing.series_fit import LEVEL, STRAIGHT, Fitted, judged
 from pipeline.core.arrays import Array
+from pipeline.core.covariance import response_of
 from pipeline.core.small_fit import Free, fit_by_name
 
 _RATES, _ZOOMS, _ZOOMED_RATES = 40, 3, 11
@@ -198,6 +199,4 @@ def _variances(problem: _Problem, threshold: float, cross_section: float, rise: 
     curve, by_cross_section = model(threshold)
     by_threshold = model(threshold + 0.5)[0] - model(threshold - 0.5)[0]
     columns = [by_threshold, by_cross_section, *([] if problem.fixed else [curve])]
-    jacobian = problem.centred(np.array(columns))
-    values, vectors = np.linalg.eigh(jacobian @ jacobian.T)
-    return np.asarray(vectors**2 @ (1 / np.maximum(values, 1e-30)))
+    return np.diag(response_of(problem.centred(np.array(columns)).T).covariance(1.0))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import CHARGE, STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.diode import ideal_j0
-from pipeline.core.silicon import intrinsic_density_couderc
+from pipeline.core.silicon import intrinsic_density_ratio
 
 # The stated repeatability weighs as much as this many residuals.
 _PRIOR_FREEDOM = 4
@@ -41,7 +41,7 @@ def one_diode_j0(jsc: float, voc: float, temperature: float = STANDARD_TEMPERATU
 
     ``voc`` [V] is one cell's, at ``temperature`` [K].
     """
-    ratio = intrinsic_density_couderc(STANDARD_TEMPERATURE) / intrinsic_density_couderc(temperature)
+    ratio = intrinsic_density_ratio(STANDARD_TEMPERATURE, temperature)
     return ideal_j0(jsc, voc, temperature) * ratio**2
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from pipeline.core.ageing.model import Scatter, aged_j0, broken_share
 from pipeline.core.arrays import Array
+from pipeline.core.covariance import response_of
 from pipeline.core.small_fit import Free, fit_by_name
 
 # κ·D: at the last stage the curve is still straight, or at the first already level.
@@ -122,20 +123,22 @@ def fit_series(exposure: Array, j0: Array, repeatability: float) -> SeriesFit:
     allowed = profile.squares <= squares + scatter.allowance()
     is_curved = trend != 0 and freedom >= 0 and not allowed[0]
     is_resolved = trend != 0 and freedom >= 0 and not allowed[-1]
-    covariance = np.linalg.pinv(found.jac.T @ found.jac, hermitian=True) * scatter.variance
+    saturation = slope * j0[0] / np.exp(log_rate)
+    rise = saturation * rate
+    # By J0i, Jmax and ln κ, in closed form: differences would drown the last once J0 is level.
+    by_rate = rise * exposure * np.exp(-rate * exposure)
+    jacobian = np.column_stack((np.ones(j0.size), broken_share(exposure, rate), by_rate))
+    response = response_of(jacobian / j0[:, None])
 
     def fitted(value: float, gradient: tuple[float, float, float], is_bounded: bool) -> Fitted:
-        stderr = float(np.sqrt(max(np.array(gradient) @ covariance @ gradient, 0.0)))
-        return judged(value, stderr, is_bounded)
+        return judged(value, response.stderr(np.array(gradient), scatter.variance), is_bounded)
 
-    per_slope = j0[0] / np.exp(log_rate)
-    saturation, per_exposure = slope * per_slope, j0[0] / exposure[-1]
     return SeriesFit(
         trend,
-        fitted(initial * j0[0], (j0[0], 0, 0), True),
-        fitted(saturation, (0, per_slope, -saturation), is_curved),
+        fitted(initial * j0[0], (1, 0, 0), True),
+        fitted(saturation, (0, 1, 0), is_curved),
         fitted(rate, (0, 0, rate), is_curved and is_resolved),
-        fitted(slope * per_exposure, (0, per_exposure, 0), is_resolved),
+        fitted(rise, (0, rate, rise), is_resolved),
         squares,
         scatter,
         freedom < 1 or squares <= Scatter.pooled(0, 0, repeatability).allowance(0.99, freedom),

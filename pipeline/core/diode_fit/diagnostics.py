@@ -7,11 +7,10 @@ from typing import Literal
 import numpy as np
 
 from pipeline.core.arrays import Array, Index
-from pipeline.core.diode import TwoDiode
+from pipeline.core.diode import HIGHEST_RP, TwoDiode
 from pipeline.core.diode_fit.noise import Z95, Errors, current_scale, is_systematic
 from pipeline.core.diode_fit.problem import (
     DIODES,
-    HIGHEST_RP,
     JPH,
     N1,
     N2,
@@ -50,7 +49,7 @@ Verdict = Literal["good", "systematic", "noisy", "misfit"]
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FittedParameter:
     """One parameter.
 
     Attributes
@@ -72,6 +71,9 @@ class Estimate:
     on_bound: bool = False
     limit: float | None = None
     blurred: bool = False
+
+
+Estimate = FittedParameter  # as the analyses import it
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,7 @@ def judge_parameters(
     rivals: Sequence[Optimum],
     errors: Errors,
     curves: Sequence[CurveFit],
-) -> dict[str, Estimate]:
+) -> dict[str, FittedParameter]:
     """Return every parameter that this model and these curves have.
 
     Whether the data determine a parameter and whether the model fits are separate questions. The
@@ -129,7 +131,7 @@ def judge_parameters(
         pressed = bool(errors.overshoot[index] > _PRESSED)
         estimate = _estimate(problem, vector, index, float(stderr[index]), pressed)
         if any(curve.follows_hump for curve in curves):
-            estimate = Estimate(estimate.value, determined=False, blurred=True)
+            estimate = FittedParameter(estimate.value, determined=False, blurred=True)
         elif not estimate.determined and stderr[index] > narrow[index]:
             if _estimate(problem, vector, index, float(narrow[index]), pressed).determined:
                 estimate = _widened(estimate, index, float(stderr[index]), is_misfit)
@@ -140,7 +142,7 @@ def judge_parameters(
         estimates[NAMES[index]] = estimate
     for j0, n in DIODES:
         if problem.free[j0] and not problem.free[n]:
-            estimates[NAMES[n]] = Estimate(float(vector[n]))
+            estimates[NAMES[n]] = FittedParameter(float(vector[n]))
     return {name: estimates[name] for name in NAMES if name in estimates}
 
 
@@ -180,7 +182,9 @@ def judge_curve(curve: Curve, prediction: Prediction, scores: Array) -> CurveFit
     )
 
 
-def _widened(estimate: Estimate, index: int, stderr: float, is_misfit: bool) -> Estimate:
+def _widened(
+    estimate: FittedParameter, index: int, stderr: float, is_misfit: bool
+) -> FittedParameter:
     """Let a value that the data determine stand with its widened error, unless that swamps it."""
     value, error = estimate.value, stderr
     if index == SHUNT:
@@ -189,7 +193,7 @@ def _widened(estimate: Estimate, index: int, stderr: float, is_misfit: bool) -> 
             error = stderr * value**2
     largest = LARGEST_IDEALITY_ERROR if index in (N1, N2) else LARGEST_RELATIVE_ERROR
     if error < largest * value * (_MOST_WIDENING_OF_MISFIT if is_misfit else _MOST_WIDENING):
-        return Estimate(value, error)
+        return FittedParameter(value, error)
     return replace(estimate, blurred=True)
 
 
@@ -241,7 +245,7 @@ def sigmas_apart(problem: Problem, best: Optimum, rival: Optimum) -> float:
     return float(np.sqrt(np.divide(max(rival.cost - best.cost, 0.0) * freedom, best.cost)))
 
 
-def shunt_resistance(conductance: float, stderr: float) -> Estimate:
+def shunt_resistance(conductance: float, stderr: float) -> FittedParameter:
     """Turn 1/rp and its error into rp.
 
     1/rp scatters evenly, so rp's interval is skewed. Its error covers the longer side.
@@ -250,22 +254,22 @@ def shunt_resistance(conductance: float, stderr: float) -> Estimate:
     lowest = conductance - Z95 * stderr
     error = stderr / (conductance * lowest) if lowest > 0 else None
     if error is not None and error * conductance < LARGEST_RELATIVE_ERROR:
-        return Estimate(1 / conductance, error)
+        return FittedParameter(1 / conductance, error)
     limit = 1 / (conductance + Z95 * stderr)
-    return Estimate(1 / conductance, error, determined=False, limit=limit or None)
+    return FittedParameter(1 / conductance, error, determined=False, limit=limit or None)
 
 
 def _estimate(
     problem: Problem, vector: Array, index: int, stderr: float, pressed: bool
-) -> Estimate:
+) -> FittedParameter:
     value = float(vector[index])
     if index == SHUNT:
         estimate = shunt_resistance(value, stderr)
     elif not np.isfinite(stderr):
-        return Estimate(value, determined=False)
+        return FittedParameter(value, determined=False)
     else:
         largest = LARGEST_IDEALITY_ERROR if index in (N1, N2) else LARGEST_RELATIVE_ERROR
-        estimate = Estimate(value, stderr, index == OFFSET or stderr < largest * value)
+        estimate = FittedParameter(value, stderr, index == OFFSET or stderr < largest * value)
         # With its ideality free, J0 ranges over decades, which no linear error can bound.
         is_linear = index not in (JPH, N1, N2) and not any(
             index == j0 and problem.free[n] for j0, n in DIODES

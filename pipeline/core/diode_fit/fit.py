@@ -11,7 +11,7 @@ from pipeline.core.constants import thermal_voltage
 from pipeline.core.diode_fit import noise
 from pipeline.core.diode_fit.diagnostics import (
     CurveFit,
-    Estimate,
+    FittedParameter,
     judge_curve,
     judge_parameters,
     sigmas_apart,
@@ -33,7 +33,7 @@ class DiodeFit:
     sweeps' order.
     """
 
-    parameters: Mapping[str, Estimate]
+    parameters: Mapping[str, FittedParameter]
     curves: tuple[CurveFit, ...]
     converged: bool
     sweeps: Sequence[Sweep]

@@ -11,6 +11,7 @@ from scipy.optimize import nnls
 from scipy.special import ndtri, stdtrit
 
 from pipeline.core.arrays import Array, Mask
+from pipeline.core.covariance import response_of
 from pipeline.core.diode_fit.problem import Curve, Objective, Prediction, Problem
 
 Z95 = float(ndtri(0.975))
@@ -186,10 +187,8 @@ def _response(jacobian: Array, free: Mask) -> tuple[Mask, Array, Array]:
     """Return which parameters act, a basis of their effects, and how each answers each point."""
     norms = np.linalg.norm(jacobian, axis=1)
     used = free & (norms > 0) & np.isfinite(norms)
-    basis, strengths, rotation = np.linalg.svd(jacobian[used].T / norms[used], full_matrices=False)
-    # A direction that the data cannot see must give a huge error, not be left out.
-    inverse = (rotation.T / np.maximum(strengths, 1e-14)) @ basis.T
-    return used, basis, inverse / norms[used, None]
+    response = response_of(jacobian[used].T)
+    return used, response.basis, response.inverse
 
 
 def _left_in_residuals(terms: Array, basis: Array) -> Array:

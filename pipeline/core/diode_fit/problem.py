@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from pipeline.core import diode
-from pipeline.core.arrays import Array
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.diode import TwoDiode
-from pipeline.core.silicon import intrinsic_density_couderc
+from pipeline.core.silicon import intrinsic_density_ratio
 
 Kind = Literal["light", "dark", "pseudo"]
 
@@ -19,7 +19,6 @@ NAMES = ("jph", "offset", "j01", "j02", "rp", "rs", "rs_dark", "n1", "n2")
 JPH, OFFSET, J01, J02, SHUNT, RS, RS_DARK, N1, N2 = range(len(NAMES))
 DIODES = ((J01, N1), (J02, N2))
 
-HIGHEST_RP = 1e12  # stands for "no shunt", so that results stay finite
 # n1 = 1 and n2 = 2 lie inside, so that a textbook cell does not end on a bound.
 IDEALITY_BOUNDS = {"n1": (0.7, 2.0), "n2": (1.0, 5.0)}
 _NEAR_ZERO_VOLTAGE = 0.03  # V; a dark sweep shows its offset only if it comes this close to 0 V
@@ -79,7 +78,7 @@ class Curve:
     resistance: int | None
     density_ratio: float
 
-    def saturation_scale(self, ideality: diode.Values) -> diode.Values:
+    def saturation_scale(self, ideality: Values) -> Values:
         """Return J0 here over J0 at the fit's temperature: J01 ∝ ni², J02 ∝ ni, J0 ∝ ni^(2/n)."""
         return self.density_ratio ** (2 / ideality)
 
@@ -207,10 +206,7 @@ def _prepared(sweep: Sweep, first_row: int, temperature: float) -> Curve:
     )
     if source == OFFSET and not (voltage < _NEAR_ZERO_VOLTAGE).any():
         source = None
-    ratio = 1.0
-    if sweep.temperature != temperature:
-        ratio = intrinsic_density_couderc(sweep.temperature)
-        ratio /= intrinsic_density_couderc(temperature)
+    ratio = intrinsic_density_ratio(sweep.temperature, temperature)
     rows = slice(first_row, first_row + voltage.size)
     return Curve(sweep.kind, voltage, current, sweep.temperature, rows, source, resistance, ratio)
 
@@ -236,7 +232,7 @@ def _bounds(curves: Sequence[Curve], options: FitOptions) -> tuple[Array, Array]
             raise ValueError(f"The bounds {low:g} to {high:g} for {name} cannot be used.")
         limits[name] = low, high
     low, high = limits["rp"]
-    limits["rp"] = 1 / min(high, HIGHEST_RP), 1 / low if low else np.inf
+    limits["rp"] = 1 / min(high, diode.HIGHEST_RP), 1 / low if low else np.inf
     for name, fixed in (("n1", options.n1), ("n2", options.n2)):
         if fixed is not None:
             limits[name] = fixed, fixed

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.core import diode
+from pipeline.core.arrays import Array
 from pipeline.core.diode import TwoDiode
 from pipeline.core.distributed.layout import Layout
 from pipeline.core.distributed.mesh import DIVISIONS, mesh_for
@@ -96,7 +97,7 @@ def loss_budget(solver: Solver, state: State) -> Budget:
     voltage = solver.emitter_voltage(state).ravel()
     passed = float(diodes.shaded.jph / diodes.lit.jph)
 
-    def power(cell: TwoDiode) -> diode.Array:
+    def power(cell: TwoDiode) -> Array:
         return voltage * local_state(cell, voltage)[0]
 
     watts = {name: links.loss(state.rise) for name, links in network.links.items()}

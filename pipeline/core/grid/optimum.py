@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.core.arrays import Array, Values
-from pipeline.core.diode import PowerPoint, TwoDiode, maximum_power_point
+from pipeline.core.diode import OperatingPoint, TwoDiode, maximum_power_point
 from pipeline.core.grid.cell import GRID_TERMS, GridCell, resistances, shaded_fraction
 
 _ITERATIONS = 30  # each leaves at most a third of the error
@@ -33,7 +33,7 @@ def grid_loss(cell: GridCell, current: Values, voltage: Values) -> Values:
     return shaded + (1 - shaded) ** 2 * resistance * current / voltage
 
 
-def points_of_year(cell: TwoDiode, year: Year) -> PowerPoint:
+def points_of_year(cell: TwoDiode, year: Year) -> OperatingPoint:
     """Return the maximum power point of a one-sun cell at each irradiance, along a new first axis.
 
     The temperature stays that of the cell.
@@ -49,14 +49,14 @@ def yearly_power(cell: TwoDiode, year: Year) -> Array:
     return energy / (year.hours @ year.suns)
 
 
-def equivalent_point(currents: Array, voltages: Array, hours: Array) -> PowerPoint:
+def equivalent_point(currents: Array, voltages: Array, hours: Array) -> OperatingPoint:
     """Return the one point with the same mean power and mean I²R loss as many.
 
     J = √(Σ t·J²/Σ t), P = Σ t·J·V/Σ t and V = P/J, which is no physical voltage.
     """
     current = np.sqrt(np.average(currents**2, weights=hours, axis=0))
     power = np.average(currents * voltages, weights=hours, axis=0)
-    return PowerPoint(power / current, current, power)
+    return OperatingPoint(power / current, current, power)
 
 
 def best_busbar_width(cell: GridCell, current: Values, voltage: Values) -> Array:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from pipeline.core.arrays import Array
+from pipeline.core.covariance import response_of
 from pipeline.core.errors import NotConverged
 from pipeline.core.ibc.equations import Equations
 from pipeline.core.ibc.folding import Folded
@@ -32,7 +33,7 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
-class J0Fit:
+class SurfaceFit:
     """The fitted J0 [A/cm²], and the covariance of their logarithms in the same order.
 
     ``position`` [cm] counts from the emitter's centre. ``measured`` and ``model`` are relative to
@@ -49,9 +50,12 @@ class J0Fit:
     freedom: int
 
 
+J0Fit = SurfaceFit  # as the analyses import it
+
+
 def fit_j0(
     equations: Equations, camera: Camera, target: Target, free: Sequence[str], dark_bsf: bool = True
-) -> J0Fit:
+) -> SurfaceFit:
     """Fit ln J0 of the ``free`` surfaces, starting from the cell's. Raises NotConverged.
 
     The residuals are those of ln PL about their mean, since the camera's scale is unknown, and that
@@ -94,12 +98,10 @@ def fit_j0(
             f"{reached} fA/cm². Free fewer surfaces, or start nearer."
         )
     freedom = max(measured.size + len(target.priors) - len(free), 1)
-    _, singular, directions = np.linalg.svd(found.jac, full_matrices=False)
-    spread = directions.T / np.maximum(singular, 1e-9)
-    covariance = max(2 * found.cost / freedom, 1.0) * spread @ spread.T
+    covariance = response_of(found.jac).covariance(max(2 * found.cost / freedom, 1.0))
     best = model(*found.x)[0]
     curves = profile.averaged(x), np.exp(measured), np.exp(best[:-1])
-    return J0Fit(j0, covariance, float(best[-1]), *curves, 2 * found.cost, freedom)
+    return SurfaceFit(j0, covariance, float(best[-1]), *curves, 2 * found.cost, freedom)
 
 
 def _with_derivatives(

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pipeline.core.arrays import Array
-from pipeline.core.optical_constants import refractive_index
+from pipeline.core.optical_constants import Material, refractive_index
 
-Material = str | complex  # the name of a table, or a constant index
 Polarisation = Literal["s", "p"]
 Complex = NDArray[np.complex128]
 
@@ -23,13 +22,6 @@ class Film:
 
     material: Material
     thickness: float
-
-
-def index_of(material: Material, wavelength: Array) -> Complex:
-    """Return n + ik at the wavelengths [nm]."""
-    if isinstance(material, str):
-        return refractive_index(material, wavelength)
-    return np.full(np.shape(wavelength), material, dtype=complex)
 
 
 def film_response(
@@ -61,11 +53,11 @@ def film_response(
         normal = np.where(normal == 0, _GRAZING, normal)
         return normal, normal if polarisation == "s" else index**2 / normal
 
-    entering = wave(index_of(incident, wavelength).real.astype(complex))[1].real
-    leaving = wave(index_of(beyond, wavelength))[1]
+    entering = wave(refractive_index(incident, wavelength).real.astype(complex))[1].real
+    leaving = wave(refractive_index(beyond, wavelength))[1]
     b, c = np.ones_like(leaving), leaving
     for film in reversed(films):
-        normal, admittance = wave(index_of(film.material, wavelength))
+        normal, admittance = wave(refractive_index(film.material, wavelength))
         phase = 2 * np.pi * normal * film.thickness / wavelength
         cosine, sine = np.cos(phase), -1j * np.sin(phase)
         b, c = cosine * b + sine * c / admittance, sine * admittance * b + cosine * c

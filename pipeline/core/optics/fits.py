@@ -13,13 +13,14 @@ from typing import Literal
 import numpy as np
 
 from pipeline.core.arrays import Array
+from pipeline.core.covariance import response_of
 from pipeline.core.local_fit import Estimate
 from pipeline.core.optics.coatings import Film
 from pipeline.core.optics.device import Junction, Layer, Side, abrupt_junction, collected
 from pipeline.core.optics.stack import Face, Fate, Slab, Stack, illuminate
 from pipeline.core.small_fit import Free, SmallFit, fit_by_name
 
-Values = Mapping[str, float]
+Parameters = Mapping[str, float]
 
 _MOST_EVALUATIONS = 1500
 _HIGHEST_EXPONENT = 300.0  # narrower lobes fall between the bins
@@ -55,7 +56,7 @@ class SpectralFit:
     fit: SmallFit
     on_bound: frozenset[str]
     curves: Mapping[str, Array]
-    rival: Values | None = None
+    rival: Parameters | None = None
 
     @property
     def squares(self) -> float:
@@ -65,7 +66,7 @@ class SpectralFit:
     def values(self) -> dict[str, float]:
         return dict(zip(self.names, map(float, self.fit.parameters), strict=True))
 
-    def estimate(self, function: Callable[[Values], float]) -> Estimate:
+    def estimate(self, function: Callable[[Parameters], float]) -> Estimate:
         return self.fit.estimate(lambda *found: function(dict(zip(self.names, found, strict=True))))
 
     def correlation(self, first: str, second: str) -> float:
@@ -88,7 +89,7 @@ class Cell:
     emitter: Layer
     base: Layer
 
-    def junction(self, values: Values) -> Junction:
+    def junction(self, values: Parameters) -> Junction:
         depth = values["depth"] * 1e-4
         lifetime = self.thickness**2 / values["bulk"] / self.base.diffusivity
         emitter = replace(self.emitter, thickness=depth)
@@ -101,7 +102,7 @@ class Cell:
         return abrupt_junction(side(emitter, values["front"]), side(base, values["rear"]))
 
 
-def exponent_of(values: Values) -> float:
+def exponent_of(values: Parameters) -> float:
     """Return Phong's m. It is fitted as ``roughness`` = ln(1 + m)."""
     return float(np.expm1(values["roughness"]))
 
@@ -118,7 +119,7 @@ def fit_reflectance(wafer: Wafer, wavelength: Array, reflectance: Array) -> Spec
     """
     fate = _fates(wafer, wavelength)
 
-    def curves(values: Values) -> dict[str, Array]:
+    def curves(values: Parameters) -> dict[str, Array]:
         return _reflected(fate(values), values)
 
     start = {"mirror": 0.8, "roughness": 0.0}
@@ -158,7 +159,7 @@ def fit_cell(
     of_reflectance, of_eqe = (np.searchsorted(grid, own) for own in (reflectance[0], wavelength))
     fate = _fates(wafer, grid)
 
-    def curves(values: Values) -> dict[str, Array]:
+    def curves(values: Parameters) -> dict[str, Array]:
         found = fate(values)
         reflected = _reflected(found, values)
         first = reflected["first_reflection"][of_eqe]
@@ -179,7 +180,7 @@ def fit_cell(
     return _best_fit("EQE", curves, {"reflectance": reflectance[1], "eqe": eqe}, free)
 
 
-def _optical_parameters(start: Values) -> dict[str, Free]:
+def _optical_parameters(start: Parameters) -> dict[str, Free]:
     limits = {
         "mirror": (0.0, 1.0),
         "roughness": (0.0, math.log1p(_HIGHEST_EXPONENT)),
@@ -189,7 +190,7 @@ def _optical_parameters(start: Values) -> dict[str, Free]:
     return {name: Free(value, *limits[name]) for name, value in start.items()}
 
 
-def _fates(wafer: Wafer, wavelength: Array) -> Callable[[Values], Fate]:
+def _fates(wafer: Wafer, wavelength: Array) -> Callable[[Parameters], Fate]:
     """Most steps of a fit leave the stack as it was, so its last solutions are kept."""
 
     @lru_cache(maxsize=4)
@@ -199,7 +200,7 @@ def _fates(wafer: Wafer, wavelength: Array) -> Callable[[Values], Fate]:
     return lambda values: solved(values["mirror"], exponent_of(values))
 
 
-def _reflected(fate: Fate, values: Values) -> dict[str, Array]:
+def _reflected(fate: Fate, values: Parameters) -> dict[str, Array]:
     planar = fate.first_reflection
     first = values.get("offset", 0.0) + values.get("gain", 1.0) * planar
     escaping = (fate.reflectance - planar) / (1 - planar)
@@ -208,7 +209,7 @@ def _reflected(fate: Fate, values: Values) -> dict[str, Array]:
 
 def _best_fit(
     what: str,
-    curves: Callable[[Values], dict[str, Array]],
+    curves: Callable[[Parameters], dict[str, Array]],
     data: Mapping[str, Array],
     free: Mapping[str, Free],
 ) -> SpectralFit:
@@ -224,7 +225,7 @@ def _best_fit(
 
 def _fit(
     what: str,
-    curves: Callable[[Values], dict[str, Array]],
+    curves: Callable[[Parameters], dict[str, Array]],
     data: Mapping[str, Array],
     free: Mapping[str, Free],
 ) -> SpectralFit:
@@ -232,7 +233,7 @@ def _fit(
     if points < 2 * len(free):
         raise ValueError(f"{points} points are too few to fit {len(free)} parameters. Scan finer.")
 
-    def residuals(trial: Values) -> Array:
+    def residuals(trial: Parameters) -> Array:
         model = curves(trial)
         return np.concatenate([values - model[name] for name, values in data.items()])
 
@@ -250,7 +251,7 @@ def _fit(
         if min(value - free[name].lowest, free[name].highest - value) < _NEAR_BOUND
     )
     left = residuals(values)
-    covariance = _covariance(np.asarray(found.jac), left)
+    covariance = response_of(np.asarray(found.jac)).covariance(_variance(left, len(free)))
     fit = SmallFit(np.array(list(values.values())), covariance, left)
     return SpectralFit(tuple(values), fit, on_bound, curves(values))
 
@@ -263,12 +264,3 @@ def _variance(residuals: Array, parameters: int) -> float:
     squares = max(float(residuals @ residuals), float(np.finfo(float).tiny))
     rho = max(float(residuals[1:] @ residuals[:-1]) / squares, 0.0)
     return squares / (residuals.size - parameters) * min((1 + rho) / (1 - rho), residuals.size)
-
-
-def _covariance(jacobian: Array, residuals: Array) -> Array:
-    count = jacobian.shape[1]
-    variance = _variance(residuals, count)
-    scale = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-30)
-    unit = jacobian / scale
-    # The ridge gives a direction without information a huge error, not none.
-    return variance * np.linalg.inv(unit.T @ unit + 1e-14 * np.eye(count)) / np.outer(scale, scale)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.core.arrays import Array
-from pipeline.core.optics.coatings import Film, Material, Polarisation, film_response, index_of
+from pipeline.core.optical_constants import Material, absorption_coefficient, refractive_index
+from pipeline.core.optics.coatings import Film, Polarisation, film_response
 
 ENERGY_TOLERANCE = 1e-6
 _LEAST_DEPTH = 1e-9  # α·d; without any loss, totally reflected bins make the matrix singular
@@ -209,7 +210,7 @@ def _check_energy(fate: Fate, wavelength: Array) -> None:
 def _media(stack: Stack, wavelength: Array, angle: float, bins: int) -> tuple[list[_Medium], Array]:
     """Return air, each slab and air again on common bins, and the beam's flux in them."""
     materials: list[Material] = [1.0, *(slab.material for slab in stack.slabs)]
-    indices = np.array([index_of(material, wavelength).real for material in materials])
+    indices = np.array([refractive_index(material, wavelength).real for material in materials])
     if indices.min() < 1:
         raise ValueError("A slab's refractive index must be at least 1.")
     limits = np.sort(indices, axis=0)[..., None]
@@ -235,7 +236,7 @@ def _media(stack: Stack, wavelength: Array, angle: float, bins: int) -> tuple[li
 
 
 def _decay(slab: Slab, wavelength: Array, medium: _Medium) -> Array:
-    alpha = 4 * np.pi * index_of(slab.material, wavelength).imag / (wavelength * 1e-7)
+    alpha = absorption_coefficient(slab.material, wavelength)
     return np.maximum(alpha, _LEAST_DEPTH / slab.thickness)[:, None] / np.cos(medium.angle)
 
 

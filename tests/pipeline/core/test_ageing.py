@@ -21,6 +21,14 @@ def noisy(j0, rng):
     return j0 * np.exp(rng.normal(0, NOISE, j0.size))
 
 
+def test_an_unknown_rate_costs_the_level_its_first_stage():
+    """Level from the first stage on: that one goes to the rate, and nine are left for the mean."""
+    fit = fit_series(DOSE, planted(rate=1.0), NOISE)
+    assert not fit.rate.determined
+    expected = np.sqrt(fit.scatter.variance * (408**2 + 910**2 / 9))
+    assert fit.saturation.stderr == pytest.approx(expected, rel=1e-3)
+
+
 def test_the_flux_of_a_flat_lamp_behind_a_grey_filter_has_a_closed_form():
     lamp = Light(np.array([250.0, 450.0]), np.full(2, 1e-4))
     grey = np.array([280.0, 500.0]), np.full(2, 0.5)

@@ -14,7 +14,8 @@ from pipeline.core.distributed import performance
 from pipeline.core.distributed.images import Camera, Pixels, apparent_resistance
 from pipeline.core.distributed.layout import Layout, Line, cut, interrupted, probe, tap
 from pipeline.core.distributed.performance import DistributedCell, loss_budget, maximum_power
-from pipeline.core.distributed.solver import LocalDiodes, NotConverged, Solver
+from pipeline.core.distributed.solver import LocalDiodes, Solver
+from pipeline.core.errors import NotConverged
 from tests.support.folders import VT
 
 JPH = 0.04

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.constants import e, k
 
+from pipeline.core.errors import NotConverged
 from pipeline.core.ibc import solver
 from pipeline.core.ibc.cell import SURFACES, Fault, IbcCell, Illumination, Stripe
 from pipeline.core.ibc.equations import Equations
@@ -13,7 +14,7 @@ from pipeline.core.ibc.heat import Peltier, heat_sources
 from pipeline.core.ibc.luminescence import Camera, Optics
 from pipeline.core.ibc.mesh import mesh_for
 from pipeline.core.ibc.performance import iv_curve, jsc_profile
-from pipeline.core.ibc.solver import NotConverged, at_voltage, in_the_dark, open_circuit
+from pipeline.core.ibc.solver import at_voltage, in_the_dark, open_circuit
 from pipeline.core.silicon import Silicon
 
 VT = k * 300 / e

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.core.distributed.solver import NotConverged
+from pipeline.core.errors import NotConverged
 from pipeline.core.patterns.coverage import Problem, best_coverage
 from pipeline.core.patterns.taps import Hole, Tab
 from pipeline.core.patterns.tracing import traced_layout
