@@ -22,6 +22,8 @@ from pipeline.models._keys import (
 from pipeline.models._ranges import CountRange
 from pipeline.models._reporting import Uncertainty
 
+_KILOWATTS = 2  # an irradiance up to this was written in kW/m²
+
 
 def _of_cross_section(section: str, width: str) -> Derived:
     def rule(design: Design) -> Any:
@@ -197,8 +199,11 @@ class Year(DesignSection):
                 f"irradiance_w_m2 has {len(bins)} values and hours has {len(hours)}. "
                 "Give the hours of each bin"
             )
-        if bins and not any(e >= 1 and t >= 1e-3 for e, t in zip(bins, hours, strict=True)):
-            raise ValueError("hours has no time at any irradiance_w_m2 of 1 or more")
+        lit = (e > _KILOWATTS and t >= 1e-3 for e, t in zip(bins, hours, strict=True))
+        if bins and not any(lit):
+            raise ValueError(
+                f"hours has no time at any irradiance_w_m2 above {_KILOWATTS}. Give it in W/m²"
+            )
         return self
 
 

@@ -45,6 +45,8 @@ class Design:
             layers.append({section: {key: value}})
         merged: dict[str, dict[str, Any]] = {name: {} for name in known}
         for name, table in (item for layer in layers for item in layer.items()):
+            if name not in known and not isinstance(table, Mapping | list | DesignSection):
+                raise UsageError(f"{name} stands above the first section. Move it under its own.")
             if name not in known:
                 raise UsageError(unknown("section", name, known))
             if isinstance(table, DesignSection):

@@ -1,8 +1,8 @@
 """The keys of a design for the distributed model. The defaults are those of the cell model."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from pipeline.core.distributed.layout import MOST_LINES
 from pipeline.core.distributed.mesh import DIVISIONS
@@ -11,6 +11,7 @@ from pipeline.models._keys import (
     DesignSection,
     Entry,
     choice,
+    each_table,
     number,
     same_as,
     whole_number,
@@ -18,6 +19,15 @@ from pipeline.models._keys import (
 
 Millimetres = Annotated[float, Field(ge=0, le=1000)]
 Position = tuple[Millimetres, Millimetres]
+
+
+def _nested(written: Any) -> Any:
+    if isinstance(written, list) and not all(isinstance(part, list | tuple) for part in written):
+        raise ValueError("it should be a list of positions, as in [[5, 3]] or [[5, 3], [5, 9]]")
+    return written
+
+
+Positions = Annotated[list[Position] | None, BeforeValidator(_nested)]
 
 
 class Cell(DesignSection):
@@ -81,7 +91,7 @@ class Probes(DesignSection):
 
     per_busbar: Entry = whole_number(10, 1, 1000, "Pins, evenly spread along each busbar.")
     size_mm: Entry = number(0, 0, 20, "Side of the square that a pin holds at its voltage.")
-    at_mm: list[Position] | None = Field(
+    at_mm: Positions = Field(
         None, min_length=1, max_length=MOST_LINES, description="Or the pins, each as `[x, y]`."
     )
 
@@ -101,7 +111,7 @@ class Segment(BaseModel):
 class Lines(DesignSection):
     section: ClassVar[str] = "lines"
 
-    segments: list[Segment] | None = Field(
+    segments: Annotated[list[Segment] | None, each_table(Segment, "[lines]: segments")] = Field(
         None,
         max_length=MOST_LINES,
         description="Further lines: tables with `from_mm` and `to_mm` as `[x, y]` and `width_um`, "
@@ -117,7 +127,7 @@ class Interruptions(DesignSection):
     seed: Entry = whole_number(0, 0, 2**31, "Seed of the first draw of those places.")
     draws: Entry = whole_number(1, 1, 32, "Draws over which the loss is averaged.")
     gap_um: Entry = number(100, 1, 1e4, "Length of a break.")
-    at_mm: list[Position] | None = Field(
+    at_mm: Positions = Field(
         None, max_length=200, description="Known breaks, each as `[x, y]` on or near a finger."
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.core.constants import ONE_SUN, STANDARD_TEMPERATURE
+from pipeline.core.constants import ONE_SUN
 from pipeline.core.distributed import performance
 from pipeline.core.distributed.images import Pixels
 from pipeline.core.distributed.performance import Budget, DistributedCell
@@ -15,13 +15,11 @@ from pipeline.core.ibc.solver import State as IbcState
 from pipeline.core.propagation import Propagation
 from pipeline.glossary import term
 from pipeline.models import _reporting as reporting
-from pipeline.models._design import DEFAULT, Design
-from pipeline.models._keys import Input
+from pipeline.models._design import Design
 from pipeline.results import Axis, Chart, Listing, Trace
 
 _MOST_PIXELS = 4_000_000
 _MESH_TOLERANCE = 1e-3
-_SAME_TEMPERATURE = 3.0  # K; takes in 300 K
 _NO_ERRORS = Propagation({}, {}, 0.0)
 
 
@@ -89,7 +87,10 @@ def mesh_flags(found: Solved) -> Iterator[Flag]:
 
 
 def input_flags(design: Design) -> Iterator[Flag]:
-    yield from _temperature_flags(design)
+    if "cell.temperature_c" in design.used:
+        yield from reporting.temperature_flags(design["cell.temperature_c"])
+    for key in design.used.keys() & {"cell.jact_ma_cm2", "light.jgen_ma_cm2"}:
+        yield from reporting.photocurrent_flags(design[key])
     yield from reporting.input_flags(design, _NO_ERRORS)
     if uncertain := design.uncertain():
         yield Flag(
@@ -98,26 +99,6 @@ def input_flags(design: Design) -> Iterator[Flag]:
             "again with --set to see an input's effect.",
             "note",
         )
-
-
-def _temperature_flags(design: Design) -> Iterator[Flag]:
-    key = "cell.temperature_c"
-    if key not in design.used or abs(design[key] - STANDARD_TEMPERATURE) <= _SAME_TEMPERATURE:
-        return
-    defaults = [
-        name
-        for name, entry in design.used.items()
-        if name.endswith(("_fa_cm2", "_na_cm2"))
-        and entry.origin == DEFAULT
-        and isinstance(design.declaration(name).default, Input)
-    ]
-    listed = f"; the defaults of {', '.join(defaults)} are for 25 °C" if defaults else ""
-    yield Flag(
-        reporting.UNSCALED_CURRENTS,
-        f"{design.quoted(key)} does not scale the saturation currents, although J01 doubles "
-        f"about every 4 K. Give those that hold at this temperature{listed}.",
-        "warning" if defaults else "note",
-    )
 
 
 def inputs_table(design: Design) -> Listing:

@@ -5,14 +5,24 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_serializer
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+)
 
 from pipeline.analysis import Section
 from pipeline.core.constants import ZERO_CELSIUS
-from pipeline.toml_files import unknown
+from pipeline.toml_files import unknown, validated
 
 if TYPE_CHECKING:
     from pipeline.models._design import Design
+
+_HIGHEST_FACTOR = 2  # a pure number that may be larger is no share
 
 
 @dataclass(frozen=True)
@@ -102,10 +112,10 @@ class Key:
     whole: bool = False
     choices: tuple[str | bool, ...] = ()
 
-    def checked(self, written: Any) -> Input:
+    def checked(self, written: Any, unit: str = "") -> Input:
         """Return a plain value or a table as an `Input`. Raises ValueError."""
         parts = _parts(written)
-        value = self._chosen(parts["value"]) if self.choices else self._number(parts["value"])
+        value = self._chosen(parts["value"]) if self.choices else self._number(parts["value"], unit)
         stderr, origin = parts.get("stderr"), parts.get("origin")
         if stderr is not None and not (_is_number(stderr) and 0 <= stderr < math.inf):
             raise ValueError("its stderr should be a number, 0 or more")
@@ -118,16 +128,21 @@ class Key:
         return Input(value=value, stderr=stderr, origin=origin)
 
     def _chosen(self, value: Any) -> str | bool:
-        value = value.strip().lower() if isinstance(value, str) else value
+        value = "_".join(value.lower().split()) if isinstance(value, str) else value
         if isinstance(value, type(self.choices[0])) and value in self.choices:
             return value
-        raise ValueError(f"it should be {' or '.join(str(c).lower() for c in self.choices)}")
+        *others, last = (str(option).lower() for option in self.choices)
+        raise ValueError(f"it should be {', '.join(others)} or {last}")
 
-    def _number(self, value: Any) -> float:
+    def _number(self, value: Any, unit: str) -> float:
         if not _is_number(value):
             raise ValueError("it should be a number, with a decimal point and without quotes")
         if not self.lowest <= value <= self.highest:
-            raise ValueError(f"it should be from {self.lowest:g} to {self.highest:g}")
+            limits = f"it should be from {self.lowest:g} to {self.highest:g}"
+            if unit:
+                raise ValueError(f"{limits}. Give it in {unit}")
+            is_per_cent = self.highest <= _HIGHEST_FACTOR and 1 < value / self.highest <= 100
+            raise ValueError(f"{limits}. Give a fraction, not per cent" if is_per_cent else limits)
         if self.whole and value != int(value):
             raise ValueError("it should be a whole number")
         return int(value) if self.whole else value
@@ -144,8 +159,11 @@ class DesignSection(Section):
     @field_validator("*", mode="before")
     @classmethod
     def _check(cls, written: Any, info: ValidationInfo) -> Any:
-        key = cls.key(str(info.field_name))
-        return key.checked(written) if key and written is not None else written
+        name = str(info.field_name)
+        key = cls.key(name)
+        return (
+            key.checked(written, unit_of(name).symbol) if key and written is not None else written
+        )
 
 
 def number(
@@ -163,6 +181,20 @@ def whole_number(default: int | Derived | None, lowest: int, highest: int, meani
 def choice(choices: tuple[str | bool, ...], meaning: str) -> Any:
     """Declare one of some words, or a switch. The first choice is the default."""
     return _field(Key(Input(value=choices[0]), choices=choices), meaning)
+
+
+def each_table(model: type[BaseModel], where: str) -> BeforeValidator:
+    """Return the check of a list of tables, which names the wrong one by its number."""
+
+    def check(tables: Any) -> Any:
+        if not isinstance(tables, list | tuple):
+            return tables
+        return [
+            table if isinstance(table, model) else validated(model, table, f"{where}, number {n}")
+            for n, table in enumerate(tables, 1)
+        ]
+
+    return BeforeValidator(check)
 
 
 def same_as(key: str) -> Derived:

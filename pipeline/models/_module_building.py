@@ -166,7 +166,7 @@ def module_flags(design: Design, built: Built) -> Iterator[Flag]:
         yield Flag(
             "wide_gap",
             f"With a gap of {10 * gap:.3g} mm, expect FF to read high and Isc low: by up to 3 % "
-            "each on the published test modules, whose power agrees.",
+            "each on the published test modules, whose power agrees. Compare by power.",
             "note",
         )
     if module.mismatch_loss > _LARGE_MISMATCH:
@@ -288,7 +288,8 @@ def _calibration_flags(built: Built) -> Iterator[Flag]:
         yield Flag(
             "calibrated",
             "The bare cell is held at [measured_cell]. The calibration absorbs a change to the "
-            "cell's own inputs, except a grid that differs from the one stated there.",
+            "cell's own inputs, except a grid that differs from the one stated there. To see "
+            "the effect of such a change, leave that section out.",
             "note",
         )
     if missing := [label for key, label in _CALIBRATING.items() if key not in built.calibrated_on]:

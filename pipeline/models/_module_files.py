@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pipeline.core.diode import HIGHEST_RP
 from pipeline.models._design import Design
 from pipeline.models._keys import Input, rounded, unit_of
 from pipeline.models._module_building import checked_module
 from pipeline.models._module_keys import (
-    HIGHEST_RP,
     MEASURED_GRID,
     REPLACES,
     SECTIONS,

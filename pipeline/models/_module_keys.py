@@ -7,8 +7,9 @@ cells with three ribbons. Where the source gives a range, it sets the default's 
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field
 
+from pipeline.core.diode import HIGHEST_RP
 from pipeline.core.module.mismatch import mean_cell
 from pipeline.models._design import Design
 from pipeline.models._keys import (
@@ -18,6 +19,7 @@ from pipeline.models._keys import (
     Input,
     between,
     choice,
+    each_table,
     number,
     rounded,
     same_as,
@@ -26,9 +28,7 @@ from pipeline.models._keys import (
 )
 from pipeline.models._ranges import CountRange, search_range
 from pipeline.models._reporting import Uncertainty
-from pipeline.toml_files import validated
 
-HIGHEST_RP = 1e12  # Ω·cm²; stands for no shunt at all
 # Each measured parameter of the cell, and the input that it replaces or calibrates.
 REPLACES = {
     "jsc_ma_cm2": "cell.jact_ma_cm2",
@@ -277,29 +277,19 @@ class ListedCell(BaseModel):
     rp_ohm_cm2: float = Field(ge=1, le=HIGHEST_RP)
 
 
+_ListedCells = Annotated[tuple[ListedCell, ...] | None, each_table(ListedCell, "[mismatch]: cells")]
+
+
 class Mismatch(DesignSection):
     section: ClassVar[str] = "mismatch"
 
     jsc_spread_ma_cm2: Entry = number(0, 0, 10, "Standard deviation of the cells' Jsc.")
-    cells: tuple[ListedCell, ...] | None = Field(
+    cells: _ListedCells = Field(
         None,
         description="Or the cells themselves: tables with an optional `name` and "
         + ", ".join(f"`{name}`" for name in REPLACES)
         + ".",
     )
-
-    @field_validator("cells", mode="before")
-    @classmethod
-    def _check_each(cls, cells: Any) -> Any:
-        """Name the one wrong cell, where pydantic would quote the whole list."""
-        if not isinstance(cells, list | tuple):
-            return cells
-        return [
-            cell
-            if isinstance(cell, ListedCell)
-            else validated(ListedCell, cell, f"[mismatch]: cells, number {place}")
-            for place, cell in enumerate(cells, 1)
-        ]
 
 
 class MeasuredModule(DesignSection):

@@ -5,7 +5,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from pipeline.core.patterns.coverage import DIVISIONS, MOST_TAPS
-from pipeline.models._grid_keys import Cell, Emitter, Images, Mesh, Position
+from pipeline.models._grid_keys import Cell, Emitter, Images, Mesh, Positions
 from pipeline.models._keys import (
     Derived,
     DesignSection,
@@ -40,7 +40,7 @@ class Holes(DesignSection):
     columns: Entry = whole_number(3, 1, 20, "Holes or pads along x, evenly spread.")
     rows: Entry = whole_number(same_as("holes.columns"), 1, 20, "The same along y.")
     diameter_mm: Entry = number(2, 0.05, 100, "Their diameter.")
-    at_mm: list[Position] | None = Field(
+    at_mm: Positions = Field(
         None, min_length=1, max_length=MOST_TAPS, description="Or their centres, each as `[x, y]`."
     )
 

@@ -19,7 +19,7 @@ def search_range(lowest: float, highest: float, whole: bool = False) -> BeforeVa
         if written is None:
             return None
         parts = list(written) if isinstance(written, list | tuple) else [written, written]
-        if len(parts) not in (2, 3):
+        if isinstance(written, str) or len(parts) not in (2, 3):
             raise ValueError("it should be [lowest, highest] or [lowest, highest, step]")
         low, high = (end.checked(part).value for part in parts[:2])
         if low > high:

@@ -10,10 +10,11 @@ from parsers.measurements import Flag, Quantity
 from pipeline.core.arrays import Values
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 from pipeline.core.propagation import Propagation, propagate
-from pipeline.core.silicon import intrinsic_density_couderc
+from pipeline.core.silicon import intrinsic_density_ratio
 from pipeline.glossary import term
 from pipeline.models._design import DEFAULT, Design
 from pipeline.models._keys import DesignSection, unit_of
+from pipeline.models._plausibility import unusual_input_flags
 from pipeline.results import Axis, Chart, Listing, Trace
 
 Found = Mapping[str, tuple[Values, str]]  # each value with its unit
@@ -22,6 +23,7 @@ _DRAWS = 2000
 _LUMPED_LIMIT = 1.0  # Ω·cm² at one sun
 _MOST_BARS = 12
 _SAME_KELVIN = 0.5
+_SIMULATORS_TEMPERATURE = 300.0  # K; J0 is as often quoted there as at 25 °C
 _ALL_LIGHT = 0.0465  # A/cm²: every photon of AM1.5G up to 1200 nm
 UNSCALED_CURRENTS = "saturation_currents_unscaled"
 
@@ -79,6 +81,7 @@ def inputs_table(design: Design, errors: Propagation) -> Listing:
 
 def input_flags(design: Design, errors: Propagation, *others: str) -> Iterator[Flag]:
     """Yield what to know about the inputs; ``others`` are sections that serve another model."""
+    yield from unusual_input_flags(design)
     defaults = [key for key, entry in design.used.items() if entry.origin == DEFAULT]
     if defaults:
         share = sum(errors.shares.get(key, 0.0) for key in defaults)
@@ -86,7 +89,7 @@ def input_flags(design: Design, errors: Propagation, *others: str) -> Iterator[F
             "default_inputs",
             f"{len(defaults)} of the {len(design.used)} inputs are defaults, not data of this cell"
             + (f"; they cause {100 * share:.0f} % of the power's variance" if share > 0.005 else "")
-            + ". The table of inputs marks them.",
+            + ". The table of inputs marks them: give those that you know.",
             "note",
         )
     unread = [
@@ -121,14 +124,15 @@ def lumped_flags(distributed: Values, suns: Values = 1.0) -> Iterator[Flag]:
 
 def temperature_flags(temperature: Values) -> Iterator[Flag]:
     """Warn that no model moves J01 and J02 with the temperature [K]."""
-    if abs(temperature - STANDARD_TEMPERATURE) > _SAME_KELVIN:
-        ratio = intrinsic_density_couderc(float(temperature))
-        ratio /= intrinsic_density_couderc(STANDARD_TEMPERATURE)
+    kelvin = float(temperature)
+    if abs(kelvin - STANDARD_TEMPERATURE) > _SAME_KELVIN:
+        ratio = intrinsic_density_ratio(kelvin, STANDARD_TEMPERATURE)
         yield Flag(
             UNSCALED_CURRENTS,
-            f"J01 and J02 are taken as they stand, as values at {temperature - ZERO_CELSIUS:.3g} "
+            f"J01 and J02 are taken as they stand, as values at {kelvin - ZERO_CELSIUS:.3g} "
             "°C. If they or their defaults are those at 25 °C, Voc and power move the wrong way: "
             f"multiply every part of J01 by {ratio**2:.3g} and of J02 by {ratio:.3g}.",
+            "note" if abs(kelvin - _SIMULATORS_TEMPERATURE) <= _SAME_KELVIN else "warning",
         )
 
 
@@ -137,8 +141,9 @@ def photocurrent_flags(jact: Values) -> Iterator[Flag]:
     if jact > _ALL_LIGHT:
         yield Flag(
             "impossible_jact",
-            f"Jact is {1e3 * jact:.1f} mA/cm², more than the {1e3 * _ALL_LIGHT:.1f} mA/cm² "
-            "that sunlight can give silicon. Check the cell's area, its Jsc and its grid.",
+            f"The unshaded area gives {1e3 * jact:.1f} mA/cm² at one sun, but sunlight can give "
+            f"silicon only {1e3 * _ALL_LIGHT:.1f}. Check that current or, if it follows from a "
+            "measured Jsc, the cell's area and grid.",
         )
 
 

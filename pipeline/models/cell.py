@@ -7,7 +7,7 @@ import numpy as np
 
 from parsers.measurements import Flag
 from pipeline.core import diode
-from pipeline.core.arrays import Array
+from pipeline.core.arrays import Array, Values
 from pipeline.core.constants import ONE_SUN
 from pipeline.core.grid import cell as grid
 from pipeline.core.grid import optimum
@@ -110,7 +110,7 @@ def _grid_limits(cell: GridCell) -> Found:
         *point,
         cell.finger_factor,
     )
-    found: dict[str, tuple[diode.Values, str]]
+    found: dict[str, tuple[Values, str]]
     found = {"linear_grid_loss": (optimum.grid_loss(cell, *point), "1")}
     if not cell.selective:  # the limit is that of a homogeneous emitter
         found |= {"least_grid_loss": (least, "1"), "least_loss_coverage": (coverage, "1")}
@@ -186,7 +186,7 @@ MODEL = Model(
     name="cell",
     analysis="cell_model",
     title="Cell model",
-    version=1,
+    version=2,
     sections=keys.SECTIONS,
     compute=cell_outcome,
 )

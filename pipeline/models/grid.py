@@ -112,7 +112,7 @@ MODEL = Model(
     name="grid",
     analysis="distributed_grid",
     title="Distributed grid",
-    version=1,
+    version=2,
     sections=keys.SECTIONS,
     compute=grid_outcome,
 )

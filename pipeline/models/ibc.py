@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from parsers.measurements import Array, Flag, Quantity
+from parsers.measurements import Flag, Quantity
+from pipeline.core.arrays import Array
 from pipeline.core.constants import ONE_SUN
 from pipeline.core.ibc import performance
 from pipeline.core.ibc.equations import Equations
@@ -172,7 +173,7 @@ MODEL = Model(
     name="ibc",
     analysis="ibc_cell",
     title="IBC unit cell",
-    version=1,
+    version=2,
     sections=SECTIONS,
     compute=ibc_outcome,
 )

@@ -11,6 +11,7 @@ import numpy as np
 
 from parsers.measurements import Flag, Quantity
 from pipeline.core import diode
+from pipeline.core.arrays import Values
 from pipeline.core.module.budget import Gains, Waterfall, gains, steps_to_module
 from pipeline.core.module.terms import (
     CELL_RESISTANCES,
@@ -88,9 +89,7 @@ def module_outcome(design: Design) -> Outcome:
     )
 
 
-def _totals(
-    module: Performance, cells_power: diode.Values, steps: Mapping[str, diode.Values]
-) -> Found:
+def _totals(module: Performance, cells_power: Values, steps: Mapping[str, Values]) -> Found:
     return {
         "pmp": (module.pmp, "W"),
         "isc": (module.isc, "A"),
@@ -182,7 +181,7 @@ MODEL = Model(
     name="module",
     analysis="cell_to_module",
     title="Cell to module",
-    version=1,
+    version=2,
     sections=SECTIONS,
     compute=module_outcome,
 )

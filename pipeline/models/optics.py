@@ -146,7 +146,7 @@ def _flags(design: Design, solution: _Solution, found: dict[str, Any]) -> Iterat
         yield Flag(
             "planar_first_reflection",
             "The rough front scatters, but reflects as much as a planar one. Pyramids reflect "
-            "less, so a textured cell gives more current than this.",
+            "less, so a textured cell gives more current than this: read it as a lower limit.",
             "note",
         )
     for name in ("best_coating", "best_outer_coating"):
@@ -165,7 +165,8 @@ def _flags(design: Design, solution: _Solution, found: dict[str, Any]) -> Iterat
             yield Flag(
                 "beyond_low_injection",
                 f"At Voc the excess density is {excess / base.doping:.2g} times the base's doping, "
-                "but the model assumes low injection. Voc and FF are approximate.",
+                "but the model assumes low injection. Voc and FF are approximate: check "
+                "base.doping_cm3, or use a simulator that covers high injection.",
             )
 
 
@@ -198,7 +199,7 @@ MODEL = Model(
     name="optics",
     analysis="optics_model",
     title="Optics and 1-D cell",
-    version=1,
+    version=2,
     sections=SECTIONS,
     compute=optics_outcome,
 )

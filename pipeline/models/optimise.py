@@ -142,7 +142,7 @@ MODEL = Model(
     name="optimise",
     analysis="module_optimum",
     title="Best module design",
-    version=1,
+    version=2,
     sections=SECTIONS,
     compute=optimum_outcome,
 )

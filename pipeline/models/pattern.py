@@ -150,7 +150,7 @@ MODEL = Model(
     name="pattern",
     analysis="optimal_pattern",
     title="Optimal pattern",
-    version=1,
+    version=2,
     sections=keys.SECTIONS,
     compute=pattern_outcome,
 )

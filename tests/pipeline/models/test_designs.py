@@ -15,6 +15,7 @@ from tests.support.designs import EXAMPLES, inputs, numbers, run
 
 OURS = ("cell", "module", "optimise")
 LISTED = {"jsc_ma_cm2": 39, "j01_fa_cm2": 240, "j02_na_cm2": 9, "rs_ohm_cm2": 1, "rp_ohm_cm2": 1e4}
+LINE = {"from_mm": [0, 0], "to_mm": [5, 5], "width_um": 50}
 
 
 @pytest.mark.parametrize(
@@ -39,8 +40,8 @@ LISTED = {"jsc_ma_cm2": 39, "j01_fa_cm2": 240, "j02_na_cm2": 9, "rs_ohm_cm2": 1,
         ("module", {"optics.kci": {"value": 0.5, "stdrr": 0.1}}, "kci = .* Did you mean 'stderr'"),
         ("module", {"optics.kci": {"stderr": 0.1}}, "kci = .* value = "),
         ("module", {"optics.kci": {"value": 0.5, "stderr": -1}}, "kci = .* stderr should be"),
-        ("module", {"optics.kred": 3.5}, "kred = 3.5"),
-        ("module", {"optics.reflector": "mirror"}, "backsheet or foil or none"),
+        ("module", {"optics.kred": 3.5}, "kred = 3.5: .* not per cent"),
+        ("module", {"optics.reflector": "mirror"}, "backsheet, foil or none"),
         ("module", {"optics.kbs": 1.02, "optics.reflector": "none"}, "optics.kbs = 1.02"),
         ("module", {"optics.kred": 0.9, "fingers.width_um": 400}, "no light"),
         ("module", {"busbars.width_mm": 2}, "busbars.width_mm = 2: it must not exceed"),
@@ -66,13 +67,42 @@ LISTED = {"jsc_ma_cm2": 39, "j01_fa_cm2": 240, "j02_na_cm2": 9, "rs_ohm_cm2": 1,
         ("cell", {"busbars.count": 200}, "busbars.width_mm = 1.5 .* pitch"),
         ("cell", {"rear.pad_width_mm": 60}, "rear.pad_width_mm = 60"),
         ("cell", {"year.hours": [1, 2], "year.irradiance_w_m2": [100]}, "hours has 2"),
-        ("cell", {"year.hours": [1], "year.irradiance_w_m2": [0]}, "no time"),
+        ("cell", {"year.hours": [1], "year.irradiance_w_m2": [1.0]}, "no time .* W/m²"),
+        ("cell", {"cell.temperature_c": 298}, "Give it in °C"),
+        ("cell", {"optimise.fingers": "50-100"}, "[lowest, highest]"),
+        ("grid", {"probes.at_mm": [5, 5]}, "at_mm = .* list of positions"),
+        ("grid", {"lines.segments": [LINE, LINE | {"Width": 9}]}, "number 2: unknown key 'width'"),
         ("cell", {"optimise.fingers": [4000, 4010]}, "no count in this range"),
     ],
 )
 def test_a_wrong_design_is_refused_by_key(model, keys, words):
     with pytest.raises(UsageError, match=words.replace("[", r"\[")):
-        run(model, keys)
+        run_model(find_model(model), {}, keys)
+
+
+def test_a_key_without_its_section_is_told_so():
+    with pytest.raises(UsageError, match="count stands above the first section"):
+        run_model(find_model("cell"), {"count": 80})
+
+
+@pytest.mark.parametrize(
+    ("model", "key", "slip", "meant"),
+    [
+        ("cell", "emitter.j0e_fa_cm2", 200e-15, 0),
+        ("cell", "cell.rp_ohm_cm2", 10, 10e3),
+        ("cell", "fingers.resistivity_uohm_cm", 5e-6, 5),
+        ("module", "fingers.contact_resistivity_mohm_cm2", 0.012, 12),
+        ("module", "optics.kred", 0.8, 0.008),
+        ("module", "measured_cell.j02_na_cm2", 11e-9, {"value": 11e-9, "origin": "a fit"}),
+        ("optics", "coating.thickness_nm", 0.072, 72),
+    ],
+)
+def test_a_slip_of_units_within_the_limits_is_flagged(model, key, slip, meant):
+    def doubts(value):
+        return [f.message for f in run_model(find_model(model), {}, {key: value}).warnings]
+
+    assert any(message.startswith(f"{key} = {slip:g}, but") for message in doubts(slip))
+    assert doubts(meant) == []
 
 
 def test_letter_case_does_not_matter():

@@ -161,10 +161,11 @@ def test_a_rate_of_breaks_that_rounding_changes_is_flagged(rate, is_flagged):
 
 
 def test_another_temperature_says_that_it_does_not_scale_j0():
-    hot = {"cell.temperature_c": 60}
+    hot = {"cell.temperature_c": 60, "cell.j01_fa_cm2": 600, "cell.j02_na_cm2": 5}
     assert flagged(grid(hot))["saturation_currents_unscaled"].level == "warning"
-    given = hot | {"cell.j01_fa_cm2": 1e5, "cell.j02_na_cm2": 70}
-    assert flagged(grid(given))["saturation_currents_unscaled"].level == "note"
+    at_300_k = flagged(grid({"cell.temperature_c": 26.85, "cell.jact_ma_cm2": 50}))
+    assert at_300_k["saturation_currents_unscaled"].level == "note"
+    assert "impossible_jact" in at_300_k
 
 
 def test_lines_that_miss_the_best_coverage_say_so():
