@@ -1,6 +1,6 @@
 """Time the lock-in correlation of a large TIFF stack against merely reading its frames.
 
-    python benchmarks/lock_in.py [--gigabytes 2] [--dtype uint16]
+    python -m benchmarks.lock_in [--gigabytes 2] [--dtype uint16]
 
 The stack is written to a temporary folder. It is timed from the system's cache, in CPU time, and
 where the system can drop that, from disk, by the clock: run it on an idle machine. The memory is

@@ -1,6 +1,6 @@
 """Time a sweep of 10,000 module designs against one design.
 
-    python benchmarks/module_sweep.py
+    python -m benchmarks.module_sweep
 
 Both go through the whole model: every resistance, the optics, and Isc, Voc and the maximum power
 point. The exit status is 1 if the sweep misses a target, or disagrees with its designs run singly.

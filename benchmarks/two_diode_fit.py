@@ -1,6 +1,6 @@
 """Time pvchar's two-diode fit against the two baseline fits, on the baseline's own curves.
 
-    python benchmarks/two_diode_fit.py [BASELINE_SCRIPT]
+    python -m benchmarks.two_diode_fit [BASELINE_SCRIPT]
 
 pvchar's time covers the call that the analyses make: starting values, lmfit, errors and
 diagnostics. The fits take turns, so that a busy machine slows all of them alike. The exit status

@@ -14,7 +14,15 @@ from sample_data.physics import CELSIUS, THERMAL_VOLTAGE, Array
 from sample_data.physics.diode import Diode
 from sample_data.population import random_stream
 from sample_data.truth import Truth, rounded
-from sample_data.writers import REMARK, Files, ammeter, encode_lines, format_rows, read_voltage
+from sample_data.writers import (
+    REMARK,
+    Files,
+    ammeter,
+    encode_lines,
+    format_rows,
+    read_voltage,
+    table,
+)
 
 THRESHOLD = 353.0  # nm
 CROSS_SECTION = 1.2e-23  # cm²
@@ -97,12 +105,11 @@ def _sweep(j01: float, rng: np.random.Generator) -> bytes:
         np.arange(-0.02, 0.44, 0.02), np.arange(0.44, diode.light.voc + 0.012, 0.004)
     )
     current = _AREA * ammeter(diode.current(voltage), diode.jph, rng)
-    rows = format_rows("%.5f,%.4f", read_voltage(voltage, rng), current)
-    return encode_lines(["Voltage (V),Current (A)", *rows])
+    return table("Voltage (V),Current (A)", "%.5f,%.4f", read_voltage(voltage, rng), current)
 
 
 def _spectrum(heading: str, values: Array) -> bytes:
-    return encode_lines([f"Wavelength (nm),{heading}", *format_rows("%d,%.4f", _SCANNED, values)])
+    return table(f"Wavelength (nm),{heading}", "%d,%.4f", _SCANNED, values)
 
 
 def _sidecar(name: str, variation: str) -> bytes:

@@ -1,6 +1,5 @@
 """Write small synthetic back-contact cells with images of every kind, half of them faulty."""
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,8 @@ from sample_data.back_contact.bench import Bench
 from sample_data.back_contact.device import Device
 from sample_data.back_contact.layout import FINE, Layout, draw_layout
 from sample_data.back_contact.planting import FAULTS
-from sample_data.generate import DEFAULT_SEED, save, save_truth, truth_path, whole_number
+from sample_data.command_line import DEFAULT_SEED, parser_for, writing
+from sample_data.generate import save, save_truth, truth_path
 from sample_data.physics import Array
 from sample_data.population import random_stream
 from sample_data.writers import Files
@@ -97,16 +97,13 @@ def _place(where: Array, layout: Layout, border: float) -> dict[str, Any]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    parser = argparse.ArgumentParser(prog="python -m sample_data.faulty_cells", description=__doc__)
-    add = parser.add_argument
-    add("--cells", type=whole_number, default=DEFAULT_CELLS, help="default: %(default)s")
-    add("--seed", type=whole_number, default=DEFAULT_SEED, help="default: %(default)s")
-    add("--out", type=Path, required=True, help="the truth goes beside it, to OUT.truth.json")
+    parser = parser_for("faulty_cells", __doc__, DEFAULT_CELLS)
+    parser.add_argument(
+        "--out", type=Path, required=True, help="the truth goes beside it, to OUT.truth.json"
+    )
     options = parser.parse_args(arguments)
-    try:
+    with writing(parser):
         generate(options.out, options.cells, options.seed)
-    except OSError as error:
-        parser.error(f"cannot write {error.filename}: {error.strerror}. Choose another --out.")
     truth = truth_path(options.out)
     print(f"Wrote {options.cells} synthetic cells to {options.out}, and the truth to {truth}.")
 

@@ -1,11 +1,11 @@
 """Write a synthetic batch of instrument files, and beside it the truth behind them."""
 
-import argparse
 import json
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sample_data.ageing import write_ageing
+from sample_data.command_line import DEFAULT_SEED, parser_for, writing
 from sample_data.faults import damaged_files
 from sample_data.modules import write_modules
 from sample_data.outdoor import outdoor_truth, write_outdoor
@@ -29,7 +29,6 @@ from sample_data.writers.images import Folder
 
 DEFAULT_OUT = Path(__file__).resolve().parent / "batch"
 DEFAULT_CELLS = 12
-DEFAULT_SEED = 1
 
 _DOZEN = range(1, 13)
 # Each writer serves these cells of every dozen.
@@ -150,30 +149,19 @@ def _damaged(seed: int) -> Files:
     return damaged_files(loana.light_iv(draw_cell(0, seed)), random_stream(seed, "junk"))
 
 
-def whole_number(text: str) -> int:
-    """Read a count or a seed from the command line."""
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
-    return int(text)
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    parser = argparse.ArgumentParser(prog="python -m sample_data.generate", description=__doc__)
+    parser = parser_for("generate", __doc__, DEFAULT_CELLS)
     add = parser.add_argument
-    add("--cells", type=whole_number, default=DEFAULT_CELLS, help="default: %(default)s")
-    add("--seed", type=whole_number, default=DEFAULT_SEED, help="default: %(default)s")
     add("--out", type=Path, default=DEFAULT_OUT, help="default: sample_data/batch")
     add("--only", choices=FAMILIES, action="append", help="write this family only; repeatable")
     add("--damaged", action="store_true", help="add a truncated, an empty and a junk file")
     options = parser.parse_args(arguments)
     out = options.out
-    try:
+    with writing(parser):
         written = generate(
             out, options.cells, options.seed, options.only or FAMILIES, options.damaged
         )
-    except OSError as error:
-        parser.error(f"cannot write {error.filename}: {error.strerror}. Choose another --out.")
     print(f"Wrote {len(written)} synthetic files to {out}, and the truth to {truth_path(out)}.")
     if others := {path for path in out.rglob("*") if path.is_file()}.difference(written):
         print(

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from pipeline.core.diode import Values
+from pipeline.core.arrays import Values
 from validation._checks import Check
 
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.core.diode import Array, TwoDiode, open_circuit_voltage
+from pipeline.core.arrays import Array
+from pipeline.core.diode import TwoDiode, open_circuit_voltage
 from pipeline.core.grid.areas import effective_diffusion_length
 from pipeline.core.losses import electrical, infrared, laminate
 from pipeline.core.optics.coatings import Film, film_response

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.core import diode
-from pipeline.core.diode import Array, TwoDiode
+from pipeline.core.arrays import Array, Values
+from pipeline.core.diode import TwoDiode
 from pipeline.core.grid import areas, conductors, optimum
 from pipeline.core.grid import cell as grid
 from pipeline.core.grid.cell import GridCell, Openings, SelectiveEmitter, Tabs, WrapThrough
@@ -123,7 +124,7 @@ def _front_terms() -> Iterator[Check]:
     floating = grid.resistances(replace(_TABLE_I, busbar_contacts=False))["contact"]
     yield regression(f"{name}: contact, floating busbar", "Ω·cm²", "0.08832", floating)
 
-    def selective(heavy: float) -> dict[str, diode.Values]:
+    def selective(heavy: float) -> dict[str, Values]:
         strip = SelectiveEmitter(width=0.03, sheet_resistance=heavy, jph=0.039, j0e=0.0)
         return grid.resistances(
             replace(_TABLE_I, busbar_width=0.0, sheet_resistance=100.0, selective=strip)
@@ -180,7 +181,7 @@ def _tabbed_cells() -> Iterator[Check]:
     }
     columns = ("shading", "%", 0.05), ("efficiency", "%", 0.03), ("grid resistance", "mΩ", 0.15)
 
-    def ours(cell: GridCell) -> tuple[diode.Values, ...]:
+    def ours(cell: GridCell) -> tuple[Values, ...]:
         pattern = (grid.diode(cell).rs - cell.extra_resistance) / cell.area
         return 100 * grid.shaded_fraction(cell), _efficiency(cell), 1e3 * pattern
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import fsolve
 
 from pipeline.core import diode
+from pipeline.core.arrays import Array, Values
 from pipeline.core.diode import TwoDiode
 from pipeline.core.imaging.recycling import parabola_tilts, returned_share
 from pipeline.core.local_fit import Estimate
@@ -253,7 +254,7 @@ def _test_module(name: str) -> ModuleDesign:
 def _calibrated_on_m2() -> tuple[float, float]:
     design, (ff, isc) = _test_module("M2"), _TEST_MODULES["M2"][4:6]
 
-    def misfit(trial: diode.Array) -> list[diode.Values]:
+    def misfit(trial: Array) -> list[Values]:
         module = performance(replace(design, jact=trial[0], r_extra=trial[1]))
         return [module.isc - isc, 100 * module.ff - ff]
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sample_data.back_contact import curves as ranges
-from sample_data.back_contact.curves import Curves
+from sample_data.back_contact.curves import BRIGHTEST, DIMMEST, HIGHEST, LOWEST, Curves
 from sample_data.back_contact.device import Device
 from sample_data.back_contact.layout import BSF_COLUMNS, FINE, SIZE, refined
 from sample_data.physics import Array
@@ -11,7 +10,7 @@ from sample_data.physics.camera import Ccd, View
 from sample_data.physics.heat import temperature_wave
 from sample_data.physics.network import State
 from sample_data.physics.optics import LONGEST, SHORTEST
-from sample_data.writers import ammeter, encode_lines, format_rows, read_voltage
+from sample_data.writers import ammeter, read_voltage, table
 from sample_data.writers.images import Folder, tiff
 
 LASERS = (405, 532, 780, 940, 1064)  # nm
@@ -60,7 +59,7 @@ class Bench:
         self.folder.add(f"{name}.tif", tiff(pixels), **keys, pixel_um=size)
 
     def _table(self, kind: str, heading: str, *columns: Array, **keys: object) -> None:
-        content = encode_lines([heading, *format_rows("%.7g,%.7g", *columns)])
+        content = table(heading, "%.7g,%.7g", *columns)
         self.folder.add(f"{kind}.csv", content, kind=kind, **keys)
 
     def _sweeps(self) -> None:
@@ -70,13 +69,13 @@ class Bench:
             return area * ammeter(current / area, suns * curves.isc / area, rng)
 
         heading = "Voltage (V),Current (A)"
-        voltage = np.arange(-0.01, min(curves.voc + 0.02, ranges.HIGHEST), 0.005)
+        voltage = np.arange(-0.01, min(curves.voc + 0.02, HIGHEST), 0.005)
         current = amperes(curves.light(voltage), 1.0)
         self._table("light_iv", heading, read_voltage(voltage, rng), current, suns=1.0)
-        voltage = np.arange(ranges.LOWEST + 0.005, ranges.HIGHEST, 0.01)
+        voltage = np.arange(LOWEST + 0.005, HIGHEST, 0.01)
         current = amperes(-curves.dark(voltage), 0.0)
         self._table("dark_iv", heading, read_voltage(voltage, rng), current)
-        suns = np.geomspace(ranges.DIMMEST, ranges.BRIGHTEST, 48)
+        suns = np.geomspace(DIMMEST, BRIGHTEST, 48)
         voc = read_voltage(curves.open_voltage(suns), rng)
         self._table("isc_voc", "Voc (V),Isc (A)", voc, amperes(suns * curves.isc, 0.0))
 

@@ -67,9 +67,8 @@ class Curves:
         voltage = _points(self.open_states)[0]
         ratio = np.array(_SUNS_KNOTS) / self._lumped.loss(voltage)[0]
         dense = np.arange(voltage[0], voltage[-1] + 0.01, _TABLE_STEP)
-        return np.exp(PchipInterpolator(voltage, np.log(ratio))(dense)) * self._lumped.loss(dense)[
-            0
-        ], dense
+        per_loss = np.exp(PchipInterpolator(voltage, np.log(ratio))(dense))
+        return per_loss * self._lumped.loss(dense)[0], dense
 
 
 def _sweep(network: Network, voltages: tuple[float, ...], suns: float) -> dict[float, State]:

@@ -28,6 +28,11 @@ def format_rows(template: str, *columns: Array) -> list[str]:
     return [template % row for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
+def table(heading: str, template: str, *columns: Array) -> bytes:
+    """Return a table under one line of headings."""
+    return encode_lines([heading, *format_rows(template, *columns)])
+
+
 def read_voltage(voltage: Array, rng: np.random.Generator) -> Array:
     """Return a voltmeter's readings. [V]"""
     return voltage + rng.normal(0, _VOLTAGE_NOISE, voltage.size)

@@ -5,13 +5,13 @@ from datetime import timedelta
 
 import numpy as np
 
-from sample_data.physics import Array, contacts
+from sample_data.physics import contacts
 from sample_data.physics.front_grid import SIDE
 from sample_data.physics.module import Build
 from sample_data.physics.silicon import Base
 from sample_data.physics.wafer import Passivation
 from sample_data.population import START, Cell, Wafer, random_stream
-from sample_data.writers import encode_lines, format_rows
+from sample_data.writers import table
 from sample_data.writers.images import Folder, cell_folder
 from sample_data.writers.sinton_lifetime import write_lifetime
 
@@ -25,11 +25,6 @@ _PAD_GAPS = np.array([0.01, 0.02, 0.04, 0.08, 0.16, 0.32])  # cm
 _STRIPE_WIDTH = 1.0  # cm
 _METAL_FRACTIONS = (0.02, 0.05, 0.1, 0.2)
 _CRYSTALLITES, _STRAIN, _INSTRUMENT_WIDTH = 60.0, 0.0012, 0.06  # nm, 1, degrees
-
-
-def table(heading: str, template: str, *columns: Array) -> bytes:
-    """Return a table as a person would type it."""
-    return encode_lines([heading, *format_rows(template, *columns)])
 
 
 def write_pads(seed: int) -> Folder:

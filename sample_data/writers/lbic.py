@@ -89,6 +89,11 @@ def _scans(cell: Cell, lasers: Sequence[int], view: View) -> Iterator[tuple[int,
         yield laser, current, 100 * rng.normal(seen, 3e-4 + 5e-3 * seen)
 
 
+def ribbon_factor(wavelength: Array) -> Array:
+    """Return the optical factor of the ribbon that the laminate's LBIC scan shows."""
+    return np.interp(wavelength, list(_KCI), list(_KCI.values()))
+
+
 def write_laminate(cell: Cell) -> Folder:
     """Return x, y and six currents across a slightly tilted ribbon, with fingers crossing it."""
     rng, view = cell.noise("laminate"), _LAMINATE_VIEW
@@ -114,7 +119,6 @@ def write_laminate(cell: Cell) -> Folder:
     width_mm = 10 * _RIBBON_WIDTH
     folder.add("ribbon.txt", encode_lines([heading, *rows]), interconnector_width_mm=width_mm)
     wavelength, current = solar_current()
-    spectrum = np.interp(wavelength, list(_KCI), list(_KCI.values()))
-    weighted = np.average(spectrum, weights=current * cell.optics.eqe(wavelength))
+    weighted = np.average(ribbon_factor(wavelength), weights=current * cell.optics.eqe(wavelength))
     folder.truth = {"kci": {"kci": weighted, "by_wavelength": _KCI}}
     return folder

@@ -5,24 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sample_data.physics import Array
 from sample_data.physics.front_grid import SIDE
 from sample_data.physics.laminate import laminated_eqe, open_eqe
 from sample_data.physics.module import Build, String
 from sample_data.physics.optics import LONGEST, SHORTEST, solar_current
 from sample_data.population import VARIATIONS, Cell, random_stream
-from sample_data.writers import Files, ammeter, encode_lines
-from sample_data.writers.contacts import EMITTER_WAFER, table
+from sample_data.writers import Files, ammeter, encode_lines, table
+from sample_data.writers.contacts import EMITTER_WAFER
 from sample_data.writers.images import Folder, cell_folder
-from sample_data.writers.lbic import _KCI
+from sample_data.writers.lbic import ribbon_factor
 
 _GAPS = np.array([0.1, 0.2, 0.4, 0.7, 1.0, 1.5, 2.0, 3.0, 4.0])  # cm
 _FLASHER_READS = 1.004  # its calibration is this much off
-
-
-def ribbon_factor(wavelength: Array) -> Array:
-    """Return the optical factor of the ribbon that the laminate's LBIC scan shows."""
-    return np.interp(wavelength, list(_KCI), list(_KCI.values()))
 
 
 def string_of(cells: Sequence[Cell], build: Build) -> String:

@@ -5,7 +5,7 @@ import numpy as np
 from sample_data.faults import EQE_SCALE_ERROR, Fault
 from sample_data.physics.optics import LONGEST, SHORTEST, Optics
 from sample_data.population import Cell
-from sample_data.writers import Files, encode_lines, format_rows
+from sample_data.writers import Files, encode_lines, format_rows, table
 
 _WAVELENGTH = np.arange(SHORTEST, LONGEST + 1, 5)
 
@@ -51,4 +51,4 @@ def reflectance_export(optics: Optics, rng: np.random.Generator) -> bytes:
     """Return a scan from long to short wavelengths."""
     wavelength = _WAVELENGTH[::-1]
     percent = rng.normal(100 * optics.reflectance(wavelength), 0.02)
-    return encode_lines(["nm, %R", *format_rows("%d,%.6f", wavelength, percent)])
+    return table("nm, %R", "%d,%.6f", wavelength, percent)
