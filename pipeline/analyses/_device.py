@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from parsers.measurements import Conditions, Flag, IVCurve
-from pipeline.analysis import Skipped
+from pipeline.analyses._slips import MODULE_VOLTAGE
+from pipeline.analysis import AnalysisError, Skipped
 from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 
@@ -14,8 +15,8 @@ _HOTTEST = ZERO_CELSIUS + 250.0  # K; above any stage, and below a room's kelvin
 
 NO_AREA = Flag(
     "no_area",
-    "No area is known, so there are currents and ohms but no densities or efficiency. "
-    "Give area_cm2 in sample.toml.",
+    "No area is known, so there are currents and ohms but no densities or efficiency, and "
+    "a slip in the current's unit would go unseen. Give area_cm2 in sample.toml.",
     "note",
 )
 ASSUMED_TEMPERATURE = Flag(
@@ -55,8 +56,10 @@ def device_of(curve: IVCurve) -> Device:
     """Describe the device behind a curve. Raises Skipped for a module without a cell count."""
     conditions = curve.conditions
     if conditions.cells_in_series is None and is_module(curve):
+        if not MODULE_VOLTAGE.holds(highest := float(curve.voltage.max())):
+            raise AnalysisError(MODULE_VOLTAGE.message(highest))
         raise Skipped(
-            f"The curve reaches {curve.voltage.max():.3g} V, so it is no single cell's. "
+            f"The curve reaches {highest:.3g} V, so it is no single cell's. "
             "Give cells_in_series in sample.toml."
         )
     in_series = conditions.cells_in_series or 1

@@ -205,7 +205,7 @@ def _with_unit(name: str, quantity: Quantity) -> str:
 ANALYSIS = Analysis(
     name="cross_check",
     title="Cross-checks",
-    version=1,
+    version=2,
     plan=_plan,
     needs_results=("light_iv", "pseudo_iv", "suns_jsc", "eqe", "lifetime"),
     settings=(CrossCheckSettings,),

@@ -7,10 +7,11 @@ import numpy as np
 
 from parsers.exposure import DOSE, ExposureLog, LampSpectrum, exposure_in
 from parsers.measurements import Flag, Measurement, Quantity, Spectrum
+from pipeline.analyses._slips import Usual
 from pipeline.analyses._wording import explained
 from pipeline.analyses.ageing._options import AgeingKeys, AgeingSettings
 from pipeline.analyses.spectra._spectral import at, companion, is_baseline
-from pipeline.analyses.spectra._spectral_checks import range_flags
+from pipeline.analyses.spectra._spectral_checks import FIRST_WAVELENGTH, range_flags
 from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import AnalysisError
 from pipeline.core.ageing import exposure
@@ -25,6 +26,15 @@ NO_IRRADIANCE = (
 _FADED = 0.02  # of the lamp's peak, or of full transmittance
 _EDGE = 2.0  # nm
 _DARKEST_GLASS = 0.02
+_MOST_LAMP_RATIO = 3.0  # a lamp fades, and its spectrum may be taken at another distance
+_IRRADIANCE = Usual(
+    "implausible_irradiance",
+    2.0,
+    10_000.0,
+    "The UV irradiance is {} W/m², where the sun gives 46 and test chambers up to 2000.",
+    {1e-3: "it is in kW/m² where W/m² is stated", 1e3: "it is in mW/m² where W/m² is stated"},
+    "Check the units of the irradiance, the dose and the time.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +67,8 @@ def lamp_of(measurements: Sequence[Measurement]) -> Spectrum | None:
 
 
 def light_of(lamp: Spectrum) -> Light:
+    if not FIRST_WAVELENGTH.holds(lamp.wavelength[0]):
+        raise AnalysisError(f"{lamp.source}: {FIRST_WAVELENGTH.message(lamp.wavelength[0])}")
     return Light(lamp.wavelength, lamp.values)
 
 
@@ -82,6 +94,17 @@ def absolute_irradiance(lamp: Spectrum | None) -> float | None:
         return lamp.scale * exposure.uv_irradiance(light_of(lamp))
 
 
+def irradiance_flags(irradiance: float, of_lamp: float | None = None) -> Iterator[Flag]:
+    """Check the UV irradiance behind a dose, and against the lamp's spectrum. [W/cm²]"""
+    yield from _IRRADIANCE.flags(irradiance / W_PER_M2)
+    if of_lamp and not 1 / _MOST_LAMP_RATIO < irradiance / of_lamp < _MOST_LAMP_RATIO:
+        yield Flag(
+            "lamp_irradiance_disagrees",
+            f"The dose rests on {irradiance / W_PER_M2:.4g} W/m², but the lamp's spectrum holds "
+            f"{of_lamp / W_PER_M2:.4g} W/m². Check both units: 1 mW/cm² is 10 W/m².",
+        )
+
+
 def steady_irradiance(
     measurements: Sequence[Measurement], lamp: Spectrum | None
 ) -> tuple[float, Flag] | None:
@@ -96,7 +119,10 @@ def steady_irradiance(
     irradiance = stated.pop() * W_PER_M2 if stated else absolute_irradiance(lamp)
     if irradiance is None:
         return None
-    message = f"The dose assumes a steady {irradiance / W_PER_M2:.4g} W/m², from {origin}."
+    message = (
+        f"The dose assumes a steady {irradiance / W_PER_M2:.4g} W/m², from {origin}. If it "
+        "varied, put the readings in an exposure log."
+    )
     return irradiance, Flag("steady_irradiance", message, "note")
 
 

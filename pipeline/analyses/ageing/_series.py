@@ -11,7 +11,13 @@ from parsers.measurements import Flag, Measurement
 from pipeline.analyses._curves import NEAR_ONE_SUN, cell_area_of
 from pipeline.analyses._device import ASSUMED_TEMPERATURE
 from pipeline.analyses._wording import some_of
-from pipeline.analyses.ageing._light import NO_IRRADIANCE, lamp_of, log_of, steady_irradiance
+from pipeline.analyses.ageing._light import (
+    NO_IRRADIANCE,
+    irradiance_flags,
+    lamp_of,
+    log_of,
+    steady_irradiance,
+)
 from pipeline.analyses.ageing._options import IV
 from pipeline.analyses.ageing._readings import Reading
 from pipeline.analysis import Skipped
@@ -92,7 +98,10 @@ def _left_out(readings: Sequence[Reading], placed: Sequence[Reading]) -> Iterato
         message = f"No dose or time is known for {_listed(unplaced)}, so the series leaves it out."
         yield Flag("stage_without_exposure", f"{message} {_HOW_TO_STATE}")
     if others := [r for r in readings if r.exposure and r not in placed]:
-        message = f"The series leaves out {_listed(others)}, taken at another intensity."
+        message = (
+            f"The series leaves out {_listed(others)}, taken at another intensity. Measure every "
+            "stage at one sun."
+        )
         yield Flag("other_intensity", message, "note")
     own_flags = {ASSUMED_TEMPERATURE.code}
     doubtful = [
@@ -102,7 +111,8 @@ def _left_out(readings: Sequence[Reading], placed: Sequence[Reading]) -> Iterato
     ]
     if doubtful:
         message = (
-            f"The series rests on results with warnings, from {_listed(doubtful)}. Check them."
+            f"The series rests on results with warnings, from {_listed(doubtful)}. Settle those "
+            "first, or leave the files out with ignore = true."
         )
         yield Flag("doubtful_stages", message)
     if not isinstance(placed[0].origin, Result):
@@ -143,6 +153,7 @@ def _dose_of_hours(
     if log is not None and log.dose is not None:
         hours, dose = log.hours, log.dose
         if is_covered(hours, longest):
+            flags += irradiance_flags(exposure.mean_irradiance(float(dose[-1]), float(hours[-1])))
             return lambda time: float(np.interp(time, hours, dose))
         message = (
             f"{log.source} ends at {hours[-1]:g} h, before the stage at {longest:g} h, so it gives "
@@ -151,7 +162,7 @@ def _dose_of_hours(
         flags.append(Flag("log_too_short", message))
         return None
     if steady := steady_irradiance(context, lamp_of(context)):
-        flags.append(steady[1])
+        flags += [steady[1], *irradiance_flags(steady[0])]
         return lambda time: float(exposure.dose(steady[0], time))
     return None
 

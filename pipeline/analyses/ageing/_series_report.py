@@ -177,7 +177,8 @@ def _open_parameters(curve: Curve) -> Iterator[Flag]:
         yield Flag(
             "extrapolated",
             f"The forecast for {curve.horizon:.4g} {curve.unit} lies beyond the last stage, "
-            f"{curve.exposure[-1]:.4g}. It assumes the model, this lamp and constant Jsc.",
+            f"{curve.exposure[-1]:.4g}. It assumes the model, this lamp and constant Jsc. Set its "
+            "reach with ageing.forecast_dose_kwh_m2 or forecast_h.",
             "note",
         )
 

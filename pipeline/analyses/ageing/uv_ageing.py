@@ -70,7 +70,7 @@ def _fitted(
 ) -> report.Curve:
     known = np.isfinite(signal.values)
     exposure, signal = series.exposure[known], replace(signal, values=signal.values[known])
-    with explained():
+    with explained(advice="Check each stage's state and its values."):
         fit = fit_series(exposure - exposure[0], signal.values, settings.repeatability(technique))
     horizon = settings.forecast_h or 2 * float(exposure[-1])
     horizon = settings.forecast_dose_kwh_m2 if series.unit == DOSE else horizon
@@ -122,7 +122,7 @@ def _late_start(series: Series) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="uv_ageing",
     title="Ageing series",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=(AGEING_TABLE, EXPOSURE_LOG, "transmittance", "irradiance"),
     needs_results=("light_iv", "lifetime"),

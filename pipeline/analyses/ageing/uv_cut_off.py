@@ -31,7 +31,7 @@ def _analyse(measured: Spectrum) -> Outcome:
 ANALYSIS = Analysis(
     name="uv_cut_off",
     title="UV cut-off",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("transmittance",),
 )

@@ -57,6 +57,7 @@ def _analyse(log: ExposureLog, context: Sequence[Measurement], settings: AgeingS
             photons = _photons(lamp, irradiance, context, settings.threshold_nm)
         values |= photons.values
         flags += photons.flags
+    flags += light.irradiance_flags(irradiance, light.absolute_irradiance(lamp))
     trace = Trace("Dose", log.hours, dose, "line")
     return Outcome(
         values=values,
@@ -97,7 +98,7 @@ def _photons(
 ANALYSIS = Analysis(
     name="uv_dose",
     title="UV dose",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=(EXPOSURE_LOG, "irradiance", "transmittance"),
     settings=(AgeingSettings,),

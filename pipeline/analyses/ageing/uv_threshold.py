@@ -87,7 +87,8 @@ def _analyse(
             f"The threshold needs two or more samples behind different filters. {reasons}"
         )
     if not any(sample.result.arrays["trend"][0] for sample in samples):
-        raise Skipped(f"No sample degrades, so there is no threshold to fit. {reasons}".strip())
+        message = "No sample degrades, so there is no threshold to fit. Add later stages."
+        raise Skipped(f"{message} {reasons}".strip())
     thresholds = _thresholds(samples)
     repeatability = settings.repeatability(technique)
     fixed = settings.saturation_fa_cm2
@@ -125,7 +126,7 @@ def _sample(result: Result, unit: str, log: Result | None, lamp: Spectrum | None
     shared = light_of(lamp) if lamp else None
     light = Light(*arrays["lamp"]) if "lamp" in arrays else shared
     if arrays["trend"][0] < 0:
-        return "recombination falls, which the model cannot do"
+        return "recombination falls, which the model cannot do; check the order of the stages"
     if dose is None:
         return "no dose is known; give an exposure log of all stages, or uv_irradiance_w_m2"
     if "transmission" not in arrays:
@@ -205,7 +206,9 @@ def _fit_flags(fit: JointFit, samples: Sequence[_Sample], repeatability: float) 
             "doses and witnesses, and analyse each type of cell in a batch of its own.",
         )
     if warned := [sample.result.sample for sample in samples if sample.result.warnings]:
-        yield Flag("doubtful_series", f"The series of {some_of(warned)} have warnings. Check them.")
+        yield Flag(
+            "doubtful_series", f"The series of {some_of(warned)} have warnings. Settle those first."
+        )
 
 
 def _assumptions(
@@ -213,17 +216,26 @@ def _assumptions(
 ) -> Iterator[Flag]:
     yield _SAME_CELLS
     if sum(bool(sample.result.arrays["trend"][0]) for sample in samples) < 3:
-        message = "Fewer than three samples degrade, so the data cannot show that they share λb."
+        message = (
+            "Fewer than three samples degrade, so the data cannot show that they share λb. Add "
+            "samples behind clearer filters."
+        )
         yield Flag("threshold_unchecked", message, "note")
     if unit == "A":
         message = "No area is known, so the cells are taken to be equally large. Give area_cm2."
         yield Flag("equal_areas_assumed", message, "note")
     if fixed:
-        message = f"Jmax is not fitted but set to {fixed:g} fA/cm², and σuv depends on it."
+        message = (
+            f"Jmax is not fitted but set to {fixed:g} fA/cm², and σuv depends on it. To fit it, "
+            "unset ageing.saturation_fa_cm2."
+        )
         yield Flag("saturation_fixed", message, "note")
     for name, log in logs.items():
         if log.sample != name:
-            message = f"{log.sources[0]} names no sample, and serves every series in hours."
+            message = (
+                f"{log.sources[0]} names no sample, and serves every series in hours. If their "
+                "doses differ, give it a column Sample."
+            )
             yield Flag("shared_log", message, "note")
 
 

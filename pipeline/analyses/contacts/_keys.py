@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat
 
+from pipeline.analyses._slips import MICRONS_FOR_MM, NO_PER_CENT, named_slips
 from pipeline.analysis import Keys
 
 Conductor = Literal["finger", "busbar", "ribbon", "wire", "string_ribbon"]
@@ -14,13 +15,13 @@ def as_word(value: Any) -> Any:
 
 
 class ContactKeys(Keys):
-    pad_width_mm: float | None = Field(
+    pad_width_mm: Annotated[float | None, named_slips("in mm", 0, 500, MICRONS_FOR_MM)] = Field(
         None, gt=0, le=500, description="A TLM pad's extent across the current."
     )
-    pad_length_mm: float | None = Field(
+    pad_length_mm: Annotated[float | None, named_slips("in mm", 0, 100, MICRONS_FOR_MM)] = Field(
         None, gt=0, le=100, description="A TLM pad's extent along the current."
     )
-    stripe_width_mm: float | None = Field(
+    stripe_width_mm: Annotated[float | None, named_slips("in mm", 0, 500, MICRONS_FOR_MM)] = Field(
         None, gt=0, le=500, description="Width of a stripe cut from a cell: its fingers' length."
     )
     stripe: int | None = Field(None, ge=0, description="Number of the stripe that a file holds.")
@@ -48,7 +49,7 @@ class ContactKeys(Keys):
 
 
 class MetalKeys(Keys):
-    metal_fraction: float | None = Field(
+    metal_fraction: Annotated[float | None, NO_PER_CENT] = Field(
         None, ge=0, le=1, description="Share of the front that metal covers, from 0 to 1."
     )
     passivated_j0_fa_cm2: float | None = Field(

@@ -17,9 +17,14 @@ from pipeline.results import Axis, Chart, Trace
 
 _LENGTH_KEYS = ("gap_mm", "diameter_mm")
 MOST_CURVATURE = 0.02  # rms residual of a sweep's line, of its rms voltage
+PER_LENGTH = {
+    1e3: "the resistances are in mΩ where Ω is stated, or the lengths in mm where µm is",
+    1e-3: "the resistances are in Ω where mΩ is stated, or the lengths in µm where mm is",
+}
 NO_SPARE_POINT = Flag(
     "no_spare_point",
-    "The fit has no spare point, so it has no uncertainty and its line is unchecked. Measure more.",
+    "The fit has no spare point, so it has no uncertainty and its line is unchecked. Add a further "
+    "distance or size.",
 )
 
 
@@ -107,7 +112,10 @@ def _stated(scan: Measurement, scans: Sequence[Measurement], key: str) -> Array:
     in_file = [other for other in scans if other.source == scan.source]
     count = scan.resistance.size if isinstance(scan, Resistances) else len(in_file)
     if len(stated) != count:
-        raise AnalysisError(f"{key} lists {len(stated)} lengths, but {scan.source} holds {count}.")
+        raise AnalysisError(
+            f"{key} lists {len(stated)} lengths, but {scan.source} holds {count}. List one for "
+            "each, in the file's order."
+        )
     return np.array(stated if isinstance(scan, Resistances) else stated[in_file.index(scan)]) / 10
 
 
@@ -131,7 +139,7 @@ def objection(readings: Readings, x: Array, y: Array, line: SmallFit) -> Flag | 
         return Flag(
             "not_linear",
             "The resistances do not lie on a line, so the result is not measurable. Check the "
-            "lengths under a microscope, and measure outlying readings again.",
+            "columns' units and the lengths themselves, and measure outlying readings again.",
         )
     return None
 

@@ -45,7 +45,7 @@ def _analyse(contact: Result, origin: Result, name: str) -> Outcome:
     efficiency, fraction = ideal_efficiency(j0.value, resistivity.value)
     message = (
         f"J0 is from {_ORIGINS[name]}. The efficiency is that of a lumped cell of 110 µm with no "
-        "other avoidable loss: use it to compare contacts."
+        "other avoidable loss: use it to compare contacts. For another J0, give contact_j0_fa_cm2."
     )
     here = Trace("This contact", points(j0.value), points(resistivity.value))
     axes = Axis("J0", "A/cm²", "fA/cm²", log=True), Axis("ρc", "Ω·cm²", "mΩ·cm²", log=True)

@@ -5,6 +5,7 @@ from functools import partial
 
 from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._curves import quantities
+from pipeline.analyses._slips import THICKNESS
 from pipeline.analyses.contacts._keys import ContactKeys
 from pipeline.analyses.contacts._readings import (
     label_of,
@@ -26,7 +27,8 @@ _MOST_LEVERAGE = 2.0  # relative error of ρc for each one of the wafer's resist
 _NEGATIVE = Flag(
     "negative_resistivity",
     "The wafer alone explains more than the measured resistance, so ρc is not measurable. Check "
-    "resistivity_ohm_cm, and that no conductive layer spreads the current beyond the dots.",
+    "resistivity_ohm_cm, whether the resistances are in Ω where mΩ is stated or the diameters in "
+    "mm where µm is, and that no conductive layer spreads the current beyond the dots.",
 )
 
 
@@ -51,9 +53,10 @@ def _analyse(scans: Sequence[Measurement]) -> Outcome:
     axes = Axis("Inverse area of the dot", "cm⁻²"), Axis("R less the wafer's", "Ω")
     charts = (line_chart("Cox-Strack", axes, x, y, line), *readings.charts)
     resistivity = line.parameter(1)
+    doubts = THICKNESS.flags(conditions.thickness, 1e4)
     if against := _NEGATIVE if resistivity.value <= 0 else objection(readings, x, y, line):
         values = unmeasurable(contact_resistivity="Ω·cm²")
-        return Outcome(values=values, flags=(against,), charts=charts)
+        return Outcome(values=values, flags=(against, *doubts), charts=charts)
     values = quantities(
         {
             "contact_resistivity": (resistivity, "Ω·cm²"),
@@ -71,7 +74,7 @@ def _analyse(scans: Sequence[Measurement]) -> Outcome:
     return Outcome(
         values=values | stated_j0(scans[0]),
         recorded=scans[0].recorded,
-        flags=(*precision_flags("ρc", resistivity), sensitivity),
+        flags=(*precision_flags("ρc", resistivity), sensitivity, *doubts),
         charts=charts,
     )
 
@@ -79,7 +82,7 @@ def _analyse(scans: Sequence[Measurement]) -> Outcome:
 ANALYSIS = Analysis(
     name="cox_strack",
     title="Cox-Strack",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("cox_strack",),
     keys=(ContactKeys,),

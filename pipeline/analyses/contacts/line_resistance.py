@@ -7,9 +7,11 @@ import numpy as np
 
 from parsers.measurements import Flag, Measurement
 from pipeline.analyses._curves import quantities, scaled
+from pipeline.analyses._slips import Usual
 from pipeline.analyses.contacts._keys import ContactKeys
 from pipeline.analyses.contacts._readings import (
     NO_SPARE_POINT,
+    PER_LENGTH,
     Readings,
     label_of,
     line_chart,
@@ -87,7 +89,10 @@ def _flags(
     keys: ContactKeys, per_length: Estimate, metal: Estimate | None, is_one_distance: bool
 ) -> Iterator[Flag]:
     if is_one_distance:
-        message = "There is one distance, so the reading is taken to hold no probe or lead."
+        message = (
+            "There is one distance, so the reading is taken to hold no probe or lead. Use four "
+            "wires, or measure several distances."
+        )
         yield Flag("one_distance", message, "note")
     elif per_length.stderr is None:
         yield NO_SPARE_POINT
@@ -96,12 +101,13 @@ def _flags(
             "The conductor is not named, so no model can use it. Give conductor in sample.toml."
         )
         yield Flag("conductor_unknown", message, "note")
-    elif not _USUAL[keys.conductor][0] <= per_length.value <= _USUAL[keys.conductor][1]:
-        yield Flag(
-            "implausible_line_resistance",
-            f"{per_length.value:.3g} Ω/cm is unlike a {keys.conductor.replace('_', ' ')}. Check "
-            "the units, and lines_in_parallel.",
+    else:
+        seen = f"A resistance of {{}} Ω/cm is unlike a {keys.conductor.replace('_', ' ')}'s."
+        advice = "Check the units, and lines_in_parallel."
+        usual = Usual(
+            "implausible_line_resistance", *_USUAL[keys.conductor], seen, PER_LENGTH, advice
         )
+        yield from usual.flags(per_length.value)
     if metal and metal.value < 0.95 * SILVER_RESISTIVITY:
         yield Flag(
             "better_than_silver",

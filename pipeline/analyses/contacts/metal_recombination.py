@@ -7,6 +7,7 @@ import numpy as np
 
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import quantities
+from pipeline.analyses._slips import Usual
 from pipeline.analyses._wording import amount_of, some_of
 from pipeline.analyses.contacts._readings import line_chart
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
@@ -16,6 +17,14 @@ from pipeline.core.small_fit import straight_line
 from pipeline.results import Axis, Listing, Outcome, Result
 
 _FEWEST_FRACTIONS = 3
+_EXCESS = Usual(
+    "implausible_j0_metal",
+    -np.inf,
+    2e4,
+    "The metal adds a J0 of {} fA/cm², where even bare silicon under metal has a few thousand.",
+    {100.0: "metal_fraction was divided by 100 twice"},
+    "Check each metal_fraction, and the samples for shunts.",
+)
 _POOLED = Flag(
     "variations_pooled",
     "No variation holds several metal fractions, so all are put on one line. That is right only "
@@ -49,7 +58,7 @@ def _analyse(samples: Sequence[Result], *given: Flag) -> Outcome:
     if _count(samples) < _FEWEST_FRACTIONS:
         raise Skipped(
             f"These samples have {_count(samples)} values of metal_fraction, and J0,met needs "
-            f"{_FEWEST_FRACTIONS} or more within one variation."
+            f"{_FEWEST_FRACTIONS} or more within one variation. Add a sample with another."
         )
     fraction, j01 = _column(samples, "metal_fraction"), _column(samples, "j01_at_25c")
     line, x = straight_line(fraction, j01), Axis("Metal fraction", "1", "%")
@@ -92,6 +101,7 @@ def _flags(found: dict[str, Estimate]) -> Iterator[Flag]:
             f"J01 does not clearly rise with the metal: the slope is {slope} ± {error}. Use more "
             "samples, or a wider range of fractions.",
         )
+    yield from _EXCESS.flags(excess.value, 1e15)
     if bare.value <= 0:
         message = "The line gives no positive J01 without metal. Check the samples' metal_fraction."
         yield Flag("negative_intercept", message)
@@ -122,7 +132,7 @@ def _doubts(samples: Sequence[Result]) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="metal_recombination",
     title="Recombination under the metal",
-    version=1,
+    version=2,
     plan=plan,
     needs_results=("saturation_currents",),
     scope="batch",

@@ -5,6 +5,7 @@ from functools import partial
 
 from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._device import temperature_of
+from pipeline.analyses._slips import JSC
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._keys import MetalKeys
 from pipeline.analyses.losses._cell import ELECTRICAL_RESULTS, MeasuredCell, measured_cells
@@ -70,6 +71,7 @@ def _of_wafer(result: Result, scan: Measurement, stated: Measurement) -> Outcome
             "(implied_voc_mv or diffuse_standard), and give jsc_ma_cm2 or thickness_um."
         )
     temperature, flags = temperature_of(conditions)
+    flags += JSC.flags(conditions.jsc, 1e3)
     if not typed:
         message = (
             f"The generated current, {1e3 * generation:.1f} mA/cm², is the ERE map's, and J01 is "
@@ -104,7 +106,7 @@ def _outcome(
 ANALYSIS = Analysis(
     name="saturation_currents",
     title="Saturation currents from Voc and pFF",
-    version=2,
+    version=3,
     plan=plan,
     needs_results=(*ELECTRICAL_RESULTS, "ere_map"),
     keys=(MetalKeys,),

@@ -8,8 +8,10 @@ import numpy as np
 
 from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._curves import quantities
+from pipeline.analyses._slips import FINGER_PITCH, Usual
 from pipeline.analyses.contacts._keys import ContactKeys
 from pipeline.analyses.contacts._readings import (
+    PER_LENGTH,
     Readings,
     label_of,
     line_chart,
@@ -36,7 +38,14 @@ from pipeline.core.local_fit import Estimate
 from pipeline.results import Axis, Chart, Outcome
 
 _LONG_PAD = 2.5  # transfer lengths
-_USUAL_SHEETS = 0.1, 20_000.0  # Ω/sq
+_SHEET = Usual(
+    "implausible_sheet_resistance",
+    1.0,
+    20_000.0,
+    "The sheet resistance is {} Ω/sq, where doped layers and wafers have 10 to 1000.",
+    PER_LENGTH,
+    "Check the units of the columns and of the width.",
+)
 
 
 def plan(inputs: Inputs) -> Iterator[Job]:
@@ -175,18 +184,17 @@ def _flags(line: TlmLine, found: Outcome, geometry: Geometry) -> Iterator[Flag]:
             f"{10 * geometry.width:g} mm across it, which is unusual. ρc and the sheet resistance "
             "go with the width: check that pad_length_mm and pad_width_mm are not swapped.",
         )
-    sheet = values.get("sheet_resistance")
-    if sheet and not _USUAL_SHEETS[0] <= sheet.value <= _USUAL_SHEETS[1]:
-        yield Flag(
-            "implausible_sheet_resistance",
-            f"The sheet resistance is {sheet.value:.3g} Ω/sq. Check the units of the columns and "
-            "of the width.",
-        )
+    if sheet := values.get("sheet_resistance"):
+        yield from _SHEET.flags(sheet.value)
+    yield from FINGER_PITCH.flags(geometry.pitch, 10)
 
 
 def _unused(count: int) -> Iterator[Flag]:
     if count:
-        message = f"{count} readings start at fingers with too few distances, and are not used."
+        message = (
+            f"{count} readings start at fingers with too few distances, and are not used. Measure "
+            "three distances or more from each finger."
+        )
         yield Flag("readings_unused", message, "note")
 
 
@@ -199,7 +207,7 @@ def _chart(site: Site, is_one_of_many: bool) -> Chart:
 ANALYSIS = Analysis(
     name="tlm",
     title="Transfer length method",
-    version=2,
+    version=3,
     plan=plan,
     needs_measurements=("tlm",),
     settings=(TlmSettings,),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from pydantic import Field
 from parsers.contacts import Diffractogram, PeakTable
 from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._curves import quantities
+from pipeline.analyses._slips import named_slips
 from pipeline.analyses.contacts._readings import line_chart, unmeasurable
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Keys, Section
 from pipeline.core.arrays import Array
@@ -25,8 +26,8 @@ _DECISIVE = 10.0  # difference of χ²
 
 
 class XrdKeys(Keys):
-    xray_wavelength_nm: float | None = Field(
-        None, ge=0.02, le=0.3, description="Of the Kα1 line; by default copper's."
+    xray_wavelength_nm: Annotated[float | None, named_slips("in nm", 0.02, 0.3, {"Å": 0.1})] = (
+        Field(None, ge=0.02, le=0.3, description="Of the Kα1 line; by default copper's.")
     )
     instrument_width_deg: float | None = Field(
         None, ge=0, le=2, description="The diffractometer's own FWHM in 2θ; 0 if it is removed."
@@ -154,11 +155,17 @@ def _from_line(angle: Array, width: Array, size: "partial[float]") -> Outcome:
             "microstrain": (strain, "1"),
         }
     )
-    message = "The widths fall with the angle, which no strain explains. Check the peaks' fits."
-    is_negative = strain.value < -2 * (strain.stderr or 0.0) - 1e-5
-    return Outcome(
-        values=values, flags=(Flag("negative_strain", message),) * is_negative, charts=(chart,)
-    )
+    flags = []
+    if np.unique(angle).size == _FEWEST_PEAKS:
+        message = (
+            f"The line rests on only {_FEWEST_PEAKS} peaks, up to {angle.max():.0f}°, so its "
+            "errors are rough. Check that the file is whole, and scan to higher angles."
+        )
+        flags.append(Flag("few_peaks", message, "note"))
+    if strain.value < -2 * (strain.stderr or 0.0) - 1e-5:
+        message = "The widths fall with the angle, which no strain explains. Check the peaks' fits."
+        flags.append(Flag("negative_strain", message))
+    return Outcome(values=values, flags=tuple(flags), charts=(chart,))
 
 
 def _objection(line: SmallFit) -> Flag | None:
@@ -179,7 +186,8 @@ def _assumptions(
     source = f"{keys.xray_wavelength_nm:g} nm" if keys.xray_wavelength_nm else "Cu Kα1 (assumed)"
     peaks = f"the peaks at the angles of {metal}" if metal else "all peaks"
     message = (
-        f"The size is from the FWHM of {peaks}, with K = {settings.shape_factor:g} and {source}."
+        f"The size is from the FWHM of {peaks}, with K = {settings.shape_factor:g} and {source}. "
+        "For others, set xrd.shape_factor or give xray_wavelength_nm."
     )
     yield Flag("xrd_method", message, "note")
     if not metal:
@@ -200,7 +208,7 @@ def _assumptions(
 ANALYSIS = Analysis(
     name="williamson_hall",
     title="Williamson-Hall",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("xrd",),
     settings=(XrdSettings,),

@@ -89,6 +89,14 @@ def _role(image: Image) -> str | None:
     return {"open": "pl_open", "short": "pl_sc", "bias": "pl_bias"}.get(keys.terminal or "")
 
 
+def _left_out(error: AnalysisError) -> Flag:
+    return Flag(
+        "image_left_out",
+        f"The search for faults lacks an image, and may miss what it shows. {error} Replace that "
+        "image, or leave it out with ignore = true.",
+    )
+
+
 def views_of(sources: Sources, inputs: Inputs) -> Views:
     """Prepare and register everything. An image that cannot be used is left out, with a flag."""
     settings, flags = inputs.settings(ImagingSettings), []
@@ -97,7 +105,7 @@ def views_of(sources: Sources, inputs: Inputs) -> Views:
         try:
             groups.append({role: _prepared(image, role, settings)})
         except AnalysisError as error:
-            flags.append(Flag("image_left_out", f"The search for faults lacks an image. {error}"))
+            flags.append(_left_out(error))
     for result, arrays in _mapped(sources):
         size = next(iter(result.maps.values())).pixel_size
         source = name_of(inputs.measurement_of(result))
@@ -110,7 +118,7 @@ def views_of(sources: Sources, inputs: Inputs) -> Views:
         try:
             _add(views, group, sources)
         except AnalysisError as error:
-            flags.append(Flag("image_left_out", f"The search for faults lacks an image. {error}"))
+            flags.append(_left_out(error))
     return views
 
 

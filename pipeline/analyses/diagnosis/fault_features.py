@@ -77,7 +77,10 @@ def _analyse(sources: Sources, inputs: Inputs) -> Outcome:
 def _require_one_cell(views: Views) -> None:
     reference = views.reference
     if min(reference.values.shape) < _SMALLEST_IMAGE:
-        raise Skipped(f"To search for faults, an image needs {_SMALLEST_IMAGE} pixels each way.")
+        raise Skipped(
+            f"To search for faults, an image needs {_SMALLEST_IMAGE} pixels each way. "
+            "Image the cell more finely."
+        )
     if max(reference.outline.size) * (reference.pixel_size or 0.0) > _LARGEST_CELL:
         raise Skipped(f"{reference.source} shows more than one cell. Give an image of each cell.")
 
@@ -134,7 +137,7 @@ def _centred(image: np.ndarray) -> np.ndarray:
 ANALYSIS = Analysis(
     name="fault_features",
     title="Features in the images",
-    version=2,
+    version=3,
     plan=_plan,
     needs_measurements=("luminescence",),
     needs_results=("light_iv", "rs_map", "jsc_map", "lock_in", "shunts"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from parsers.images import Image
 from parsers.measurements import Flag
+from pipeline.analyses._slips import SUNS
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._preparation import (
     ImagingSettings,
@@ -90,7 +91,9 @@ def require_complete(series: Series, images: Sequence[Image]) -> None:
         return
     message = f"The map needs {'; and '.join(missing)}."
     unplaced = [i for i in images if i.conditions.suns is None or (suns_of(i) and not _terminal(i))]
-    if unplaced := [image for image in unplaced if image not in series.images]:
+    if not SUNS.holds(brightest := max(map(suns_of, images))):
+        message += f" {SUNS.message(brightest)}"
+    elif unplaced := [image for image in unplaced if image not in series.images]:
         message += f" Give suns and terminal for {', '.join(map(name_of, unplaced))}."
     elif series.bias and series.open_low and bool(series.short) != bool(series.short_low):
         message += " With rs_map.scale_short_circuit = true, one short circuit serves for both."
@@ -210,7 +213,7 @@ def _require_same_optics(images: list[Image]) -> None:
         return
     raise AnalysisError(
         f"{', '.join(map(name_of, images))} have {differ}. Their counts compare only with "
-        "unchanged optics, binning and crop."
+        "unchanged optics, binning and crop: take them all alike."
     )
 
 
@@ -255,6 +258,9 @@ def _camera_flags(images: list[Image]) -> list[Flag]:
             )
             flags.append(Flag("unequal_correction", message))
         elif lacking and key == "dark":
-            message = "No dark frame is named, so the images are taken as already dark-corrected."
+            message = (
+                "No dark frame is named, so the images are taken as already dark-corrected. If "
+                "they are not, give dark for each."
+            )
             flags.append(Flag("no_dark_frame", message, "note"))
     return flags

@@ -6,6 +6,7 @@ import numpy as np
 
 from parsers.measurements import Flag, Measurement
 from pipeline.analyses._curves import AT_ONE_SUN, is_one_sun, one_sun_results
+from pipeline.analyses._slips import JSC, SUNS, THICKNESS
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._ere_signal import EreKeys
 from pipeline.analyses.spectra.radiative_limit import jsc_and_voc
@@ -72,7 +73,8 @@ def limit_of(
     scan: Measurement, from_eqe: list[Result], jsc: float | None, temperature: float
 ) -> tuple[RadiativeLimit, str, tuple[Flag, ...]]:
     """Return the limit under the scan's own light, where it comes from, and what was assumed."""
-    thickness, flags = scan.conditions.thickness, []
+    thickness = scan.conditions.thickness
+    flags: list[Flag] = []
     if from_eqe:
         source, arrays = "EQE", from_eqe[0].arrays
         spectrum = arrays["wavelength"], arrays["absorptance"]
@@ -81,9 +83,10 @@ def limit_of(
         message = (
             "There is no silicon EQE up to 1200 nm, so the radiative limit is that of an ideally "
             f"textured wafer of {1e4 * thickness:.0f} µm. A real cell traps less light: its limit "
-            "can be 30 mV higher, and its ERE at a given voltage three times lower."
+            "can be 30 mV higher, and its ERE at a given voltage three times lower. Add an "
+            "EQE up to 1200 nm."
         )
-        flags.append(Flag("assumed_absorptance", message, "note"))
+        flags += [Flag("assumed_absorptance", message, "note"), *THICKNESS.flags(thickness, 1e4)]
     else:
         source, spectrum = "standard wafer", wafer_absorptance(_STANDARD_THICKNESS)
         message = (
@@ -96,6 +99,7 @@ def limit_of(
     if not scan.conditions.suns:
         message = "No intensity is stated, so one sun is assumed. Give suns for this file."
         flags.append(Flag("assumed_one_sun", message, "note"))
+    flags += [*SUNS.flags(scan.conditions.suns), *JSC.flags(jsc, 1e3)]
     with explained():
         limit = radiative_limit(*spectrum, temperature)
     generation = (jsc or limit.generation) * (scan.conditions.suns or 1.0)

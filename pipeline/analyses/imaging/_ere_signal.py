@@ -1,12 +1,14 @@
 """Which images and point scans give an ERE map, and their corrected signal."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from parsers.images import Image, PointScan
 from parsers.measurements import Flag, Measurement
+from pipeline.analyses._slips import NO_PER_CENT
 from pipeline.analyses.imaging._keys import ImageKeys, Rectangle
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, name_of, prepare
 from pipeline.analysis import AnalysisError, attachment
@@ -26,10 +28,10 @@ class EreKeys(ImageKeys):
         "File of the excitation as a diffuse standard scatters it.", "luminescence"
     )
     standard_dark: str | None = attachment("File of its dark frame, if not the sample's.", "dark")
-    standard_reflectance: float | None = Field(
+    standard_reflectance: Annotated[float | None, NO_PER_CENT] = Field(
         None, gt=0, le=1, description="That standard's reflectance for the excitation."
     )
-    excitation_absorptance: float | None = Field(
+    excitation_absorptance: Annotated[float | None, NO_PER_CENT] = Field(
         None, gt=0, le=1, description="The sample's absorptance for the excitation."
     )
     detector_ratio: float | None = Field(
@@ -94,14 +96,16 @@ def as_image(scan: Measurement) -> Image:
     if isinstance(scan, Image):
         return scan
     if not isinstance(scan, PointScan):
-        raise AnalysisError(f"{name_of(scan)} is neither an image nor a scan of points.")
+        raise AnalysisError(
+            f"{name_of(scan)} is neither an image nor a scan of points. Name another."
+        )
     from scipy.spatial import KDTree
 
     known = np.isfinite(scan.values)
     points = np.column_stack([scan.y, scan.x])[known]
     sites = np.unique(points, axis=0)
     if len(sites) < 2:
-        raise AnalysisError(f"{name_of(scan)} has fewer than two sites with a value.")
+        raise AnalysisError(f"{name_of(scan)} has fewer than two sites with a value. Scan more.")
     spacing = np.median(KDTree(sites).query(sites, 2)[0][:, 1])
     pitch = float(max(spacing, np.ptp(sites, axis=0).max() / _MOST_PIXELS_ACROSS))
     at = np.round((points - sites.min(axis=0)) / pitch).astype(int)

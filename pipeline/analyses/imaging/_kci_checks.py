@@ -81,7 +81,7 @@ def _window(found: LaminateScan, pixel: float, name: str) -> Iterator[Flag]:
         yield Flag(
             "interconnectors_left_out",
             f"In {name}, {unmeasured} of {len(found.ribbons.bands)} interconnectors lack a "
-            "reference on both sides and are left out.",
+            "reference on both sides and are left out. Scan 2 mm of cell beyond each.",
             "note",
         )
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from pipeline.analyses._slips import named_slips
 from pipeline.analysis import Keys, attachment
 
 Corners = tuple[float, float, float, float]
@@ -32,12 +33,12 @@ class ImageKeys(Keys):
     )
     voltage_mv: float | None = Field(None, description="Voltage at the terminals; reverse is < 0.")
     current_ma: float | None = Field(None, description="Current through the terminals.")
-    implied_voc_mv: float | None = Field(
+    implied_voc_mv: Annotated[float | None, named_slips("in mV", 10, 1000, {"V": 1e3})] = Field(
         None, gt=0, description="Implied Voc of an open wafer, under the image's light."
     )
-    wavelength_nm: float | None = Field(
-        None, ge=200, le=2000, description="Wavelength of the laser or lamp."
-    )
+    wavelength_nm: Annotated[
+        float | None, named_slips("in nm", 200, 2000, {"µm": 1e3, "Å": 0.1})
+    ] = Field(None, ge=200, le=2000, description="Wavelength of the laser or lamp.")
     saturation_counts: float | None = Field(
         None, gt=0, description="Where the camera saturates, if below the file type's limit."
     )

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from parsers.images import Image
 from parsers.measurements import Flag
+from pipeline.analyses._slips import MICRONS_FOR_MM, named_slips
 from pipeline.analyses.imaging._keys import ImageKeys, Rectangle
 from pipeline.analysis import Keys, attachment
 
@@ -17,7 +18,9 @@ CURRENT_KINDS = ("lbic", "lbic_eqe")
 
 
 class LbicKeys(ImageKeys):
-    interconnector_width_mm: float | None = Field(
+    interconnector_width_mm: Annotated[
+        float | None, named_slips("in mm", 0, 20, MICRONS_FOR_MM)
+    ] = Field(
         None, gt=0, le=20, description="Width of a ribbon or wire in an LBIC scan; asks for kci."
     )
     dark_signal: float | None = Field(
@@ -32,13 +35,15 @@ class LbicKeys(ImageKeys):
 
 
 class FingerKeys(Keys):
-    finger_pitch_mm: float | None = Field(
+    finger_pitch_mm: Annotated[float | None, named_slips("in mm", 0, 50, MICRONS_FOR_MM)] = Field(
         None, gt=0, le=50, description="Distance from one finger to the next."
     )
     residual_reflectance_percent: float | None = Field(
         None, ge=0, le=20, description="What the cell reflects between its fingers, at its lowest."
     )
-    finger_width_um: float | None = Field(None, gt=0, le=5000, description="A finger's width.")
+    finger_width_um: Annotated[float | None, named_slips("in µm", 1, 5000, {"mm": 1e3})] = Field(
+        None, gt=0, le=5000, description="A finger's width."
+    )
     finger_height_um: float | None = Field(
         None, gt=0, le=1000, description="A finger's height, for its optical factor in a module."
     )

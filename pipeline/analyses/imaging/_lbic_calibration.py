@@ -98,7 +98,10 @@ def eqe_maps(
 def _reference_level(scan: Image, settings: ImagingSettings) -> float:
     other = scan.companions["reference_scan"]
     if not isinstance(other, Image) or other.unit != scan.unit:
-        raise AnalysisError(f"{name_of(other)} is no LBIC scan in the unit of {name_of(scan)}.")
+        raise AnalysisError(
+            f"{name_of(other)} is no LBIC scan in the unit of {name_of(scan)}. Name another "
+            "reference_scan, or give both one value_unit."
+        )
     if "dark" not in other.companions and "dark_signal" not in other.setup:
         # The amplifier is the same, and so is its offset.
         dark = scan.companions.get("dark")

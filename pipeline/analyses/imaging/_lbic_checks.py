@@ -102,7 +102,8 @@ def assumption_flags(stack: Stack, whole: Globals, rule: Rule) -> Iterator[Flag]
         yield Flag(
             "few_lasers",
             f"The contrast at {', '.join(f'{laser:g}' for laser in lasers)} nm stands for the "
-            "whole spectrum, so losses in the blue or infrared may be missed or overstated.",
+            "whole spectrum, so losses in the blue or infrared may be missed or overstated. Add "
+            f"lasers below {_FRONT_BELOW:g} and above {_REAR_ABOVE:g} nm.",
             "note",
         )
     if not whole.sets_level and not all(map(is_absolute, stack.scans)):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from parsers.images import Image
 from parsers.measurements import Flag
 from pipeline.analyses._curves import one_sun_results, suns_of
+from pipeline.analyses._slips import JSC
 from pipeline.analyses.imaging._lbic_signal import choice_flags, curve_of, global_spectra
 from pipeline.analyses.spectra._spectral import RESPONSES, companion, eqe_of
 from pipeline.analysis import Inputs, Skipped
@@ -76,7 +77,7 @@ def globals_of(scans: Sequence[Image], results: SampleResults, are_absolute: boo
             f"{'the reference' if reference else 'a typical silicon'} cell, and the map is scaled "
             f"to the Jsc of {origin}. Only its contrast is measured; add the cell's EQE."
         )
-        flags.append(Flag("scaled_to_jsc", message, "note"))
+        flags += [Flag("scaled_to_jsc", message, "note"), *JSC.flags(jsc, 1e3)]
     reflectance = curve_of(results.reflectance[0], "reflectance") if results.reflectance else None
     eqe = own or reference or typical_silicon_eqe()
     return Globals(eqe, bool(own), reference, reflectance, jsc, origin, sets_level, tuple(flags))

@@ -9,6 +9,14 @@ import numpy as np
 from parsers.images import Image
 from parsers.measurements import Flag
 from pipeline.analyses._curves import AT_ONE_SUN, number, one_sun_results
+from pipeline.analyses._device import HIGHEST_CELL_VOC, temperature_of
+from pipeline.analyses._slips import (
+    JSC,
+    PER_AREA,
+    SUNS,
+    Usual,
+    faint_current_flags,
+)
 from pipeline.analyses.imaging._lock_in_options import LockInKeys
 from pipeline.analyses.imaging._lock_in_signal import Recording
 from pipeline.analyses.imaging._preparation import ImagingSettings
@@ -24,6 +32,21 @@ from pipeline.results import Result
 
 _SAME_AREA_WITHIN = 0.1
 _MOST_HEAT_OUTSIDE = 0.03  # of the whole
+_BIAS = Usual(
+    "implausible_voltage",
+    30.0,
+    math.inf,
+    "A bias of {} mV warms no cell measurably.",
+    {1e-3: "voltage_mv is in V"},
+)
+_MEAN_CURRENT = Usual(
+    "implausible_current",
+    0.0,
+    500.0,
+    "The cell takes {} mA/cm², over ten times its photocurrent.",
+    {1e3: "current_ma is in µA", 1e4: PER_AREA[1e4]},
+)
+_LEAST_SEEN_POWER = 5e-6  # W/cm², spread over a cell: about a camera's limit in long recordings
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +113,9 @@ def field_of(recording: Recording, image: Image, settings: ImagingSettings) -> F
         flags.append(Flag("area_from_image", message, "note"))
     elif size and area and (seen := cell[box].size * size**2 / area) < 1 - _SAME_AREA_WITHIN:
         message = (
-            f"The image shows {100 * seen:.0f} % of the cell's area, and the power is calibrated "
-            "as if the rest were alike. Image the whole cell, or correct pixel_um or area_cm2."
+            f"The image shows {100 * seen:.2g} % of the cell's area, and the power is calibrated "
+            "as if the rest were alike. Image the whole cell, or check whether pixel_um is in mm "
+            "or area_cm2 in mm²."
         )
         flags.append(Flag("cell_not_whole", message))
     return Field(box, cell[box], signal[box], noise, size, area, tuple(flags))
@@ -118,7 +142,7 @@ def heat_of(image: Image, area: float | None, earlier: list[Result]) -> Heat:
     if not is_lit(image):
         if not (power := _terminal_power(keys)):
             raise Skipped("Give voltage_mv and current_ma, both as they are while the bias is on.")
-        return Heat(abs(power))
+        return Heat(abs(power), flags=tuple(_bias_flags(image, area)))
     if area is None:
         raise Skipped("Give area_cm2.")
     results = {result.analysis: result for result in earlier}
@@ -129,6 +153,28 @@ def heat_of(image: Image, area: float | None, earlier: list[Result]) -> Heat:
         raise Skipped("The cell would deliver more than the light brings: check its V, I and area.")
     wavelength = keys.wavelength_nm
     return Heat(total, light, wavelength and thermalisation_power(light, wavelength), flags)
+
+
+def faint_heat_flags(image: Image, heat: Heat, area: float) -> Iterator[Flag]:
+    """Flag a forward bias whose stated power could not have given the clear signal that is seen."""
+    millivolts = LockInKeys.of(image).voltage_mv or 0.0
+    if not is_lit(image) and millivolts >= _BIAS.low and heat.total < _LEAST_SEEN_POWER * area:
+        yield Flag(
+            "implausible_current",
+            f"The stated bias brings only {1e6 * heat.total / area:.2g} µW/cm², too little for so "
+            "clear a signal. Check whether current_ma is in A, or the area in mm².",
+        )
+
+
+def _bias_flags(image: Image, area: float | None) -> Iterator[Flag]:
+    keys = LockInKeys.of(image)
+    assert keys.voltage_mv and keys.current_ma
+    yield from _BIAS.flags(abs(keys.voltage_mv))
+    if area and keys.voltage_mv < 1e3 * HIGHEST_CELL_VOC:
+        density = abs(keys.current_ma) / area
+        yield from _MEAN_CURRENT.flags(density)
+        temperature = temperature_of(image.conditions)[0]
+        yield from faint_current_flags(1e-3 * keys.voltage_mv, 1e-3 * density, temperature)
 
 
 def _terminal_power(keys: LockInKeys) -> float | None:
@@ -160,7 +206,8 @@ def _light_density(image: Image, results: dict[str, Result]) -> tuple[float, tup
         f"The pulsed light brings {1e3 * density:.2f} mW/cm² at {keys.wavelength_nm:g} nm, if "
         f"{source}. Give light_mw_cm2 if it is known."
     )
-    return density, (Flag("light_from_jsc", message, "note"),)
+    doubts = *SUNS.flags(conditions.suns), *JSC.flags(jsc, 1e3)
+    return density, (Flag("light_from_jsc", message, "note"), *doubts)
 
 
 def _delivered(image: Image, curve: Result | None) -> float:

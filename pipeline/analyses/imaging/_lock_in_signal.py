@@ -100,7 +100,9 @@ def read_recording(
     if common.mask_bad_pixels:
         found = _without_bad_pixels(found, length, common.bad_pixel_threshold)
     if not np.isfinite(found.signal).any():
-        raise AnalysisError(f"Every pixel of {name_of(main)} is saturated or empty.")
+        raise AnalysisError(
+            f"Every pixel of {name_of(main)} is saturated or empty. Record it again."
+        )
     return found
 
 
@@ -199,7 +201,7 @@ def _emissivity_corrected(
         still = image.companions.get(key)
         if not isinstance(still, Image) or still.shape != image.shape:
             raise AnalysisError(
-                f"The emissivity correction of {name_of(image)} needs {key}: an image of "
+                f"The emissivity correction of {name_of(image)} lacks {key}. Give an image of "
                 f"{image.shape[0]} × {image.shape[1]} pixels."
             )
         stills.append(prepare(still, common, keep_spikes=True).values)

@@ -11,6 +11,7 @@ from pydantic import Field
 from parsers.errors import ReadError
 from parsers.images import EdgeScan, Image
 from parsers.measurements import Flag, Measurement
+from pipeline.analyses._slips import IMAGE_SIDE
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._regions import Cell
@@ -118,7 +119,7 @@ def prepare(image: Image, settings: ImagingSettings, *, keep_spikes: bool = Fals
         values / (exposure or 1.0),
         keys.pixel_um * 1e-4 if keys.pixel_um else None,
         {cause: count for cause, count in masked.items() if count},
-        _saturation_flags(image, saturated),
+        (*_saturation_flags(image, saturated), *size_flags(image)),
         name_of(image),
         exposure,
         settings,
@@ -127,6 +128,11 @@ def prepare(image: Image, settings: ImagingSettings, *, keep_spikes: bool = Fals
     if image.kind != "lock_in_phase" and (not keep_spikes or "edge_scan" in image.companions):
         prepared = without_spikes(prepared, spikes_of(prepared))
     return _sharpened(prepared, image.companions.get("edge_scan"))
+
+
+def size_flags(image: Image) -> tuple[Flag, ...]:
+    """Flag a pixel size that makes the image far too small or large for a cell or its parts."""
+    return IMAGE_SIDE.flags(ImageKeys.of(image).pixel_um, 1e-3 * max(image.shape))
 
 
 def spikes_of(prepared: Prepared) -> Mask:
@@ -236,7 +242,9 @@ def _companion(image: Image, key: str) -> Image | None:
     if other is None:
         return None
     if not isinstance(other, Image):
-        raise AnalysisError(f"{name_of(other)} is no image, so it cannot be the {key} frame.")
+        raise AnalysisError(
+            f"{name_of(other)} is no image, so it cannot be the {key} frame. Name another file."
+        )
     if other.shape != image.shape:
         raise AnalysisError(
             f"The {key} frame {name_of(other)} has {other.shape[0]} × {other.shape[1]} pixels, but "

@@ -50,7 +50,7 @@ def region_masks(
             height, width = (10 * pixel_size * size for size in cell.mask.shape)
             raise AnalysisError(
                 f'The region "{name}" holds no pixel of the image, which is {width:.4g} mm wide '
-                f"and {height:.4g} mm high. Correct regions_mm or pixel_um."
+                f"and {height:.4g} mm high. Correct it, and check whether pixel_um is in mm."
             )
     return masks
 

@@ -9,6 +9,7 @@ import numpy as np
 from parsers.images import Image
 from parsers.measurements import Flag
 from pipeline.analyses._curves import AT_ONE_SUN, one_sun_results
+from pipeline.analyses._slips import CELL_VOC, JSC
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._preparation import Prepared, align, name_of, prepare
 from pipeline.analyses.imaging._regions import Cell
@@ -41,8 +42,10 @@ def one_sun(inputs: Inputs, image: Image) -> OneSun:
     typed = OneSun(image.conditions.jsc, image.conditions.voc)
     for result in one_sun_results(inputs, "jsc", "voc", within=AT_ONE_SUN):
         measured = OneSun(result.values["jsc"].value, result.values["voc"].value, result)
-        return replace(measured, flags=_disagreement(typed, measured))
-    return typed
+        return replace(
+            measured, flags=_disagreement(typed, measured) + JSC.flags(measured.jsc, 1e3)
+        )
+    return replace(typed, flags=JSC.flags(typed.jsc, 1e3) + CELL_VOC.flags(typed.voc))
 
 
 def _disagreement(typed: OneSun, measured: OneSun) -> tuple[Flag, ...]:
@@ -101,7 +104,7 @@ def _registered(lbic: Image, reference: Prepared, cell: Cell) -> Prepared:
     scan = align(scan, reference)
     inside = scan.values[cell.active]
     if np.isfinite(inside).mean() < 0.9 or not np.allclose(sizes, cell.outline.size, rtol=0.1):
-        raise AnalysisError("It does not show the same area as the luminescence images.")
+        raise AnalysisError("It does not show the luminescence images' area. Check each pixel_um.")
     if (mean := np.nanmean(inside)) <= 0:
-        raise AnalysisError("It holds no current.")
+        raise AnalysisError("It holds no current. Check the contacts and the laser.")
     return replace(scan, values=scan.values / mean)

@@ -11,6 +11,8 @@ import numpy as np
 
 from parsers.images import PointScan
 from parsers.measurements import Flag, Measurement, Quantity
+from pipeline.analyses._device import temperature_flags
+from pipeline.analyses._slips import cell_area_flags
 from pipeline.analyses.imaging._ere_calibration import (
     ROUTES,
     Calibration,
@@ -34,7 +36,7 @@ from pipeline.core.radiative import RadiativeLimit, efficiency_from_standard, vo
 from pipeline.results import Listing, Map, Outcome, Result
 
 _HIGHEST_ERE = 0.1  # Auger recombination keeps silicon below this
-_HIGHEST_VOLTAGE = 1.0  # V
+_LOWEST_VOLTAGE, _HIGHEST_VOLTAGE = 0.1, 1.0  # V
 _STANDARD_KEYS = ("standard_reflectance", "excitation_absorptance", "detector_ratio")
 _NOTES = {
     "route_a": "Calibrated against a diffuse standard. It counts the imaged face's emission, and "
@@ -138,10 +140,10 @@ def _efficiency(
         return _against_standard(scan, signal)
     if calibration.voltage is None:
         return None
-    if not 0 < calibration.voltage < _HIGHEST_VOLTAGE:
+    if not _LOWEST_VOLTAGE < calibration.voltage < _HIGHEST_VOLTAGE:
         raise AnalysisError(
-            f"{1e3 * calibration.voltage:.0f} mV is no silicon cell's open-circuit voltage. Give "
-            "that of one cell."
+            f"{1e3 * calibration.voltage:.4g} mV is no silicon cell's open-circuit voltage. Give "
+            "that of one cell, in mV and not in V."
         )
     return relative * limit.efficiency_at(calibration.voltage) if limit else None
 
@@ -162,11 +164,16 @@ def _flags(
 ) -> Iterator[Flag]:
     if calibration.route in _NOTES:
         yield Flag(calibration.route, _NOTES[calibration.route], "note")
-    yield from calibration.flags
+    yield from (*calibration.flags, *temperature_flags(scan.conditions))
+    if calibration.voltage:
+        yield from cell_area_flags(scan.conditions)
     if isinstance(scan, PointScan):
         yield from as_image(scan).flags
     if scan.kind == "luminescence" and "terminal" not in scan.setup and not calibration.voltage:
-        message = "No terminal is stated, so the sample is taken to be at open circuit."
+        message = (
+            "No terminal is stated, so the sample is taken to be at open circuit. If it was not, "
+            "give terminal for this file."
+        )
         yield Flag("assumed_open_circuit", message, "note")
     if scan.conditions.temperature is None and "implied_voc" in values:
         yield Flag(
@@ -186,7 +193,7 @@ def _flags(
 ANALYSIS = Analysis(
     name="ere_map",
     title="ERE and implied Voc",
-    version=3,
+    version=4,
     plan=plan,
     needs_measurements=("luminescence", "ere"),
     needs_results=("radiative_limit", "light_iv", "pseudo_iv"),

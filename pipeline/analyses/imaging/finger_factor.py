@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity, Spectrum
+from pipeline.analyses._slips import FINGER_PITCH, Usual
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analyses.spectra._spectral import at, companion, covered, spectral_chart
@@ -19,6 +20,13 @@ from pipeline.results import Axis, Outcome, Result, Trace
 
 _RESIDUAL = 0.001  # the reflectance between the fingers for which the sensitivity is stated
 _DIFFUSE = 0.75  # the middle of the 0.60 to 0.89 that was published for screen-printed silver
+_STATED_RESIDUAL = Usual(
+    "implausible_residual",
+    0.03,
+    20.0,
+    "The cell is stated to reflect {} % between its fingers, where good ones reflect 0.1 to 2.",
+    {0.01: "residual_reflectance_percent is a fraction"},
+)
 _MODELLED = Flag(
     "module_factor_modelled",
     "The factor in a module is no measurement: it is that of a parabolic finger that reflects as "
@@ -63,6 +71,8 @@ def _analyse(scan: Spectrum, pictures: list[Result]) -> Outcome:
     stderr = np.hypot(metal.stderr / coverage, factor * (width.stderr or 0) / width.value)
     sensitivity = _RESIDUAL * (1 - share) / of_paste / coverage
     flags = [*cell_flags, *paste_flags, *range_flags(paste), *_flags(metal, factor)]
+    flags += FINGER_PITCH.flags(keys.finger_pitch_mm)
+    flags += _STATED_RESIDUAL.flags(keys.residual_reflectance_percent or None)
     if keys.residual_reflectance_percent is None:
         flags.append(_upper_limit(metal, factor, sensitivity))
     if keys.finger_width_um is None:
@@ -135,7 +145,7 @@ def _flags(metal: MetalShare, factor: float) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="finger_factor",
     title="Finger's optical factor in air",
-    version=2,
+    version=3,
     plan=plan,
     needs_measurements=("reflectance",),
     needs_results=("finger_width",),

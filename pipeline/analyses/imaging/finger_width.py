@@ -7,6 +7,7 @@ import numpy as np
 
 from parsers.images import Image
 from parsers.measurements import Flag, Quantity
+from pipeline.analyses._slips import FINGER_WIDTH
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._lbic import FingerKeys
@@ -32,7 +33,7 @@ def _analyse(image: Image) -> Outcome:
     if pixel_um is None:
         raise Skipped(f"Give pixel_um, a pixel's size on the cell, for {image.source}.")
     pixel = pixel_um * 1e-4
-    with explained(image.source):
+    with explained(image.source, "Use a sharp micrograph with whole fingers in view."):
         picture = image.mean_frame()
         found = measure_fingers(picture, None if appear is None else appear == "bright")
     widths = [pixel * own[np.isfinite(own)] for own in found.widths if np.isfinite(own).any()]
@@ -75,6 +76,7 @@ def _stderr(widths: list[Array]) -> float | None:
 
 
 def _flags(found: Fingers, width: float, pixel: float, is_stated: bool) -> Iterator[Flag]:
+    yield from FINGER_WIDTH.flags(width, 1e4)
     if not is_stated:
         is_doubtful = found.coverage > _MOST_COVERAGE or width > _WIDEST_FINGER
         yield Flag(
@@ -111,7 +113,7 @@ def _flags(found: Fingers, width: float, pixel: float, is_stated: bool) -> Itera
 ANALYSIS = Analysis(
     name="finger_width",
     title="Finger width",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("micrograph",),
     keys=(ImageKeys, FingerKeys),

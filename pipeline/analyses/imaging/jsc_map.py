@@ -270,7 +270,7 @@ def _laser_table(lasers: Array, weights: Array, efficiencies: dict[str, Array]) 
 ANALYSIS = Analysis(
     name="jsc_map",
     title="Jsc map (SR-LBIC)",
-    version=2,
+    version=3,
     plan=plan,
     needs_measurements=(*CURRENT_KINDS, "lbic_reflectance"),
     needs_results=("eqe", "spectrum", "light_iv"),

@@ -150,7 +150,10 @@ def _assumptions(lasers: list[_Laser], spectra: list[Result]) -> Iterator[Flag]:
         message = f"kci is that at {at}. Scan with more lasers for one weighted with AM1.5G."
         yield Flag("one_wavelength", message, "note")
     elif not spectra:
-        message = "The sample has no EQE, so kci is weighted with AM1.5G alone, 300 to 1200 nm."
+        message = (
+            "The sample has no EQE, so kci is weighted with AM1.5G alone, 300 to 1200 nm. Add the "
+            "cell's EQE."
+        )
         yield Flag("weighted_without_eqe", message, "note")
     yield from choice_flags(spectra, "EQE")
 
@@ -212,7 +215,7 @@ def _maps(laser: _Laser) -> dict[str, Map]:
 ANALYSIS = Analysis(
     name="kci",
     title="Interconnector's optical factor",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=CURRENT_KINDS,
     needs_results=("eqe",),

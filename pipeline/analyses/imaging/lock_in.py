@@ -17,6 +17,7 @@ from pipeline.analyses.imaging._lock_in_options import LockInKeys, LockInSetting
 from pipeline.analyses.imaging._lock_in_power import (
     Field,
     Heat,
+    faint_heat_flags,
     field_of,
     heat_of,
     is_lit,
@@ -29,7 +30,7 @@ from pipeline.analyses.imaging._lock_in_signal import (
     read_recording,
     recordings,
 )
-from pipeline.analyses.imaging._preparation import ImagingSettings
+from pipeline.analyses.imaging._preparation import ImagingSettings, size_flags
 from pipeline.analyses.imaging._regions import Cell, region_table
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.arrays import Array, Mask
@@ -113,14 +114,16 @@ def _analyse(
     frequency, diffusivity = keys.frequency_hz, settings.diffusivity_cm2_s
     length = frequency and thermal_diffusion_length(frequency, diffusivity)
     recording = read_recording(images, length and size and length / size, settings, common)
-    found = _Findings(~np.isfinite(recording.signal), size, flags=list(recording.flags))
+    found = _Findings(
+        ~np.isfinite(recording.signal), size, flags=[*recording.flags, *size_flags(image)]
+    )
     _add_images(found, recording, image.unit)
     if recording.has_phase:
         cell = field_of(recording, image, common)
         found.pixel_size = cell.pixel_size
         heat = _heat(found, image, cell, earlier, settings)
         if _is_usable(found, cell, matters=bool(heat or (length and cell.pixel_size))):
-            scale = _add_power(found, cell, heat, keys, settings) if heat else None
+            scale = _add_power(found, cell, heat, image, settings) if heat else None
             if length and cell.pixel_size:
                 found.flags += _thickness_flags(image, length)
                 pixels = length / cell.pixel_size
@@ -186,9 +189,10 @@ def _is_usable(found: _Findings, cell: Field, matters: bool) -> bool:
 
 
 def _add_power(
-    found: _Findings, cell: Field, heat: Heat, keys: LockInKeys, settings: LockInSettings
+    found: _Findings, cell: Field, heat: Heat, image: Image, settings: LockInSettings
 ) -> float | None:
     """Add p = Q·S90/<S90>, and return the W/cm² that one unit of S90 stands for."""
+    keys = LockInKeys.of(image)
     if cell.area is None or cell.pixel_size is None:
         message = "There is no power map yet. Give pixel_um or area_cm2."
         found.flags.append(Flag("not_calibrated", message, "note"))
@@ -204,6 +208,8 @@ def _add_power(
             found.flags.append(Flag("weak_signal", f"{message} Record more periods."))
         if error >= 1 / 3:
             return None
+    else:
+        found.flags += faint_heat_flags(image, heat, cell.area)
     # Surroundings within the rectangle add area but no heat, so they cancel.
     scale = heat.total / max(cell.area, s90.size * cell.pixel_size**2) / float(s90.mean())
     removed = (heat.thermalisation or 0.0) if settings.subtract_thermalisation else 0.0
@@ -316,7 +322,7 @@ def _add_conditions(
 ANALYSIS = Analysis(
     name="lock_in",
     title="Lock-in thermography",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=KINDS,
     needs_results=("light_iv", "eqe"),

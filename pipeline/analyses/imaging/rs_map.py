@@ -154,7 +154,7 @@ def _calibrated(sources: _Sources, settings: ImagingSettings) -> _Calibrated:
     if series.short_low is None:
         message = (
             "Without a short-circuit image in the same weak light, the voltage reads low by "
-            "0.26 mV for each percent of the calibration image that would remain there."
+            "0.26 mV for each percent of the calibration image that would remain there. Add one."
         )
         flags.append(Flag("calibration_offset_unknown", message, "note"))
     keys = [ImageKeys.of(image) for image in series.images]
@@ -192,7 +192,10 @@ def _rs_outcome(found: _Calibrated, sources: _Sources, needs_lbic: bool) -> Outc
         diode, flags = replace(diode, jph=local), flags + notes
     folded, limit = np.zeros(found.voltage.shape, bool), np.nan
     if series.is_el:
-        message = "In EL the current follows from J0 alone, so Rs is only as uniform as J0 is."
+        message = (
+            "In EL the current follows from J0 alone, so Rs is only as uniform as J0 is. PL at "
+            "the maximum power point depends on it less."
+        )
         flags.append(Flag("rs_from_el", message, "note"))
     else:
         folded, limit = (
@@ -271,7 +274,7 @@ def _count(mask: Mask) -> Quantity:
 ANALYSIS = Analysis(
     name="rs_map",
     title="Series-resistance map",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("luminescence", "lbic", "lbic_eqe"),
     needs_results=("light_iv", "series_resistance"),

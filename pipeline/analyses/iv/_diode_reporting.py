@@ -167,7 +167,7 @@ def _curve_flags(curve: CurveFit, joint: bool) -> Iterator[Flag]:
             "systematic_residuals",
             f"{seen} That is small but not random. The errors are widened for it, but the "
             "parameters are effective values for this range, and the cell's own may lie further "
-            "off.",
+            "off. Free ideality factors may follow the curve more closely.",
             "note",
         )
     elif curve.verdict == "noisy":

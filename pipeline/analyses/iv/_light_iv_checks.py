@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from parsers.measurements import Flag, IVCurve, Quantity
 from pipeline.analyses._curves import cells_of
 from pipeline.analyses._device import temperature_flags
+from pipeline.analyses._slips import CELL_VOC, CURRENT, IRRADIANCE, JSC, MODULE_VOLTAGE, SUNS
 from pipeline.core.iv_parameters import (
     FEWEST_POINTS,
     IVParameters,
@@ -17,12 +19,9 @@ from pipeline.core.iv_parameters import (
 from pipeline.core.iv_shape import split_sweeps, step_depth
 
 # Bounds for silicon at one sun, wide enough for any real cell.
-_JSC_RANGE = (0.010, 0.048)  # A/cm²
-CELL_VOC_RANGE = (0.25, 0.80)  # V
 FF_RANGE = (0.24, 0.89)
 _HIGHEST_EFFICIENCY = 0.296
 _HIGHEST_ISC = 30.0  # A
-_HIGHEST_MODULE_VOC = 250.0  # V
 
 _SHORT_GAP = 0.02  # of Voc or Isc; extrapolating over less is worth only a note
 _HYSTERESIS = 0.005  # of Pmp
@@ -77,13 +76,14 @@ def sweep_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
 
 def _reach_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
     start = f"The sweep starts at {curve.voltage.min():.3g} V"
+    from_zero = "Check that the file is whole, and sweep through 0 V."
     end = f"The sweep ends at {100 * found.voc_gap:.1f} % of Isc"
     if found.isc is None:
-        yield Flag("no_isc", f"{start}, too far from 0 V to give Isc or FF. Sweep from 0 V.")
+        yield Flag("no_isc", f"{start}, too far from 0 V to give Isc or FF. {from_zero}")
     elif found.isc_gap > 0:
         yield Flag(
             "extrapolated_isc",
-            f"{start}, so Isc is extrapolated along a line, and FF with it. Sweep through 0 V.",
+            f"{start}, so Isc is extrapolated along a line, and FF with it. {from_zero}",
             "warning" if found.isc_gap > _SHORT_GAP else "note",
         )
     if found.voc is None:
@@ -153,13 +153,18 @@ def plausibility_flags(curve: IVCurve, values: Mapping[str, Quantity]) -> Iterat
 
 
 def _current_flags(value: Mapping[str, float]) -> Iterator[Flag]:
+    suns = value["suns"]
     if "jsc" in value:
-        yield from jsc_flags(value["jsc"] / value["suns"])
-    elif value.get("isc", 0.0) / value["suns"] > _HIGHEST_ISC:
+        # A sound Jsc per sun is the proof of a concentrator; any other points to the intensity.
+        slips = JSC.slips if SUNS.holds(suns) else {1 / f: why for f, why in IRRADIANCE.items()}
+        yield from replace(JSC, slips=slips).flags(value["jsc"] / suns, 1e3)
+    elif not SUNS.holds(suns):
+        yield from SUNS.flags(suns)
+    elif value.get("isc", 0.0) / suns > _HIGHEST_ISC:
         yield Flag(
             "implausible_isc",
-            f"Isc is {value['isc']:.4g} A, more than any cell or module gives. Check whether the "
-            "current is in mA or mA/cm².",
+            f"Isc is {value['isc']:.4g} A, more than any cell or module gives. Check whether "
+            f"{CURRENT[1e3]}, or in mA/cm².",
         )
     elif 0 < value.get("efficiency", 0.0) < 0.01:
         yield Flag(
@@ -169,35 +174,8 @@ def _current_flags(value: Mapping[str, float]) -> Iterator[Flag]:
         )
 
 
-def jsc_flags(per_sun: float) -> Iterator[Flag]:
-    if not _JSC_RANGE[0] <= per_sun <= _JSC_RANGE[1]:
-        yield Flag(
-            "implausible_jsc",
-            f"Jsc is {1e3 * per_sun:.4g} mA/cm² per sun, where silicon gives about 25 to 44. "
-            + _likely_slip(per_sun),
-        )
-
-
-def _likely_slip(jsc: float) -> str:
-    slips = {
-        1e3: "The current may be in mA where A is stated.",
-        1e-3: "The current may be in A where mA is stated.",
-        1e-2: "The area may be in mm² where cm² is stated.",
-        1e4: "The area may be in m² where cm² is stated.",
-    }
-    for factor, advice in slips.items():
-        if _JSC_RANGE[0] <= jsc / factor <= _JSC_RANGE[1]:
-            return advice
-    return "Check the area, the intensity, the cell count and the unit of the current."
-
-
-def voc_flags(voc: float, cells: int | None, suns: float) -> Iterator[Flag]:
+def voc_flags(voc: float, cells: int | None, suns: float) -> tuple[Flag, ...]:
     if cells is None:
-        if voc > _HIGHEST_MODULE_VOC:
-            yield Flag("implausible_voc", f"Voc is {voc:.4g} V. Check whether that should be mV.")
-    elif voc / cells > CELL_VOC_RANGE[1] or (voc / cells < CELL_VOC_RANGE[0] and suns > 0.5):
-        yield Flag(
-            "implausible_voc",
-            f"Voc is {voc / cells:.4g} V per cell, where silicon gives about 0.5 to 0.76. Check "
-            "cells_in_series, the unit of the voltage, and whether the cell is shunted.",
-        )
+        return MODULE_VOLTAGE.flags(voc)
+    is_dim = suns <= 0.5 and voc / cells < CELL_VOC.low
+    return () if is_dim else CELL_VOC.flags(voc / cells)

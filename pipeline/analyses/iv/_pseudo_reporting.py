@@ -4,9 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parsers.measurements import Flag
+from parsers.measurements import Flag, Measurement
 from pipeline.analyses._curves import current_axis, points, voltage_axis
-from pipeline.analyses.iv._light_iv_checks import CELL_VOC_RANGE, FF_RANGE, jsc_flags, voc_flags
+from pipeline.analyses._slips import (
+    CELL_VOC,
+    CURRENT,
+    IRRADIANCE,
+    JSC,
+    MODULE_VOLTAGE,
+    PER_AREA,
+    Usual,
+    cell_area_flags,
+    faint_current_flags,
+    likely_slips,
+)
+from pipeline.analyses.iv._light_iv_checks import FF_RANGE
 from pipeline.analyses.iv._pseudo_curves import PseudoCurve
 from pipeline.core.pseudo_iv import PseudoParameters, local_ideality
 from pipeline.results import Axis, Chart, Trace
@@ -14,6 +26,14 @@ from pipeline.results import Axis, Chart, Trace
 _NEARLY_ONE_SUN = 0.98
 _CHARTED_SUNS = 1.3
 _CHARTED_IDEALITY = 10.0
+_USUAL_PEAK = 0.8, 10.0  # suns
+_HIGHEST_CURRENT = Usual(
+    "implausible_current",
+    0.0,
+    4.0,
+    "The curve reaches {} A/cm², over a hundred suns' worth.",
+    {1e3: CURRENT[1e3], 1e4: PER_AREA[1e4]},
+)
 
 _NO_ONE_SUN = Flag(
     "no_one_sun_current",
@@ -34,23 +54,30 @@ _NO_CELL_COUNT = Flag(
 )
 
 
-def flags_of(curve: PseudoCurve, found: PseudoParameters | None) -> Iterator[Flag]:
+def flags_of(
+    measurement: Measurement, curve: PseudoCurve, found: PseudoParameters | None
+) -> Iterator[Flag]:
+    yield from _scale_flags(curve, found)
     if curve.cells is None:
         yield _NO_CELL_COUNT
+    elif measurement.kind == "isc_voc":
+        yield from cell_area_flags(measurement.conditions)
     if found is None or curve.one_sun is None:
         yield _NO_ONE_SUN
         return
     if curve.density:
-        yield from jsc_flags(curve.density * curve.one_sun)
+        yield from JSC.flags(curve.density * curve.one_sun, 1e3)
     elif curve.amperes is None:
         yield _NO_JSC
-    yield from _reach_flags(curve.level / curve.one_sun, found)
+    slips = {**CURRENT, **PER_AREA} if measurement.kind == "isc_voc" else IRRADIANCE
+    suns = curve.level / curve.one_sun
+    yield from _reach_flags(suns, found, likely_slips(suns.max(), *_USUAL_PEAK, slips))
     yield from _shape_flags(curve, found)
 
 
-def _reach_flags(suns: np.ndarray, found: PseudoParameters) -> Iterator[Flag]:
+def _reach_flags(suns: np.ndarray, found: PseudoParameters, slip: str) -> Iterator[Flag]:
     span = f"The curve runs from {suns[suns > 0].min():.3g} to {suns.max():.3g} suns"
-    advice = "Measure through one sun, and check the intensity's scale."
+    advice = f"Check that the file is whole, and measure through one sun. {slip}".rstrip()
     if found.voc is None:
         yield Flag("no_voc", f"{span}, too far from one sun to give Voc or pFF. {advice}")
     elif not suns.min() <= 1 <= suns.max():
@@ -63,7 +90,7 @@ def _reach_flags(suns: np.ndarray, found: PseudoParameters) -> Iterator[Flag]:
         yield Flag(
             "no_maximum_power_point",
             f"{span} and does not pass through the pseudo maximum power point, so there is no "
-            "pFF. Measure down to 0.02 suns.",
+            f"pFF. Check that the file is whole, and measure down to 0.02 suns. {slip}".rstrip(),
         )
 
 
@@ -82,16 +109,23 @@ def _shape_flags(curve: PseudoCurve, found: PseudoParameters) -> Iterator[Flag]:
             "gives. Check the contacts, the intensity's offset and the correction for stored "
             "carriers.",
         )
-    if found.voc and curve.cells is None:
-        yield from voc_flags(found.voc.value, None, 1.0)
-    elif found.voc and curve.cells:
-        per_cell = found.voc.value / curve.cells
-        if not CELL_VOC_RANGE[0] <= per_cell <= CELL_VOC_RANGE[1]:
-            yield Flag(
-                "implausible_voc",
-                f"Voc is {per_cell:.4g} V per cell, which no sound silicon cell gives. Check "
-                "cells_in_series and the unit of the voltage.",
-            )
+    if found.voc and curve.cells:
+        yield from CELL_VOC.flags(found.voc.value / curve.cells)
+
+
+def _scale_flags(curve: PseudoCurve, found: PseudoParameters | None) -> Iterator[Flag]:
+    """Judge the brightest point, which needs no current at one sun."""
+    top = int(curve.level.argmax())
+    if curve.cells is None:
+        yield from MODULE_VOLTAGE.flags(curve.voltage[top])
+        return
+    voltage = curve.voltage[top] / curve.cells
+    if not (found and found.voc) and CELL_VOC.holds(1e3 * voltage):
+        yield from CELL_VOC.flags(voltage)
+    if curve.density and curve.one_sun is None:
+        density = curve.density * curve.level[top]
+        yield from _HIGHEST_CURRENT.flags(density)
+        yield from faint_current_flags(voltage, density, curve.temperature)
 
 
 def charts_of(curve: PseudoCurve, found: PseudoParameters | None) -> tuple[Chart, ...]:

@@ -53,6 +53,6 @@ def slope_flags(voltage: Array, current: Array, fit: DiodeFit, device: Device) -
         "rp_differs_from_slope",
         f"The slope at 0 V shows a shunt of {'over ' if found.limit else ''}{amount}, which the "
         "fit does not follow: its Rp also makes up for a misfit at higher voltages. Do not quote "
-        "the fit's Rp as the shunt.",
+        "the fit's Rp as the shunt, but the slope's.",
         "warning" if is_hidden else "note",
     )

@@ -7,6 +7,7 @@ import numpy as np
 from parsers.measurements import Flag
 from parsers.sinton import REFERENCE_SATURATION, SunsVocTrace
 from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE, temperature_of
+from pipeline.analyses._slips import THICKNESS
 from pipeline.analyses.iv._pseudo_curves import FAINTEST_SUNS, OneSunCurrent, PseudoCurve
 from pipeline.analysis import AnalysisError, Skipped
 from pipeline.core.arrays import Array
@@ -108,7 +109,8 @@ def _steady_suns(
     decaying = np.arange(voltage.size) > np.argmax(voltage)
     read = decaying & (steady > 0.03) & (steady < _NEEDED_SUNS) & (measured > 0)
     share = float(np.median(steady[read] / measured[read])) - 1 if read.any() else 0.0
-    return steady if is_wanted else measured, tuple(_stored_charge_flags(share, is_wanted))
+    flags = tuple(_stored_charge_flags(share, is_wanted))
+    return (steady, flags + THICKNESS.flags(thickness, 1e4)) if is_wanted else (measured, flags)
 
 
 def _stored_charge_flags(share: float, is_corrected: bool) -> Iterator[Flag]:

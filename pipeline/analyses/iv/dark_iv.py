@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Flag, IVCurve, Quantity
-from pipeline.analyses._dark_iv_checks import scale_flags
 from pipeline.analyses._device import ASSUMED_TEMPERATURE, Device, device_of
 from pipeline.analyses._wording import label_of
+from pipeline.analyses.iv._dark_iv_checks import against_light, reach_flags, scale_flags
 from pipeline.analyses.iv._diode_fitting import DiodeFitSettings, fit_sweeps, outcome_of
 from pipeline.analyses.iv._diode_reporting import cell_axes, undetermined_flag
 from pipeline.analyses.iv._diode_sweeps import select_dark, shows_diode
@@ -42,10 +42,15 @@ class DarkIVSettings(Section):
 def _plan(inputs: Inputs) -> Iterator[Job]:
     settings = inputs.settings(DiodeFitSettings), inputs.settings(DarkIVSettings)
     for curve in inputs.measurements(IVCurve, "dark_iv"):
-        yield Job([curve], partial(_analyse, curve, *settings))
+        if found := against_light(curve, inputs):
+            yield Job([curve, found[0]], partial(_analyse, curve, *settings, found[1]))
+        else:
+            yield Job([curve], partial(_analyse, curve, *settings))
 
 
-def _analyse(curve: IVCurve, fitting: DiodeFitSettings, settings: DarkIVSettings) -> Outcome:
+def _analyse(
+    curve: IVCurve, fitting: DiodeFitSettings, settings: DarkIVSettings, *doubts: Flag
+) -> Outcome:
     device = device_of(curve)
     others = [_reverse(curve, device, settings)]
     if shows_diode(curve, device.cells_in_series):
@@ -69,6 +74,8 @@ def _analyse(curve: IVCurve, fitting: DiodeFitSettings, settings: DarkIVSettings
             *(flag for part in parts for flag in part.flags),
             *device.flags,
             *scale_flags(curve, device, values),
+            *reach_flags(curve, device, has_fit="rmse" in values),
+            *doubts,
         ),
         charts=tuple(chart for part in parts for chart in part.charts),
     )
@@ -83,7 +90,11 @@ def _diode_fit(
     except AnalysisError as error:
         if not may_fail:
             raise
-        return Outcome(flags=(Flag("no_diode_fit", f"There is no diode fit. {error}"),))
+        message = (
+            f"There is no diode fit, so J01, J02 and Rs are missing. {error} For a fit, sweep "
+            "in fine steps from −0.1 V to beyond Voc."
+        )
+        return Outcome(flags=(Flag("no_diode_fit", message),))
     outcome = outcome_of(fit, device, settings, in_amps)
     contradictions = tuple(slope_flags(*device.per_cell(curve), fit, device))
     return replace(outcome, flags=outcome.flags + contradictions + selection.flags)
@@ -150,7 +161,8 @@ def _reverse(curve: IVCurve, device: Device, settings: DarkIVSettings) -> Outcom
             values[f"vrev{suffix}"] = Quantity(at, "V")
         else:
             message = (
-                f"The sweep does not reach {at:g} V, so {label_of(prefix + suffix)} is missing."
+                f"The sweep does not reach {at:g} V, so {label_of(prefix + suffix)} is missing. "
+                f"Sweep further, or set dark_iv.vrev{suffix}_v within the sweep."
             )
             flags.append(Flag("reverse_voltage_not_reached", message, "note"))
     cell_voltage, cell_current = device.per_cell(curve)
@@ -164,8 +176,9 @@ def _reverse(curve: IVCurve, device: Device, settings: DarkIVSettings) -> Outcom
 ANALYSIS = Analysis(
     name="dark_iv",
     title="Dark I-V",
-    version=3,
+    version=4,
     plan=_plan,
     needs_measurements=("dark_iv",),
+    needs_results=("light_iv",),
     settings=(DiodeFitSettings, DarkIVSettings),
 )

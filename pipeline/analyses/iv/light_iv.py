@@ -127,7 +127,7 @@ def _chart(curve: IVCurve, found: IVParameters) -> Chart:
 ANALYSIS = Analysis(
     name="light_iv",
     title="Light I-V",
-    version=3,
+    version=4,
     plan=_plan,
     needs_measurements=("light_iv",),
 )

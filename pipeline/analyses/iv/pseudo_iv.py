@@ -35,6 +35,7 @@ from pipeline.results import Outcome
 
 _KINDS = ("isc_voc", "pseudo_iv", "suns_voc_curve", "suns_voc")
 _FEWEST_POINTS = 4
+_FOR_A_FIT = "For a fit, measure many intensities from 0.01 to 1 sun."
 
 
 def _plan(inputs: Inputs) -> Iterator[Job]:
@@ -58,7 +59,7 @@ def _analyse(
             method = pseudo_parameters_sinton if is_trace else pseudo_parameters
             found = method(curve.voltage, curve.level / curve.one_sun)
     values = quantities({"temperature": (_temperature(measurement, curve), "K")})
-    flags = (*curve.flags, *flags_of(curve, found))
+    flags = (*curve.flags, *flags_of(measurement, curve, found))
     if found:
         values = _values(curve, found) | values
     if is_trace and curve.cells and curve.cells > 1:
@@ -169,7 +170,7 @@ def _diode_fit(curve: PseudoCurve, settings: DiodeFitSettings) -> Outcome:
     try:
         fit = fit_pseudo_curve(voltage, current, device, settings)
     except AnalysisError as error:
-        flag = Flag("no_diode_fit", f"There are no J01, J02 and Rp. {error}")
+        flag = Flag("no_diode_fit", f"There are no J01, J02 and Rp. {error} {_FOR_A_FIT}")
         return Outcome(flags=(flag,), arrays=arrays)
     flags = fit.flags + (() if has_density else (NO_AREA,))
     return Outcome(values=fit.values, flags=flags, charts=fit.charts, arrays=arrays)
@@ -178,7 +179,7 @@ def _diode_fit(curve: PseudoCurve, settings: DiodeFitSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="pseudo_iv",
     title="Pseudo I-V",
-    version=3,
+    version=4,
     plan=_plan,
     needs_measurements=_KINDS,
     needs_results=("light_iv", "suns_jsc"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from parsers.measurements import Flag, SunsJsc
 from pipeline.analyses._curves import cell_area_of, points, quantities, scaled
+from pipeline.analyses._slips import JSC
 from pipeline.analyses._wording import explained
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.arrays import Array
@@ -52,7 +53,7 @@ def _analyse(flash: SunsJsc) -> Outcome:
     return Outcome(
         values=quantities(values),
         recorded=flash.recorded,
-        flags=tuple(_flags(suns, nonlinearity)),
+        flags=(*_flags(suns, nonlinearity), *JSC.flags(isc.value / area if area else None, 1e3)),
         charts=(chart,),
     )
 
@@ -90,7 +91,7 @@ def _flags(suns: Array, nonlinearity: Estimate | None) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="suns_jsc",
     title="Suns-Jsc",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("suns_jsc",),
 )

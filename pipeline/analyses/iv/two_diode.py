@@ -58,7 +58,7 @@ def _slope(voltage: Array, current: Array, device: Device) -> dict[str, Quantity
 ANALYSIS = Analysis(
     name="two_diode",
     title="Two-diode fit",
-    version=2,
+    version=3,
     plan=_plan,
     needs_measurements=("light_iv",),
     settings=(DiodeFitSettings,),

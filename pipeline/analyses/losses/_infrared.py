@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from parsers.measurements import Flag
+from pipeline.analyses._slips import THICKNESS
 from pipeline.analyses.contacts._keys import as_word
 from pipeline.analyses.losses._cell import stated
 from pipeline.analysis import Inputs, Keys
@@ -47,6 +48,7 @@ class Wafer:
         return 1.0 if self.surface == "planar" else infrared.TEXTURED_COSINE
 
     def thickness_flags(self, consequence: str) -> Iterator[Flag]:
+        yield from THICKNESS.flags(self.stated_thickness, 1e4)
         if self.stated_thickness is None:
             message = (
                 f"No thickness is known, so 180 µm is assumed {consequence}. Give thickness_um."

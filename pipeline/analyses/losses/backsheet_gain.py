@@ -9,6 +9,7 @@ import numpy as np
 from parsers.contacts import GapSeries
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import quantities
+from pipeline.analyses._slips import CURRENT, Usual
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.contacts._readings import NO_SPARE_POINT
 from pipeline.analyses.losses._gaps import SIZE_KEYS, GapKeys, edge_values, lengths_of
@@ -19,6 +20,26 @@ from pipeline.core.losses.laminate import USUAL_EDGE, fit_edge_model
 from pipeline.core.module.design import edge_model
 from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 
+_WIDEST_GAP = Usual(
+    "implausible_gap",
+    0.1,
+    200.0,
+    "The widest gap is {} mm, where test modules have 2 to 40.",
+    {1e3: "the gaps are in µm where mm is stated", 1e-3: "the gaps are in m where mm is stated"},
+)
+# Wide, as strings in parallel multiply it.
+_CURRENT = Usual(
+    "implausible_jsc",
+    10.0,
+    200.0,
+    "The current is {} mA/cm² of one cell, where silicon gives about 25 to 44.",
+    {
+        **CURRENT,
+        10.0: "the cell's height or width is in cm",
+        100.0: "its height and width are in cm",
+    },
+    "Check the current's unit, cell_height_mm and cell_width_mm.",
+)
 _HELD = Flag(
     "edge_decay_held",
     f"These gaps do not give the decay length, so it is held at {10 * USUAL_EDGE[1]:g} mm. Add "
@@ -116,7 +137,12 @@ def _analyse(series: GapSeries, stated: Mapping[str, float]) -> Outcome:
     units = dict(zip(columns, ("cm", "cm", "1", "1"), strict=True))
     return Outcome(
         values=values | edge | {key[:-3]: Quantity(stated[key[:-3]], "cm") for key in SIZE_KEYS},
-        flags=(*(_HELD,) * is_held, *_flags(fit.parameter(1))),
+        flags=(
+            *(_HELD,) * is_held,
+            *_flags(fit.parameter(1)),
+            *_WIDEST_GAP.flags(np.max(gaps), 10),
+            *_CURRENT.flags(level if series.is_density else level / (size[0] * size[1]), 1e3),
+        ),
         charts=(Chart("Gain against gap", *axes, traces, Axis("kbs", "1", "%"), residuals),),
         tables={"modules": Listing("Modules", units, rows)},
     )
@@ -136,7 +162,7 @@ def _flags(gain: Estimate) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="backsheet_gain",
     title="Backsheet gain",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("gap_series",),
     needs_results=("mini_module",),

@@ -106,7 +106,8 @@ def _base(wavelength: Array, iqe: Array, escape: Escape | None, sample: _Sample)
         least = 1 / (max(inverse.value, 0.0) + 2 * np.hypot(inverse.stderr or 0.0, drift))
         message = (
             f"The IQE hardly falls from {wavelength[0]:.0f} to {wavelength[-1]:.0f} nm, so the "
-            f"effective diffusion length is only known to exceed about {1e4 * least:.0f} µm."
+            f"effective diffusion length is only known to exceed about {1e4 * least:.0f} µm. "
+            "Quote it as a lower limit."
         )
         values = {"effective_diffusion_length": Quantity(found.length, "cm", determined=False)}
         return Outcome(
@@ -196,7 +197,7 @@ def _assumptions(wafer: Wafer, escape: Escape | None) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="diffusion_length",
     title="Diffusion length and escape",
-    version=1,
+    version=2,
     plan=plan,
     # Any of these may be the file that states the wafer's thickness or doping.
     needs_results=("iqe", "light_iv", "pseudo_iv", "lifetime"),

@@ -168,7 +168,7 @@ def _kred_flags(kred: float, coverage: float, factors: tuple[float, float]) -> I
         yield Flag(
             "implausible_kred",
             f"kred is {100 * kred:.1f} %, where 3 to 4 % is usual. Check that the scans are not "
-            "swapped, and the calibration of each.",
+            "swapped, the calibration of each, and the units of the fingers' width and pitch.",
         )
 
 

@@ -210,7 +210,7 @@ def _waterfall(
 ANALYSIS = Analysis(
     name="loss_analysis",
     title="Loss analysis",
-    version=2,
+    version=3,
     plan=plan,
     needs_results=(*ELECTRICAL_RESULTS, "eqe", "spectrum", "diffusion_length"),
     settings=(LossSettings,),

@@ -174,5 +174,6 @@ def _doubtful_kept(cells: Sequence[Cell], doubts: Sequence[str | None], sort: bo
     cause = "No cell is free of warnings and findings" if sort else 'cell_to_module.cells is "all"'
     return Flag(
         "doubtful_cells_used",
-        f"{cause}, so the module is built with {some_of(named)}. See those cells' own results.",
+        f"{cause}, so the module is built with {some_of(named)}. Settle their warnings, or name "
+        "them in cell_to_module.leave_out.",
     )

@@ -45,7 +45,10 @@ class Evidence:
         try:
             design_with_measurements({}, {key: found})
         except UsageError as error:
-            message = f"A value is impossible and is not used ({found.origin}). {error}"
+            message = (
+                f"A value is impossible and is not used ({found.origin}). {error} Check that "
+                f"measurement's units, or give {key} in pvchar.toml."
+            )
             self.flags.append(Flag("measured_input_impossible", message))
         else:
             self.inputs[key] = found
@@ -109,7 +112,10 @@ def _left_out(key: str, offered: Sequence[Result], kept: Sequence[Result]) -> It
     if len(kept) < len(offered):
         counted = set(kept)
         names = some_of(result.sources[0] for result in offered if result not in counted)
-        message = f"{key} leaves out {names}, for a warning or a value far from the others."
+        message = (
+            f"{key} leaves out {names}, for a warning or a value far from the others. Check "
+            "those results."
+        )
         yield Flag("input_left_out", message, "note")
 
 

@@ -55,11 +55,16 @@ def flashed_modules(
             first.setdefault(curve.sample, curve)
     found = Flashed(used=list(first.values()))
     if others := [f"{c.sample} ({why})" for c, why in reasons.items() if c.sample not in first]:
-        found.flags.append(
-            Flag("module_not_compared", f"Not compared with the model: {some_of(others)}.", "note")
+        message = (
+            f"Not compared with the model: {some_of(others)}. Flash a module of the design's "
+            "layout at one sun and its temperature."
         )
+        found.flags.append(Flag("module_not_compared", message, "note"))
     if doubtful := [curve.sample for curve in found.used if curve.warnings]:
-        message = f"The light I-V of the module {some_of(doubtful)} has warnings. See its result."
+        message = (
+            f"The light I-V of the module {some_of(doubtful)} has warnings. Settle those first, or "
+            "name it in cell_to_module.leave_out."
+        )
         found.flags.append(Flag("doubtful_module_used", message))
     origin = f"measured: {some_of(curve.sources[0] for curve in found.used)}"
     for name, (key, unit, is_scaled) in _COMPARED.items():

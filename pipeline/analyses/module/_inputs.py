@@ -104,7 +104,7 @@ def _interconnectors(evidence: Evidence, design: Design) -> None:
             return kci
         message = (
             f"The kci of {result.sources[0]} is not used: its interconnector is {ratio:.2g} times "
-            "as wide as the design's."
+            "as wide as the design's. Check both widths, or give optics.kci."
         )
         evidence.flags.append(Flag("other_interconnector", message, "note"))
         return None
@@ -130,7 +130,7 @@ def _finger_factors(evidence: Evidence, design: Design) -> None:
         if limit and limit.value >= design[key]:
             message = (
                 f"{result.sources[0]} gives only an upper limit of {limit.value:.2f} for {key}, so "
-                f"{design[key]:.2f} stays."
+                f"{design[key]:.2f} stays. Give residual_reflectance_percent for a value."
             )
             evidence.flags.append(Flag("finger_factor_is_a_limit", message, "note"))
             return None
@@ -179,7 +179,10 @@ def _gaps(evidence: Evidence, design: Design) -> None:
     """
     if design["optics.reflector"] != "backsheet" or any(map(design.given, _GAP_KEYS)):
         if any("edge_gain" in result.values for result in evidence.results):
-            message = "The measured gain from the gaps is not used: [optics] gives another."
+            message = (
+                "The measured gain from the gaps is not used: [optics] gives another. Remove "
+                "that to use the measurement."
+            )
             evidence.flags.append(Flag("given_over_measured", message, "note"))
         return
     gaps = design["layout.cell_gap_mm"], design["layout.string_gap_mm"]

@@ -116,7 +116,14 @@ def _job(batch: _Batch, variation: str | None, results: list[Result], tables: Ta
     cells = matched_cells(pool, temperature)
     if not cells:
         reasons = some_of(f"{name} ({why})" for name, why in pool.left_out.items())
-        return Job(staged, partial(skip, f"No cell can serve: {reasons}."), scan=variation or "")
+        return Job(
+            staged,
+            partial(
+                skip,
+                f"No cell can serve: {reasons}. Add a bare cell's one-sun light I-V with its area.",
+            ),
+            scan=variation or "",
+        )
     may_borrow = not any(key.startswith(_MATERIALS) for key in settings.own_keys(variation))
     given = {f"{name}.{key}" for name, table in tables.items() for key in table}
     evidence = Evidence(batch.others, variation, state, may_borrow, given, flags=list(batch.flags))
@@ -162,7 +169,8 @@ def _analyse(user: Design, pool: Pool, cells: list[BatchCell], evidence: Evidenc
         module, optimum = module_outcome(design), optimum_outcome(design)
     except UsageError as error:
         raise AnalysisError(
-            f"With the batch's measurements the design is impossible. {error}"
+            f"With the batch's measurements the design is impossible. {error} Check the units of "
+            "that measurement, or give the key in pvchar.toml."
         ) from error
     of = f" of the variation {evidence.variation}" if evidence.variation else ""
     heading = f"The module of {len(cells)} cells{of}, with what their batch has measured."
@@ -203,7 +211,10 @@ def _pooled(pool: Pool) -> Flag:
     if used == 1:
         message += " One cell shows no scatter, so the errors and the mismatch are too small."
     if left_out:
-        message += f" {left_out} of {used + left_out} cells are left out: {some_of(pool.left_out)}."
+        message += (
+            f" {left_out} of {used + left_out} cells are left out: {some_of(pool.left_out)}. Mend "
+            'what their table names, or set cell_to_module.cells = "all" to keep doubtful ones.'
+        )
     return Flag("cells_pooled", message, "warning" if left_out > used else "note")
 
 

@@ -169,7 +169,7 @@ def _reflectance_flags(site: Site, without_spectrum: list[Module]) -> Iterator[F
             "efficiencies_taken_as_equal",
             "Not every module has a module_efficiency_percent, so the difference includes what "
             "unequal efficiencies cause (about 0.3 K per point), and the figures on reflectance "
-            f"take {100 * NOMINAL_EFFICIENCY:g} % for all.",
+            f"take {100 * NOMINAL_EFFICIENCY:g} % for all. Give each its own in sample.toml.",
             "note",
         )
 

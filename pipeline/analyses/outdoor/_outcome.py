@@ -168,9 +168,16 @@ def _flags(site: Site, module: Module, days: int) -> Iterator[Flag]:
     parts += [f"{how.reference_wind_m_s:g} m/s"] if site.resistance_of(module) else []
     if site.knows_efficiencies:
         parts.append(f"an efficiency of {100 * site.reference_state.efficiency:.3g} %")
-    yield Flag("reference_state", f"The rise is corrected to {', '.join(parts)}.", "note")
+    message = (
+        f"The rise is corrected to {', '.join(parts)}. For another state, see the reference "
+        "settings of [outdoor]."
+    )
+    yield Flag("reference_state", message, "note")
     if module.efficiency and not module.record.series.keys.module_efficiency_percent:
-        message = f"Its efficiency, {100 * module.efficiency:.3g} %, is from the logged power."
+        message = (
+            f"Its efficiency, {100 * module.efficiency:.3g} %, is from the logged power. For "
+            "another, give module_efficiency_percent."
+        )
         yield Flag("efficiency_from_log", message, "note")
     if len(site.modules) == 1:
         return

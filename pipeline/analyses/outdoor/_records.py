@@ -297,8 +297,8 @@ def _without_false_readings(record: Record) -> Record:
         channel, is_most = record.series.channel(column), count > values.size / 2
         values[is_false] = np.nan
         remedy = (
-            f" If its unit is not {channel.unit.name}, give it in the sidecar's columns, as in "
-            "temp_air_f or temp_module_k."
+            f" If its unit is not {channel.unit.name} but kelvin or °F, say, give it in the "
+            "sidecar's columns, as in temp_air_f or temp_module_k."
         )
         message = (
             f"{count} of {values.size} readings of {channel.heading} are fill values or "

@@ -3,11 +3,12 @@
 import datetime
 import re
 import zoneinfo
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from parsers.logs import VOC_MATRIX, DateOrder
+from pipeline.analyses._slips import named_slips
 from pipeline.analysis import Keys, Section, attachment
 
 
@@ -82,10 +83,14 @@ class LogKeys(Keys):
     logged_module: str | None = Field(
         None, description="The one module to take from a log whose rows name several."
     )
-    module_efficiency_percent: float | None = Field(
+    module_efficiency_percent: Annotated[
+        float | None, named_slips("in per cent", 1, 50, {"a fraction": 100})
+    ] = Field(
         None, ge=1, le=50, description="A logged module's efficiency at standard test conditions."
     )
-    gamma_percent_per_k: float | None = Field(
+    gamma_percent_per_k: Annotated[
+        float | None, named_slips("in per cent", -2, -0.05, {"a fraction": 100})
+    ] = Field(
         None, ge=-2, le=-0.05, description="Temperature coefficient of its power, such as -0.37."
     )
     stc_isc_a: float | None = Field(

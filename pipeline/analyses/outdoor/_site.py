@@ -35,6 +35,8 @@ from pipeline.core.outdoor.wind import (
 _SAME_AIR, _SAME_WIND, _SAME_LIGHT = 1.0, 0.5, 0.05
 FEWEST_PAIRS = 10
 _LONGEST_WAIT = 300.0  # s between readings that count as simultaneous
+# Either alone is sound: a coast has such wind, and a module in a roof such a u1.
+_STRONG_WIND, _LOW_U1 = 6.0, 3.0  # m/s, W·s/m³K
 _NARROW_WIND = 1.0  # m/s between the 10th and the 90th percentile
 _ROWS_JUDGED = 20_000
 _NEAR_WIND = 0.5  # m/s
@@ -97,7 +99,10 @@ def within_preset(module: Module, settings: OutdoorSettings) -> Module:
         )
     if inside.all():
         return module
-    message = f"{limit}, so {(~inside).sum()} of {inside.size} rows are left out."
+    message = (
+        f"{limit}, so {(~inside).sum()} of {inside.size} rows are left out. Set "
+        "outdoor.wind_function=site to use them."
+    )
     flag = Flag("outside_wind_function", message, "note")
     return replace(module, used=module.used[inside], flags=(*module.flags, flag))
 
@@ -255,6 +260,13 @@ class Site:
                 "days, with calm ones among them.",
             )
             return
+        if (usual := float(np.median(wind))) > _STRONG_WIND and fit.u1 < _LOW_U1:
+            yield Flag(
+                "implausible_wind",
+                f"The wind is typically {usual:.1f} m/s, yet it hardly cools: u1 is {fit.u1:.2g} "
+                "W·s/m³K, where open racks have 4 to 9. Check whether it is in km/h; if so, name "
+                "its column as wind_speed_km_h in the sidecar.",
+            )
         if fit.u1_stderr and fit.u1 < 2 * fit.u1_stderr:
             message = "u1 is within two standard errors of zero. Log more days."
             yield Flag("uncertain_wind_fit", message)

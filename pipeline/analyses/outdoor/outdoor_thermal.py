@@ -104,7 +104,7 @@ def _without_result(series: Series, name: str, reason: Exception) -> Job:
 ANALYSIS = Analysis(
     name="outdoor_thermal",
     title="Outdoor module temperature",
-    version=2,
+    version=3,
     plan=plan,
     needs_measurements=(LOG,),
     needs_results=("solar_reflectance",),

@@ -5,8 +5,10 @@ from functools import partial
 from pydantic import Field
 
 from parsers.measurements import Flag, Spectrum
+from pipeline.analyses._slips import Usual
 from pipeline.analyses.outdoor._outcome import band_values
 from pipeline.analyses.spectra._spectral import is_baseline
+from pipeline.analyses.spectra._spectral_checks import range_flags
 from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, Inputs, Job, Keys, Skipped
 from pipeline.core.outdoor.reflectance import (
@@ -15,6 +17,14 @@ from pipeline.core.outdoor.reflectance import (
     reflectance_bands,
 )
 from pipeline.results import Outcome
+
+_COVERAGE = Usual(
+    "implausible_metal_coverage",
+    0.3,
+    50.0,
+    "Metal is stated to cover {} % of the spot, where a grid covers 2 to 8.",
+    {0.01: "metal_coverage_percent is a fraction"},
+)
 
 
 class CoverageKeys(Keys):
@@ -36,14 +46,21 @@ def plan(inputs: Inputs) -> list[Job]:
 
 def _analyse(measured: Spectrum) -> Outcome:
     scan, flags = corrected(measured)
+    flags += tuple(range_flags(scan))
     keys, reflectance = CoverageKeys.of(measured), scan.values
     if keys.metal_coverage_percent:
         metal = keys.metal_reflectance_percent or 0.0
         reflectance = active_area_reflectance(
             reflectance, keys.metal_coverage_percent / 100, metal / 100
         )
-        message = f"The values are for the active area, beside metal that reflects {metal:g} %."
-        flags += (Flag("active_area", message, "note"),)
+        message = (
+            f"The values are for the active area, beside metal that reflects {metal:g} %. For "
+            "another metal, give metal_reflectance_percent."
+        )
+        flags += (
+            Flag("active_area", message, "note"),
+            *_COVERAGE.flags(keys.metal_coverage_percent),
+        )
     try:
         return Outcome(
             values=band_values(reflectance_bands(scan.wavelength, reflectance)), flags=flags
@@ -55,7 +72,7 @@ def _analyse(measured: Spectrum) -> Outcome:
 ANALYSIS = Analysis(
     name="solar_reflectance",
     title="Solar reflectance",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("reflectance",),
     keys=(CoverageKeys,),

@@ -7,6 +7,7 @@ import numpy as np
 from parsers.measurements import Flag
 from parsers.sinton import PhotoconductanceTrace
 from pipeline.analyses._device import temperature_flags
+from pipeline.analyses._slips import THICKNESS, Usual
 from pipeline.analyses.photoconductance._lifetime_curve import LifetimeCurve
 from pipeline.analyses.photoconductance._lifetime_recipe import WARMEST_DANNHAUSER_KRAUSSE, Recipe
 from pipeline.core.arrays import Array, Mask
@@ -20,7 +21,14 @@ _TRANSIENT_SIGNAL_RATIO = 1000.0
 # Only to judge whether the light is off, where a file does not give its reference cell's scale.
 _TYPICAL_VOLTS_PER_SUN = 0.03
 _ROOM_TEMPERATURES = (ZERO_CELSIUS + 15.0, ZERO_CELSIUS + 40.0)  # K
-_WAFER_THICKNESSES = (20e-4, 1000e-4)  # cm
+_OPTICAL_CONSTANT = Usual(
+    "implausible_optical_constant",
+    0.1,
+    2.0,
+    "The optical constant is {}, where wafers have 0.6 to 1.2.",
+    {100.0: "it is in per cent"},
+    "Give optical_constant in the file's entry in sample.toml.",
+)
 
 
 def flash_flags(
@@ -168,8 +176,12 @@ def _temperature_flags(
         matters = intrinsic > _MOST_NEGLECTED_SHARE * curve.inverse_lifetime[used].sum()
         yield Flag(
             "intrinsic_model_temperature",
-            f"The intrinsic model was measured near 300 K, and the wafer was at {at}. "
-            + ("Treat J0 with care." if matters else "It is too small a part to matter here."),
+            f"The intrinsic model was measured near 27 °C, and the wafer was at {at}. "
+            + (
+                "It shifts J0: quote the model with it, or measure nearer 25 °C."
+                if matters
+                else "It is too small a part to matter here."
+            ),
             "warning" if matters else "note",
         )
 
@@ -177,12 +189,8 @@ def _temperature_flags(
 def _input_flags(trace: PhotoconductanceTrace, recipe: Recipe) -> Iterator[Flag]:
     resistivity, silicon = trace.conditions.resistivity, recipe.silicon
     yield from temperature_flags(trace.conditions)
-    if not _WAFER_THICKNESSES[0] <= recipe.thickness <= _WAFER_THICKNESSES[1]:
-        yield Flag(
-            "implausible_thickness",
-            f"A thickness of {1e4 * recipe.thickness:.4g} µm is no usual wafer's. Check its unit: "
-            "the instrument takes cm, and thickness_um in sample.toml takes µm.",
-        )
+    yield from THICKNESS.flags(recipe.thickness, 1e4)
+    yield from _OPTICAL_CONSTANT.flags(trace.conditions.optical_constant)
     if trace.conditions.doping and resistivity and resistivity >= LOWEST_RESISTIVITY:
         expected = [
             doping_from_resistivity(resistivity, silicon.doping_type, polynomial_only=choice)

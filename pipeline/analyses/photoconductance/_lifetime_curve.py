@@ -61,8 +61,8 @@ def lifetime_curve(trace: PhotoconductanceTrace, recipe: Recipe) -> LifetimeCurv
     rate = recombination_rate(generation, slope, recipe.mode)
     if np.count_nonzero(usable & (rate > 0)) < 3:
         raise AnalysisError(
-            f"In {recipe.mode} mode the trace gives fewer than three points with a positive "
-            "lifetime. Check that the flash fired, and the mode and the input ranges."
+            f"In {recipe.mode.replace('_', '-')} mode the trace gives fewer than three points with "
+            "a positive lifetime. Check that the flash fired, and the mode and the input ranges."
         )
     return LifetimeCurve(
         all_densities=density,
@@ -116,8 +116,8 @@ def _require_light(suns: Array, per_sun: float | None, recipe: Recipe) -> None:
     needed = "optical_constant" if per_sun is None else "reference_v_per_sun"
     if per_sun is None or np.isnan(suns).all():
         raise Skipped(
-            f"This {recipe.mode} measurement needs the generation rate, which the file does not "
-            f"fix. Give {needed} in sample.toml."
+            f"This {recipe.mode.replace('_', '-')} measurement needs the generation rate, which "
+            f"the file does not fix. Give {needed} in sample.toml."
         )
 
 

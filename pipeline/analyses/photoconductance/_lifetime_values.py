@@ -124,7 +124,8 @@ def _window(curve: LifetimeCurve, recipe: Recipe, centre: float, what: str, sett
         outcome = f"{what} is extrapolated" if is_enough else f"{what} is not given"
         message = (
             f"The usable data span {lowest:.2g} to {highest:.2g} cm⁻³, so {outcome} at "
-            f"{centre:.2g} cm⁻³. Set lifetime.{setting} within them."
+            f"{centre:.2g} cm⁻³. Check that the trace is whole, or set lifetime.{setting} within "
+            "them."
         )
         part.flags.append(Flag("density_outside_data", message))
     elif count < _FEWEST_FIT_POINTS:
@@ -248,7 +249,7 @@ def _implied_fill_factor(suns: Array, voltage: Array, voc: float, recipe: Recipe
     part = Part({"implied_ff": Quantity(most_power / voc, "1")})
     reach = dimmest / at_maximum
     ends = f"The trace ends at {dimmest:.2g} suns, short of the maximum power point"
-    remedy = "Use a dimmer flash or a longer acquisition time."
+    remedy = "Check that it is whole; use a dimmer flash or a longer acquisition time."
     if reach > _FURTHEST_EXTRAPOLATION:
         message = f"{ends}, so there is no implied FF. {remedy}"
         return Part(flags=[Flag("no_implied_ff", message, "note")])

@@ -149,7 +149,7 @@ def _j0_charts(curve: LifetimeCurve, recipe: Recipe, j0: Part) -> Iterator[Chart
 ANALYSIS = Analysis(
     name="lifetime",
     title="Lifetime and J0",
-    version=2,
+    version=3,
     plan=_plan,
     needs_measurements=("photoconductance",),
     settings=(LifetimeSettings,),

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Flag, Quantity, Spectrum
+from pipeline.analyses._slips import THICKNESS
 from pipeline.analyses._wording import explained, label_of
 from pipeline.analyses.spectra._spectral_checks import range_flags
 from pipeline.analyses.spectra._spectral_corrections import corrected
@@ -97,7 +98,8 @@ def fitted_reflectance(
     if not points.size or wavelength[0] > 1000 or scan.wavelength[-1] < _PLATEAU:
         raise Skipped(
             f"The reflectance covers {scan.wavelength[0]:g} to {scan.wavelength[-1]:g} nm. The "
-            f"fit needs a scan from below 1000 nm to {_PLATEAU:g} nm or beyond."
+            f"fit needs a scan from below 1000 nm to {_PLATEAU:g} nm or beyond: check that the "
+            "file is whole, and its wavelength's unit."
         )
     with explained():
         fit = fits.fit_reflectance(wafer, wavelength, values)
@@ -128,6 +130,7 @@ def _assumptions(wafer: Wafer, shortest: float, settings: LightTrappingSettings)
         "the rear count as a lower rear reflectance.",
         "note",
     )
+    yield from THICKNESS.flags(wafer.thickness, 1e4)
     depth = absorption_coefficient(wafer.silicon, shortest) * wafer.thickness
     if not wafer.planar_front and depth < _OPAQUE:
         yield Flag(

@@ -135,7 +135,8 @@ def _flags(cell: Cell, base: Silicon, scale: float) -> Iterator[Flag]:
         f"The fit takes a junction at the front, a {base.doping_type}-type base of "
         f"{base.doping:.2g} cm⁻³ (D = {cell.base.diffusivity:.3g} cm²/s) and a uniform emitter of "
         f"{cell.emitter.doping:.2g} cm⁻³. The emitter's depth and surface velocity only describe "
-        "the blue loss, which an EQE cannot tell from absorption in the coating.",
+        "the blue loss, which an EQE cannot tell from absorption in the coating. For other "
+        "dopings, give doping_cm3 and doping_type, and set light_trapping.emitter_doping_cm3.",
         "note",
     )
     if not _USUAL_SCALE[0] <= scale <= _USUAL_SCALE[1]:
@@ -162,7 +163,7 @@ def _disagreement(alone: SpectralFit, together: SpectralFit) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="device_fit",
     title="1-D cell fitted to the EQE",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=(*RESPONSES, "reflectance"),
     settings=(LightTrappingSettings,),

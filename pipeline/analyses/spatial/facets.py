@@ -50,7 +50,7 @@ def _outcome(image: Image, settings: FacetSettings) -> Outcome:
     if not pitch:
         raise Skipped("The height map's pixel size is not known. Give pixel_um in sample.toml.")
     heights = _heights(image)
-    with explained():
+    with explained(advice="Check the map, and facets.window_pixels."):
         facets = facet_transform(heights, pitch, settings.window_pixels, settings.dropped_share)
     degrees = np.degrees(facets.tilt)
     tilts = degrees[np.isfinite(degrees)]

@@ -283,7 +283,7 @@ def _design_flags(
 ANALYSIS = Analysis(
     name="ibc_fit",
     title="J0 of an IBC cell from PL",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("luminescence", "edge_scan"),
     needs_results=("light_iv",),

@@ -31,7 +31,7 @@ def _outcome(scan: Spectrum, settings: LightTrappingSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="light_trapping",
     title="Light trapping",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("reflectance",),
     settings=(LightTrappingSettings,),

@@ -8,8 +8,12 @@ import numpy as np
 from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses._wording import explained
 from pipeline.analyses.spectra._spectral import RESPONSES, eqe_of, extent, spectral_chart
-from pipeline.analyses.spectra._spectral_checks import coverage_flags, efficiency_flags
-from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.analyses.spectra._spectral_checks import (
+    FIRST_WAVELENGTH,
+    coverage_flags,
+    efficiency_flags,
+)
+from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.arrays import Array
 from pipeline.core.spectrum import Reference, photocurrent, reference_light
 from pipeline.results import Axis, Outcome, Trace
@@ -25,6 +29,8 @@ def plan(inputs: Inputs) -> list[Job]:
 
 def _analyse(scan: Spectrum) -> Outcome:
     wavelength, eqe = scan.wavelength, eqe_of(scan)
+    if not FIRST_WAVELENGTH.holds(wavelength[0]):
+        raise AnalysisError(FIRST_WAVELENGTH.message(wavelength[0]))
     with explained(advice="Check the wavelength's unit."):
         currents = {
             name: Quantity(float(photocurrent(wavelength, eqe, reference_light(light))), "A/cm²")
@@ -73,7 +79,7 @@ def _disagreement(jsc: float, recorded: Quantity | None) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="eqe",
     title="External quantum efficiency",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=RESPONSES,
 )

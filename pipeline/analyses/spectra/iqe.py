@@ -83,7 +83,8 @@ def _computed(
     if absorbs.sum() < response.wavelength.size:
         message = (
             f"The IQE is known at {absorbs.sum()} of the EQE's {response.wavelength.size} "
-            "wavelengths. At the others the optical scans end, or under 5 % is absorbed."
+            "wavelengths. At the others the optical scans end, or under 5 % is absorbed. "
+            "Scan them over the EQE's range."
         )
         flags.append(Flag("iqe_partial", message, "note"))
     traces = [Trace(s.kind.capitalize(), s.wavelength, s.values, "line") for s in losses]
@@ -123,7 +124,7 @@ def _chart(*traces: Trace) -> Chart:
 ANALYSIS = Analysis(
     name="iqe",
     title="Internal quantum efficiency",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=(*RESPONSES, "iqe", "reflectance", "transmittance"),
     settings=(SpectraSettings,),

@@ -12,6 +12,7 @@ import numpy as np
 
 from parsers.measurements import Conditions, Flag, Quantity
 from pipeline.analyses._curves import AT_ONE_SUN, one_sun_results
+from pipeline.analyses._device import temperature_flags
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.radiative import (
@@ -58,7 +59,9 @@ def _analyse(eqe: Result, conditions: Conditions, curves: list[Result]) -> Outco
         tail = guarded_tail(eqe.arrays["wavelength"], eqe.arrays["eqe"])
         limit = radiative_limit(tail.wavelength, tail.absorptance, temperature)
     except ValueError as error:
-        raise Skipped(str(error)) from error
+        raise Skipped(
+            f"{error} Check its unit, and scan its tail finely and with more signal."
+        ) from error
     fitted = tail.wavelength > tail.cut
     share, floor_share = (
         radiative_current(tail.wavelength, part, temperature) / limit.saturation_current
@@ -78,9 +81,10 @@ def _analyse(eqe: Result, conditions: Conditions, curves: list[Result]) -> Outco
         values["ere"] = Quantity(ere, "1", ere * error_of_j0)
         values["nonradiative_loss"] = Quantity(limit.voltage - voc, "V")
     message = "No temperature is known, so the limit is that at 25 °C. Give temperature_c."
+    assumed = Flag("assumed_temperature", message, "note")
     return Outcome(
         values=values,
-        flags=() if conditions.temperature else (Flag("assumed_temperature", message, "note"),),
+        flags=temperature_flags(conditions) if conditions.temperature else (assumed,),
         charts=(_chart(eqe, tail),),
         arrays={"wavelength": tail.wavelength, "absorptance": tail.absorptance},
     )
@@ -101,7 +105,7 @@ def _chart(eqe: Result, tail: GuardedTail) -> Chart:
 ANALYSIS = Analysis(
     name="radiative_limit",
     title="Radiative limit",
-    version=2,
+    version=3,
     plan=plan,
     needs_results=("eqe", "light_iv"),
 )

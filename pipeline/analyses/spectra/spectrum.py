@@ -11,7 +11,7 @@ from pipeline.analyses.spectra._spectral import (
     spectral_chart,
     weighted,
 )
-from pipeline.analyses.spectra._spectral_checks import range_flags
+from pipeline.analyses.spectra._spectral_checks import band_flags, range_flags
 from pipeline.analyses.spectra._spectral_corrections import corrected
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.results import Axis, Outcome, Trace
@@ -28,6 +28,7 @@ def _analyse(measured: Spectrum, settings: SpectraSettings) -> Outcome:
     values = extent(scan.values)
     if is_fraction and not is_baseline(scan):
         values |= weighted("weighted_mean", scan, settings)
+        flags += tuple(band_flags(scan, settings, has_mean="weighted_mean" in values))
     traces = [Trace("Measured", measured.wavelength, measured.values, "line")]
     recorded = measured.recorded
     if scan is not measured:
@@ -47,7 +48,7 @@ def _analyse(measured: Spectrum, settings: SpectraSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="spectrum",
     title="Optical spectrum",
-    version=2,
+    version=3,
     plan=plan,
     needs_measurements=(*OPTICAL, "irradiance"),
     settings=(SpectraSettings,),
