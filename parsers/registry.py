@@ -65,8 +65,9 @@ def read_source(source: Source) -> Reading:
     format = next(_candidates(source), None)
     if format is None:
         raise _unrecognised(source)
+    unread = _sheet_flags(source) if format.reads_one_sheet else ()
     scans = tuple(
-        replace(scan, source=source.name, flags=scan.flags + _spelling_flags(source, scan))
+        replace(scan, source=source.name, flags=scan.flags + unread + _spelling_flags(source, scan))
         for scan in format.read(source)
     )
     if not scans:
@@ -90,6 +91,19 @@ def _candidates(source: Source) -> Iterator[Format]:
     else:
         yield from (f for f in formats() if f.at_a_glance and f.at_a_glance(source))
         yield from (format for format in formats() if format.recognises(source))
+
+
+def _sheet_flags(source: Source) -> tuple[Flag, ...]:
+    book = source.workbook
+    if book is None or source.hints.sheet:
+        return ()
+    first, *others = book.sheet_names
+    filled = [name for name in others if book.table(name).rows]
+    message = (
+        f"Only the sheet {first} is read, not {', '.join(filled)}. If they hold measurements, give "
+        "each sheet a [[file]] entry with the key sheet in sample.toml."
+    )
+    return (Flag("sheets_not_read", message, "note"),) if filled else ()
 
 
 def _spelling_flags(source: Source, scan: Measurement) -> tuple[Flag, ...]:
@@ -142,6 +156,8 @@ def _unrecognised(source: Source) -> ReadError:
     elif source.text is None and source.workbook is None:
         cause = "the file holds binary data in no known format."
         damaged = _is_meant_as_measurement(source, ".txt")
+    elif source.suffix in (*_TABLE_SUFFIXES, ".asc") and source.text and len(source.lines) == 1:
+        cause, damaged = "the file stops within its first line, so it is cut off.", True
     else:
         cause, damaged = (
             "the content is no measurement in a known format.",

@@ -103,6 +103,13 @@ class Source:
         return "\n".join(split_lines((self.text or "")[:8192])).casefold()
 
     @cached_property
+    def sheet_opening(self) -> str:
+        """As `opening`, also for a text file that was saved again as a workbook."""
+        if self.suffix != ".xlsx" or self.workbook is None:
+            return self.opening
+        return "\n".join("\t".join(row.cells) for row in self.table.rows[:100]).casefold()
+
+    @cached_property
     def lines(self) -> list[str]:
         return split_lines(self.text or "")
 
@@ -155,6 +162,8 @@ class Format:
         file is never in memory whole.
     at_a_glance
         A sure and cheap sign, asked before any other format splits a large file into cells.
+    reads_one_sheet
+        Takes from a workbook only ``Source.table``. Data on other sheets then earn a flag.
     version
         Raise it with any change that moves a number: results are keyed by it.
     """
@@ -169,3 +178,4 @@ class Format:
     streams: bool = False
     version: int = 1
     at_a_glance: Callable[[Source], bool] | None = None
+    reads_one_sheet: bool = False

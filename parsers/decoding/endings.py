@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from parsers.decoding.numbers import is_number
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.measurements import Flag
@@ -11,6 +12,7 @@ from parsers.source import Source
 _ROWS_COMPARED = 8
 _FEWEST_COMPARED = 2
 _FULL_PRECISION = 7  # significant digits, as of a float in single precision
+_PART_OF_A_NUMBER = re.compile(r"[-+−\d.,\s]*([eE][-+]?\d*)?|.*\x00.*")
 
 
 def cut_off(evidence: str) -> ReadError:
@@ -29,6 +31,21 @@ def possibly_cut_off(evidence: str) -> Flag:
 def lacks_line_end(row: Row) -> Flag:
     """Return the warning for a last line that the instrument would have ended."""
     return possibly_cut_off(f"Line {row.line} lacks the line end that the instrument writes")
+
+
+def without_notes(rows: Sequence[Row]) -> Sequence[Row]:
+    """Return the rows without the remarks that somebody typed below an instrument's data."""
+    end = len(rows)
+    while end > 1 and _is_note(rows[end - 2], rows[end - 1]):
+        end -= 1
+    return rows[:end]
+
+
+def _is_note(before: Row, row: Row) -> bool:
+    if _PART_OF_A_NUMBER.fullmatch(next(filter(None, row.cells), "")[:100]):
+        return False
+    # Directly below the data, a word beside numbers is a damaged row.
+    return row.line > before.line + 1 or not any(map(is_number, row.cells))
 
 
 def check_ending(
@@ -65,6 +82,9 @@ def check_ending(
         if always_ends_line and is_sure:
             raise cut_off(f"l{evidence}")
         return (possibly_cut_off(f"L{evidence}"),)
+    has_exponents = is_sure and all(_has_exponent(row.cell(column)) for row in earlier)
+    if has_exponents and not _has_exponent(last.cells[column]) and last.cells[column] != "0":
+        return (possibly_cut_off(f"Line {last.line} has no line end and no exponent"),)
     return line_end_flags(source, rows) if always_ends_line else ()
 
 
@@ -89,6 +109,10 @@ def _is_whole(source: Source, rows: Sequence[Row]) -> bool:
     digits = [len(re.sub(r"\D", "", other).lstrip("0")) for other in (cell, *above)]
     is_plain = not re.search("[eEdD]", "".join((cell, *above)))
     return is_plain and digits[0] >= max(*digits, _FULL_PRECISION)
+
+
+def _has_exponent(cell: str) -> bool:
+    return re.search(r"\d[eEdD][-+]\d", cell) is not None
 
 
 def _tail_length(cell: str) -> int:

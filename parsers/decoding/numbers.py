@@ -33,7 +33,8 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
     """Return the finite number in a cell, or None if it holds anything else.
 
     The file's ``decimal`` mark matters only for a number like 1,234; others read one way only.
-    Raises AmbiguousNumber for such a number with the other mark.
+    Raises AmbiguousNumber for such a number with the other mark, and for one grouped by the
+    decimal mark itself: a German Excel turns 1.234567 into 1.234.567.
     """
     if len(cell) > _LONGEST:
         return None
@@ -45,8 +46,15 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
         return value if math.isfinite(value) else None
     if grouped := _GROUPED.fullmatch(cell):
         whole, separator, fraction = grouped.groups("")
+        if separator == decimal and not fraction:
+            raise AmbiguousNumber(cell)
         return float(f"{whole.replace(separator, '')}.{fraction}")
     return None
+
+
+def is_ambiguous(cell: str, mark: str) -> bool:
+    """Say whether a cell is a number like 1,234 with this ``mark``."""
+    return cell[-4:-3] == mark and _AMBIGUOUS.fullmatch(cell) is not None
 
 
 def decimal_mark(rows: Sequence[Sequence[str]], separator: str) -> str:
@@ -66,7 +74,8 @@ def decimal_mark(rows: Sequence[Sequence[str]], separator: str) -> str:
     marks = {mark for _, mark in unclear}
     data = (row for row in rows if len(row) > 1 and all(map(is_number, row)))
     integers = {column for row in data for column, cell in enumerate(row) if cell.isdigit()}
-    if separator != "," and integers & {column for column, _ in unclear}:
+    is_grouped = any(cell.count(".") > 1 and is_number(cell) for cell in everything)
+    if is_grouped or (separator != "," and integers & {column for column, _ in unclear}):
         return UNKNOWN_MARK
     if marks == {","}:
         return "," if separator == ";" else UNKNOWN_MARK

@@ -7,12 +7,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from parsers.decoding.numbers import AmbiguousNumber, decimal_mark, is_number, parse_number
+from parsers.decoding.numbers import (
+    AmbiguousNumber,
+    decimal_mark,
+    is_ambiguous,
+    is_number,
+    parse_number,
+)
 from parsers.errors import ReadError
 from parsers.measurements import Array
 
@@ -26,6 +32,9 @@ _PROBE_HEAD, _PROBE_SPREAD, _PROBE_WIDTH = 20, 50, 2000
 _DATA_LINE_VOTES = 10.0
 _NUMBERS_AND_SPACE = re.compile(r"[0-9eE+\-−.,\s]+")
 _PLAIN_CELLS = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*)"[;,\t]*')
+_BROKEN_CELL = re.compile(r'(?:^|[;,\t])"[^";,\t]+$')
+_FEWEST_GROUPED = 3
 
 
 class Row(NamedTuple):
@@ -64,8 +73,8 @@ class Table:
             row = next((row for row in self.rows if cell in row.cells), None)
             raise ReadError(
                 f"{self.place(row) + ': ' if row else ''}the {cell[-4]!r} in {cell!r} may be a "
-                "decimal mark or a thousands separator. Save the file with one decimal mark and "
-                "without thousands separators."
+                "decimal mark or a thousands separator. Use the instrument's own file, or save "
+                "this one with one decimal mark and without thousands separators."
             ) from None
 
     def columns(self, rows: Sequence[Row], indices: Sequence[int]) -> Array:
@@ -105,7 +114,8 @@ def split_table(lines: Sequence[str]) -> Table:
 
     Raises ReadError if commas serve as both.
     """
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
+    numbered = _unwrapped([(number, line) for number, line in enumerate(lines, 1) if line])
+    _join_broken_headings(numbered)
     if numbered and (declared := _DECLARED_SEPARATOR.fullmatch(numbered[0][1])):
         separator, numbered = declared[1], numbered[1:]
     else:
@@ -115,7 +125,26 @@ def split_table(lines: Sequence[str]) -> Table:
     if separator == ",":
         _refuse_split_decimals(rows, probed)
     decimal = decimal_mark([row.cells[:_PROBE_WIDTH] for row in probed], separator)
+    drop_thousands_separators(rows, decimal)
     return Table(rows, decimal, separator=separator)
+
+
+def drop_thousands_separators(rows: Sequence[Row], decimal: str) -> None:
+    """Rewrite numbers like 1.000 among decimal commas, where they continue from one like 990."""
+    other = {".": ",", ",": "."}.get(decimal)
+    if other is None:
+        return
+    probed = (pair for row in probe(rows) for pair in enumerate(row.cells[:_PROBE_WIDTH]))
+    for column in {column for column, cell in probed if is_ambiguous(cell, other)}:
+        if sum(is_ambiguous(row.cell(column), other) for row in rows) < _FEWEST_GROUPED:
+            continue
+        for before, row in chain(pairwise(rows), pairwise(reversed(rows))):
+            if is_ambiguous(cell := row.cell(column), other):
+                whole = cell.replace(other, "")
+                with suppress(AmbiguousNumber):
+                    neighbour = parse_number(before.cell(column), decimal) or 0.0
+                    if 0.1 < abs(neighbour / int(whole)) < 10:
+                        row.cells[column] = whole
 
 
 def probe(items: Sequence[_Item]) -> list[_Item]:
@@ -123,7 +152,31 @@ def probe(items: Sequence[_Item]) -> list[_Item]:
     return [*items[:_PROBE_HEAD], *items[_PROBE_HEAD :: len(items) // _PROBE_SPREAD + 1]]
 
 
+def _unwrapped(numbered: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Take off the quotes of a spreadsheet that held each whole line in one cell."""
+    probed = [_QUOTED_LINE.fullmatch(line[:_PROBE_WIDTH]) for _, line in probe(numbered)]
+    if 2 * sum(bool(found and not is_number(found[1])) for found in probed) <= len(probed):
+        return numbered
+    return [
+        (number, found[1].replace('""', '"') if (found := _QUOTED_LINE.fullmatch(line)) else line)
+        for number, line in numbered
+    ]
+
+
+def _join_broken_headings(numbered: list[tuple[int, str]]) -> None:
+    """Join the lines of a quoted heading that has its unit on a second line."""
+    index = 0
+    while index < min(len(numbered) - 1, _PROBE_HEAD):
+        (number, line), (_, following) = numbered[index : index + 2]
+        is_open = line.count('"') % 2 and _BROKEN_CELL.search(line[-_PROBE_WIDTH:])
+        if is_open and re.match(r'[^";,\t]+"([;,\t]|$)', following) and len(line) < _PROBE_WIDTH:
+            numbered[index : index + 2] = [(number, f"{line} {following}")]
+        else:
+            index += 1
+
+
 def _split(line: str, separator: str) -> list[str]:
+    line = line.rstrip(";")  # a European spreadsheet's padding, also where commas separate
     parts = _split_quoted(line, separator) if '"' in line else None
     if parts is None:
         parts = line.split(None if separator == " " else separator)

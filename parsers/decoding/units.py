@@ -89,7 +89,7 @@ _RESPELLINGS = tuple(
         (r"suns", "sun"),
         (r"percent|pct", "%"),
         (r"fraction", "1"),
-        (r"å|angstroms", "angstrom"),
+        (r"^(å|aa|ang\.?|[aå]ngstr(o|ö|oe)ms?)$", "angstrom"),
         (r"kelvin", "k"),
         (r"^(°|o|'|deg(rees?)?\.?)?c(elsius)?$", "c"),
         (r"per", "/"),

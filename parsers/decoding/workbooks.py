@@ -1,14 +1,16 @@
 """Excel workbooks, as stored values. Macros and formulas are never run."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from parsers.decoding.numbers import decimal_mark
-from parsers.decoding.tables import Row, Table, probe
+from parsers.decoding.tables import Row, Table, drop_thousands_separators, probe, split_table
 from parsers.errors import ReadError
 
 MOST_UNPACKED_BYTES = 500_000_000
@@ -63,6 +65,10 @@ class Workbook:
         """Return a sheet in the shape that text files have."""
         sheet = self._own_name(sheet)
         filled = [(line, values) for line, values in enumerate(self.values(sheet), 1) if values]
+        if len(filled) > 1 and all(len(row) == 1 and isinstance(row[0], str) for _, row in filled):
+            # A text file that the spreadsheet did not split into columns.
+            lines = [row[0] if row else "" for row in self.values(sheet)]
+            return replace(split_table(lines), sheet=sheet)
         # Numbers stored as text may have decimal commas; true numbers are then written likewise.
         texts = [[v.strip() if isinstance(v, str) else "" for v in row] for _, row in probe(filled)]
         decimal = decimal_mark(texts, "") or "."
@@ -73,7 +79,14 @@ class Workbook:
                 cells.pop()
             if cells:
                 rows.append(Row(line, cells))
+        drop_thousands_separators(rows, decimal)
         return Table(rows, decimal, sheet)
+
+    def shows_per_cent(self, sheet: str, row: int, column: int) -> bool:
+        """Say whether a cell, counted from 1, stores 0.4 and shows it as 40 %."""
+        with _reading():
+            number_format = self._book[self._own_name(sheet)].cell(row, column).number_format
+        return "%" in re.sub(r'"[^"]*"|\\.', "", number_format or "")
 
     def _own_name(self, sheet: str) -> str:
         """Find a sheet as Excel does, whatever the letter case."""

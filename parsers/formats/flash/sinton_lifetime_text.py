@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parsers.decoding.endings import without_notes
 from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.flash._sinton import (
@@ -61,7 +62,7 @@ class _Keys:
 
 
 def _recognises(source: Source) -> bool:
-    opening = source.opening
+    opening = source.sheet_opening
     has_keys = "optical_constant" in opening and "base_resistivity_(ohm-cm)" in opening
     return has_keys or "photoconductance_signal_(v)" in opening
 
@@ -76,7 +77,7 @@ def _read(source: Source) -> list[PhotoconductanceTrace]:
         raise ReadError(
             f"the file ends before the heading Time_(s): it is cut off. {_EXPORT_AGAIN}"
         )
-    above, heading, rows = table.rows[:split], table.rows[split], table.rows[split + 1 :]
+    above, (heading, *rows) = table.rows[:split], without_notes(table.rows[split:])
     keys = _Keys(table, {squeezed(row.cell(0)): row for row in above})
     time, coil, reference, conductance = _raw_columns(table, heading, rows)
     exported = _exported(table, heading, rows[: time.size])
@@ -170,4 +171,6 @@ FORMAT = Format(
     recognises=_recognises,
     read=_read,
     real_files="one transient export of WCT-TS v6.0",
+    reads_one_sheet=True,
+    version=2,
 )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from parsers.decoding.endings import lacks_line_end
+from parsers.decoding.endings import lacks_line_end, without_notes
 from parsers.decoding.tables import Row, Table, split_table
 from parsers.formats.iv._iv import Entries, Entry
 from parsers.measurements import Conditions, Flag, Quantity
@@ -78,7 +78,8 @@ class Container:
 def open_container(source: Source) -> Container:
     """Split a LOANA file into its sections and data rows."""
     # Nineteen rows in twenty of a dark curve hold only a temperature: not worth splitting.
-    table = split_table(["" if line[:2] == "\t\t" else line for line in source.lines])
+    lines = ["" if line[:2] == "\t\t" else line for line in source.lines]
+    table = source.table if source.workbook else split_table(lines)
     sections: dict[str, dict[str, Entry]] = {}
     header: dict[str, str] = {}
     title = ""
@@ -87,7 +88,7 @@ def open_container(source: Source) -> Container:
             row = Row(row.line, [" ".join(row.cells)])
         first = row.cells[0]
         if first.casefold() == "**data**":
-            return Container(table, sections, header, table.rows[index + 1 :])
+            return Container(table, sections, header, without_notes(table.rows[index + 1 :]))
         if first.startswith("[") and first.endswith("]"):
             title = first[1:-1]
             sections.setdefault(title.casefold(), {})

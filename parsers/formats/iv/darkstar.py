@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.endings import check_ending, cut_off, without_notes
 from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.iv._iv import Entries, Entry, points, refuse_wrong_sign
@@ -37,11 +37,11 @@ _DOPING_TYPES: dict[str, Literal["p", "n"]] = {"p type": "p", "n type": "n"}
 
 
 def recognises(source: Source) -> bool:
-    return bool(_TITLE.search(source.opening))
+    return bool(_TITLE.search(source.sheet_opening))
 
 
 def read(source: Source) -> list[IVCurve]:
-    is_light = _TITLE.findall(source.opening)[0] == "light"
+    is_light = _TITLE.findall(source.sheet_opening)[0] == "light"
     kind = "light_iv" if is_light else "dark_iv"
     source.require_kind(kind)
     table = source.table
@@ -51,8 +51,9 @@ def read(source: Source) -> list[IVCurve]:
     if start < 0:
         raise cut_off("the headings Voltage (volts) and Current (amps) are missing")
     entries = _entries(table, table.rows[:start])
+    data = without_notes(table.rows[start + 1 :])
     # The second part of a light sweep has two tabs between its numbers.
-    rows = [Row(row.line, [cell for cell in row.cells if cell]) for row in table.rows[start + 1 :]]
+    rows = [Row(row.line, [cell for cell in row.cells if cell]) for row in data]
     flags = _check_count(entries, len(rows)) + _check_last_number(source, rows)
     voltage, current = points(table, rows, (0, 1))
     curve = IVCurve(
@@ -119,4 +120,6 @@ FORMAT = Format(
     read=read,
     real_files="one light and one dark file of 2015",
     suffixes=(".lgt", ".drk"),
+    reads_one_sheet=True,
+    version=2,
 )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parsers.decoding.endings import check_ending, cut_off, possibly_cut_off
+from parsers.decoding.endings import check_ending, cut_off, possibly_cut_off, without_notes
 from parsers.decoding.tables import Row, Table
 from parsers.decoding.units import CELSIUS, split_heading
 from parsers.errors import ReadError
@@ -71,7 +71,7 @@ class _Block:
 
 
 def recognises(source: Source) -> bool:
-    return bool(_IDENTITY.search(source.opening) and _OWN_WORDS.search(source.opening))
+    return bool(_IDENTITY.search(source.sheet_opening) and _OWN_WORDS.search(source.sheet_opening))
 
 
 def read(source: Source) -> list[IVCurve]:
@@ -82,7 +82,9 @@ def read(source: Source) -> list[IVCurve]:
             "the line Date, Time, Serial number does not split into columns as the data do. "
             "Export the file again with tabs or semicolons."
         )
-    ending = _ending_flags(source, blocks[-1])
+    if "date time".startswith(" ".join(table.rows[-1].cells).casefold()):
+        raise cut_off(f"{table.place(table.rows[-1])} stops at the start of a block")
+    ending = _ending_flags(source, blocks)
     curves = [curve for block in blocks for curve in _curves(table, block)]
     curves[-1] = replace(curves[-1], flags=curves[-1].flags + ending)
     source.require_kind(*(curve.kind for curve in curves))
@@ -108,10 +110,12 @@ def _blocks(table: Table) -> list[_Block]:
             above = None
         elif blocks[-1].headings:
             sweeps = blocks[-1].sweeps
-            if first == "0" or not sweeps:  # a further sweep has no headings of its own
+            if table.number(first) == 0 or not sweeps:  # a further sweep has no headings
                 sweeps.append([])
             sweeps[-1].append(row)
             above = None
+    if blocks and blocks[-1].sweeps:
+        blocks[-1].sweeps[-1] = list(without_notes(blocks[-1].sweeps[-1]))
     return blocks
 
 
@@ -121,14 +125,18 @@ def _add_entries(block: _Block, headings: Row, values: Row) -> None:
         block.entries.setdefault(name.casefold(), Entry(values, name, values.cell(index), unit))
 
 
-def _ending_flags(source: Source, block: _Block) -> tuple[Flag, ...]:
-    """No row count is declared, but a blank line follows every sweep."""
-    if not block.sweeps:
+def _ending_flags(source: Source, blocks: Sequence[_Block]) -> tuple[Flag, ...]:
+    """No row count is declared, but a blank line follows every sweep.
+
+    Spreadsheets drop the last one, so a sweep as long as the longest before it passes too.
+    """
+    if not blocks[-1].sweeps:
         return ()
-    rows = block.sweeps[-1]
+    *earlier, rows = (sweep for block in blocks for sweep in block.sweeps)
     if flags := check_ending(source, rows, always_ends_line=True):
         return flags
-    if len(source.lines) < rows[-1].line + 2:
+    is_full = len(rows) == max(map(len, earlier), default=0)
+    if not is_full and len(source.lines) < rows[-1].line + 2:
         return (possibly_cut_off(f"No blank line closes the sweep after line {rows[-1].line}"),)
     return ()
 
@@ -244,4 +252,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="one tab-separated file of version 1.03 (LF2, DR, DFL, DFH)",
+    reads_one_sheet=True,
+    version=2,
 )

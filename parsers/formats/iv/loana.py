@@ -74,7 +74,7 @@ class _Column(NamedTuple):
 
 
 def recognises(source: Source) -> bool:
-    return bool(_GENERAL.search(source.opening) and _OWN_KEY.search(source.opening))
+    return bool(_GENERAL.search(source.sheet_opening) and _OWN_KEY.search(source.sheet_opening))
 
 
 def read(source: Source) -> list[Measurement]:
@@ -277,4 +277,6 @@ FORMAT = Format(
     read=read,
     real_files="one I-V run of 2021 (.lgt, .drk, .jv, .sj, .res); no spectral file",
     suffixes=_SUFFIXES,
+    reads_one_sheet=True,
+    version=2,
 )

@@ -1,11 +1,12 @@
 """Text exports of the Sinton FMT module flasher: several tables side by side, padded with zeros."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from parsers.decoding.endings import check_ending, cut_off, possibly_cut_off
+from parsers.decoding.endings import check_ending, cut_off, possibly_cut_off, without_notes
 from parsers.decoding.tables import Row, Table
 from parsers.errors import NotAMeasurement, ReadError
 from parsers.formats.iv._iv import (
@@ -43,7 +44,9 @@ class _Part(NamedTuple):
 
 
 def recognises(source: Source) -> bool:
-    return _is_raw_file(source) or all(f"{name}_(" in source.opening for name in _LOAD)
+    return _is_raw_file(source) or all(
+        re.search(rf"{name}[_ ]?\(", source.sheet_opening) for name in _LOAD
+    )
 
 
 def read(source: Source) -> list[IVCurve]:
@@ -59,7 +62,7 @@ def read(source: Source) -> list[IVCurve]:
             "the line with Vload_(V) and ILoad_(A) does not split into columns as the data do. "
             "Export the file again."
         )
-    headings, *rows = table.rows[start:]
+    headings, *rows = without_notes(table.rows[start:])
     flags = check_ending(source, rows, always_ends_line=False)
     if short := next((row for row in rows if len(row.cells) < len(headings.cells)), None):
         raise cut_off(f"{table.place(short)} has fewer columns than there are headings")
@@ -123,4 +126,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="four exports of an FMT-500, none with a dark curve",
+    reads_one_sheet=True,
+    version=2,
 )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from parsers.decoding.endings import cut_off
 from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.iv._iv import FEWEST_POINTS
@@ -32,10 +33,14 @@ ORDINATES = {
 
 
 def opening_rows(source: Source, marker: str) -> Sequence[Row]:
-    """Return the first rows of a spreadsheet, or of a text whose opening holds ``marker``."""
-    if marker in source.opening or (source.suffix == ".xlsx" and source.workbook):
-        return source.table.rows[:_OPENING_ROWS]
-    return ()
+    """Return the first rows of a file whose opening holds ``marker``."""
+    return source.table.rows[:_OPENING_ROWS] if marker in source.sheet_opening else ()
+
+
+def require_count(rows: Sequence[Row], count: float) -> None:
+    """Raise ReadError if there are fewer rows than the header announces."""
+    if len(rows) < count:
+        raise cut_off(f"{len(rows)} of the {count:.0f} points that the header announces are there")
 
 
 def words(row: Row) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.endings import check_ending, cut_off, without_notes
 from parsers.decoding.tables import Row, Table
 from parsers.decoding.units import unit_as
 from parsers.errors import ReadError
@@ -12,6 +12,7 @@ from parsers.formats.spectra._spectra import (
     make_spectrum,
     opening_rows,
     read_pairs,
+    require_count,
     sample_name,
     words,
 )
@@ -40,7 +41,7 @@ def read(source: Source) -> list[Spectrum]:
     if f"{_COUNT} end" not in lines:
         raise cut_off("the header stops before the data")
     start = lines.index(f"{_COUNT} end") + 1
-    rows, head = table.rows[start:], table.rows[:start]
+    rows, head = without_notes(table.rows[start:]), table.rows[:start]
     count = _count(table, _block(head, _COUNT), rows)
     ending = check_ending(source, rows, always_ends_line=True)
     names = [" ".join(row.cells) for row in _block(head, "spectrum names")] or [""]
@@ -87,8 +88,7 @@ def _count(table: Table, block: Sequence[Row], rows: Sequence[Row]) -> float:
             f"{len(rows)} rows follow the header, which POINTS IN SPECTRUM does not announce. "
             "Export the file again, with one spectrum."
         )
-    if len(rows) < count:
-        raise cut_off(f"{len(rows)} of the {count:.0f} points that the header announces are there")
+    require_count(rows, count)
     return count
 
 
@@ -122,4 +122,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="one EQE scan from BenWin+ 4.3",
+    reads_one_sheet=True,
+    version=2,
 )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from parsers.decoding.endings import check_ending
+from parsers.decoding.endings import check_ending, without_notes
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.formats.spectra._spectra import (
@@ -58,7 +58,7 @@ def read(source: Source) -> list[Spectrum]:
     end = _data_end(rest, names)
     logs = _logs(rest[end:])
     ending = check_ending(source, rest[:end], always_ends_line=True)
-    ending += () if end < len(rest) else (_NO_LOG,)
+    ending += () if logs else (_NO_LOG,)
     columns = range(0, len(headings.cells), 2)
     if len(logs) == len(columns):  # the logs name the scans too, and nobody edits them
         names = Row(names.line, [cell for name, _ in logs for cell in (name, "")])
@@ -105,7 +105,7 @@ def _log_start(rows: Sequence[Row]) -> int | None:
 def _data_end(rows: Sequence[Row], names: Row) -> int:
     """Return where the logs begin: at the two lines that repeat the first scan's name."""
     log = _log_start(rows)
-    end = len(rows) if log is None else log
+    end = len(without_notes(rows)) if log is None else log
     for _ in range(2):
         cells = rows[end - 1].cells if end else []
         if len(cells) == 1 and (names.cells[0].startswith(cells[0]) or log is not None):
@@ -160,4 +160,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="two files from a Cary 50; none with baselines",
+    reads_one_sheet=True,
+    version=2,
 )

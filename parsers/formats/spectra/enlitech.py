@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parsers.decoding.endings import cut_off, line_end_flags
+from parsers.decoding.endings import cut_off, line_end_flags, without_notes
 from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.plain._headings import parse_heading
@@ -30,8 +30,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source) -> list[Spectrum]:
     source.require_kind("eqe")
     table = source.table
-    rows = table.rows
-    tops = [i for i, row in enumerate(rows) if _plain(row.cells[0]) == "am1.5g"]
+    tops = [i for i, row in enumerate(table.rows) if _plain(row.cells[0]) == "am1.5g"]
+    rows = [*table.rows[: tops[-1]], *without_notes(table.rows[tops[-1] :])]
     starts = [top - (top > 0 and _is_number_row(rows[top - 1])) for top in tops]
     if len(rows[-1].cells) == 1 or not any(
         _plain(r.cell(0)) == _WAVELENGTH for r in rows[tops[-1] :]
@@ -115,4 +115,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="one file of two stacked scans; none side by side",
+    reads_one_sheet=True,
+    version=2,
 )

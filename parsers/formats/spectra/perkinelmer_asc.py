@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.endings import check_ending, cut_off, without_notes
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.formats.spectra._spectra import (
@@ -11,6 +11,7 @@ from parsers.formats.spectra._spectra import (
     make_spectrum,
     opening_rows,
     read_pairs,
+    require_count,
     sample_name,
     words,
 )
@@ -34,14 +35,12 @@ def read(source: Source) -> list[Spectrum]:
     if "#gr" not in lines or "#data" not in lines:
         raise cut_off("the header stops before the data")
     axes = table.rows[lines.index("#gr") + 1 : lines.index("#data")]
-    rows = table.rows[lines.index("#data") + 1 :]
+    rows = without_notes(table.rows[lines.index("#data") + 1 :])
     kind, factor = _quantity(axes)
     source.require_kind(kind)
-    count, maximum, minimum = table.columns([axes[i] for i in (_POINTS, _MAXIMUM, _MINIMUM)], [0])[
-        0
-    ]
-    if len(rows) < count:
-        raise cut_off(f"{len(rows)} of the {count:.0f} points that the header announces are there")
+    stated = [axes[line] for line in (_POINTS, _MAXIMUM, _MINIMUM)]
+    count, maximum, minimum = table.columns(stated, [0])[0]
+    require_count(rows, count)
     ending = check_ending(source, rows, always_ends_line=True)
     wavelength, values, flags = read_pairs(table, rows, 0, 1)
     first = next(row.line for row in table.rows if _is_signature(row))
@@ -109,4 +108,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="four files, from a Lambda 950 and a Lambda 1050",
+    reads_one_sheet=True,
+    version=2,
 )

@@ -1,6 +1,6 @@
 """PerkinElmer UV WinLab ``.csv``: a heading such as ``nm, %R`` and two columns."""
 
-from parsers.decoding.endings import check_ending, line_end_flags
+from parsers.decoding.endings import check_ending, line_end_flags, without_notes
 from parsers.formats.spectra._spectra import (
     ORDINATES,
     make_spectrum,
@@ -23,7 +23,7 @@ def read(source: Source) -> list[Spectrum]:
     table, start = source.table, _heading_row(source) or 0
     kind, factor = _HEADINGS[words(table.rows[start])]
     source.require_kind(kind)
-    rows = table.rows[start + 1 :]
+    rows = without_notes(table.rows[start + 1 :])
     # Trailing zeros are not written, so a short last number is no proof of a cut.
     ending = check_ending(source, rows, always_ends_line=False) or line_end_flags(source, rows)
     wavelength, values, flags = read_pairs(table, rows, 0, 1)
@@ -48,4 +48,5 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="one reflectance scan",
+    version=2,
 )

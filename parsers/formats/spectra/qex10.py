@@ -69,4 +69,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="one scan, as text and as a workbook",
+    reads_one_sheet=True,
+    version=2,
 )

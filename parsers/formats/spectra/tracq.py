@@ -1,6 +1,6 @@
 """Newport/Oriel TracQ scans. The maker is inferred."""
 
-from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.endings import check_ending, cut_off, without_notes
 from parsers.errors import ReadError
 from parsers.formats.plain._headings import SPECTRAL, Heading, parse_heading
 from parsers.formats.spectra._spectra import (
@@ -33,7 +33,7 @@ def read(source: Source) -> list[Spectrum]:
     x = _axis(entries, "X Units", ("wavelength",))
     y = _axis(entries, "Y Units", SPECTRAL)
     source.require_kind(y.quantity)
-    headings, *rows = table.rows[start + 1 :]
+    headings, *rows = without_notes(table.rows[start + 1 :])
     names = [cell.casefold() for cell in headings.cells]
     # Whatever "Y Units" says, the column Y is the lock-in's raw signal.
     if "x" not in names or "calculated" not in names:
@@ -71,4 +71,6 @@ FORMAT = Format(
     recognises=recognises,
     read=read,
     real_files="one QE scan",
+    reads_one_sheet=True,
+    version=2,
 )

@@ -112,11 +112,21 @@ def test_a_header_with_few_numbers_splits_at_its_separator(separator):
         '990,0.5\n"1,000",0.6\n',
         "990\t50\n1,000\t60\n",
         "990;50\n1.000;60\n",
+        "0.6;0.15\n0.7;-1.234.567\n",
+        "0,6;0,15\n0,7;1.234\n0,8;1.235\n0,9;1.236\n",
     ],
 )
 def test_a_possible_thousands_separator_is_never_misread(text):
     with pytest.raises(ReadError, match=r"line 2.*thousands separator"):
         data_of(table_of(text))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("marks", [".,", ",."])
+def test_thousands_that_continue_a_column_are_read(order, marks):
+    lines = ["990;0,5", "1.000;0,6", "1.010;0,7", "1.020;0,8"][::order]
+    text = "\n".join(lines).translate(str.maketrans(".,", marks))
+    assert data_of(table_of(text)) == [[990, 0.5], [1000, 0.6], [1010, 0.7], [1020, 0.8]][::order]
 
 
 def test_three_decimals_alone_are_no_thousands():

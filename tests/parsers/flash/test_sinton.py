@@ -1,5 +1,7 @@
 import contextlib
 import datetime
+import io
+import zipfile
 
 import numpy as np
 import pytest
@@ -128,6 +130,16 @@ def test_a_sidecar_kind_at_odds_with_the_file_is_refused():
 def test_an_old_binary_workbook_says_how_to_convert_it(text, error):
     with pytest.raises(ReadError, match=r"save it as \.xlsx") as raised:
         read(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(500) + text, "w7.xls")
+    assert raised.type is error
+
+
+@pytest.mark.parametrize(("text", "error"), [("Voltage", ReadError), ("Rota", NotAMeasurement)])
+def test_an_ods_workbook_says_how_to_save_it(text, error):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("content.xml", f"<p>{text}</p>" * 9, zipfile.ZIP_DEFLATED)
+    with pytest.raises(ReadError, match=r"save it as \.xlsx") as raised:
+        read(saved.getvalue(), "c17.ods")
     assert raised.type is error
 
 

@@ -9,6 +9,7 @@ from parsers.errors import ReadError
 from tests.support import iv_files
 from tests.support.iv_files import codes, values
 from tests.support.spectra import scans as read
+from tests.support.spectra import workbook
 
 SYNTHETIC = ["loana", "darkstar", "halm", "sinton_fmt"]
 REAL = [
@@ -42,6 +43,7 @@ SAVED = {
     "quoted": lambda text: quoted(decimal_commas(text)),
     "padded": lambda text: text.replace("\r\n", "\t\t\t\r\n"),
     "title": lambda text: "Batch 7, second run\r\n\r\n" + text,
+    "a note below": lambda text: text + "\r\nprobe 2 was loose, at 25 C\r\n",
     "upper case": str.upper,
     "no-break spaces": lambda text: text.replace(" ", "\u00a0"),
     "encoded twice": lambda text: text.encode().decode("cp1252"),
@@ -82,6 +84,23 @@ def numbers(scans):
 @pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
 def test_the_same_numbers_however_the_file_was_saved(text, save):
     assert numbers(read(save(text))) == numbers(read(text))
+
+
+@pytest.mark.parametrize("name", SYNTHETIC)
+def test_the_same_numbers_from_a_workbook(name):
+    text = getattr(iv_files, name)()
+    sheet = [line.split("\t") for line in text.splitlines()]
+    assert numbers(read(workbook(A=sheet, B=[]), "c17.xlsx")) == numbers(read(text))
+    assert "sheets_not_read" in codes(read(workbook(A=sheet, B=sheet), "c17.xlsx")[0])
+
+
+def test_a_cut_in_the_first_word_of_a_halm_block_is_no_note():
+    with pytest.raises(ReadError, match="start of a block"):
+        read(iv_files.halm() + "Dat")
+
+
+def test_a_spreadsheet_may_drop_the_blank_line_after_the_last_halm_sweep():
+    assert numbers(read(iv_files.halm().removesuffix("\r\n"))) == numbers(read(iv_files.halm()))
 
 
 @pytest.mark.parametrize("name", SYNTHETIC)

@@ -46,6 +46,13 @@ def test_a_cut_never_loses_data_silently(name):
         assert is_whole or codes(scan) - {"eqe_labelled_responsivity"}, end
 
 
+@pytest.mark.parametrize("name", SYNTHETIC)
+def test_a_note_below_the_data_changes_nothing(name):
+    (scan,) = scans(SYNTHETIC[name].rstrip("\r\n") + "\nchecked, contact was poor\n", "scan.txt")
+    assert_allclose([scan.wavelength, scan.values], [WAVELENGTH, SILICON_LIKE], atol=1e-8)
+    assert not codes(scan, "warning")
+
+
 def test_enlitech_side_by_side_in_different_steps():
     short, long = enlitech_rows(1, step=2), enlitech_rows(2)
     short += [[" "] * 6] * (len(long) - len(short))
