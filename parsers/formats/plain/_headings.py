@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from parsers.decoding.units import Unit, unit_as
+from parsers.decoding.units import Unit, parse_unit, split_heading, unit_as
 from parsers.errors import ReadError
+from parsers.formats.iv._iv import ONE_SUN
 
 FRACTIONS = ("eqe", "iqe", "reflectance", "transmittance")
 SPECTRAL = (*FRACTIONS, "absorbance", "responsivity", "irradiance")
@@ -16,19 +17,23 @@ SPECTRAL = (*FRACTIONS, "absorbance", "responsivity", "irradiance")
 _NAMES = {
     "voc": "voc uoc opencircuitvoltage leerlaufspannung",
     "isc": "isc jsc shortcircuitcurrent kurzschlussstrom kurzschlussstromdichte",
-    "wavelength": "wavelength wavelengths wavelenght wl lambda λ wellenlange wellenlaenge",
-    "iqe": "iqe internalquantumefficiency internalqe internequanteneffizienz",
+    "wavelength": "wavelength wavelengths wavelenght wave wl lambda λ wellenlange wellenlaenge "
+    "longueurdonde longituddeonda 波长 波長",
+    "iqe": "iqe",
     "eqe": "eqe qe ipce quantumefficiency quanteneffizienz quantenausbeute",
-    "reflectance": "reflectance reflectivity reflection refl reflexion reflektion reflexionsgrad r",
+    "reflectance": "reflectance reflectivity reflection refl reflexion reflektion reflexionsgrad "
+    "reflectancia 反射率 r",
     "transmittance": "transmittance transmission transmissivity trans transmissionsgrad t",
     "absorbance": "absorbance abs absorbanz extinktion opticaldensity",
     "responsivity": "responsivity spectralresponse sr empfindlichkeit",
     "irradiance": "irradiance bestrahlungsstarke bestrahlungsstaerke",
-    "suns": "suns sun intensity illumination intensitat intensitaet",
-    "voltage": "voltage volt spannung potential bias v u",
-    "current": "current curr photocurrent strom stromdichte stromstarke stromstaerke i j",
+    "suns": "suns sun sonnen intensity illumination intensitat intensitaet einstrahlung",
+    "voltage": "voltage volt spannung tension tensione voltaje potential bias v u",
+    "current": "current curr photocurrent strom stromdichte stromstarke stromstaerke "
+    "courant corriente corrente i j",
 }
 _DENSITY_WORDS = {"j", "jsc", "density", "stromdichte", "kurzschlussstromdichte"}
+_INTERNAL_WORDS = {"int", "intern", "internal", "interne"}
 _MODES = {
     "dark_iv": {"dark", "dunkel"},
     "pseudo_iv": {"pseudo"},
@@ -38,7 +43,18 @@ _MODES = {
 _ASIDE = re.compile(
     r"set|setpoint|target|soll|limit|compliance|range|step|ref|reference|referenz|mon|monitor|"
     r"lamp|std|stdev|sd|sigma|err|error|fehler|uncertainty|fit|fitted|model|residual|delta|"
-    r"integrated|cumulative|mp|mpp|max|min|log|ln|implied"
+    r"integrated|cumulative|mp|mpp|max|min|log|ln|implied|loss|norm|normali[sz]ed|normiert"
+)
+# "1-R", "R+T", "dI/dV" and an absorptance in per cent are worked out from the measurement.
+_FORMULA = re.compile(
+    r"(?:^|[(\[=]) ?1(?:00)? ?%? ?[-−] ?[rt]\b|\b[rt] ?\+ ?[rt]\b|\bd[ijuv] ?/ ?d[ijuv]\b"
+    r"|^abs\w*\W*%",
+    re.IGNORECASE,
+)
+# "I (10^-3 A)" and "I x 1000": people differ on whether to multiply or divide.
+_FACTOR = re.compile(
+    r"\b10\^|[(\[/] ?(?:10[-−]|1e[-+−]?)\d|^10{3,} ?[*×·x]? ?[ijuv]\b|(?:[*×]|\bx) ?1[0e]",
+    re.IGNORECASE,
 )
 # "Vdark", "Dunkelstrom": a word that is written onto the name.
 _JOINED = re.compile(r"dark|dunkel|light|hell|licht|pseudo|measured|meas")
@@ -57,7 +73,6 @@ _BASE_UNITS = {
     "suns": ("suns", "W/cm²"),
     "responsivity": ("A/W",),
 } | dict.fromkeys((*FRACTIONS, "absorbance"), ("1",))
-_SUNS_PER_WATT_PER_CM2 = 10.0
 _ARBITRARY = re.compile(r"au|arb(units?)?|rel(ative)?|norm(ali[sz]ed)?")
 _PER_WAVELENGTH = re.compile(r"[muμ]?w(c?m2[nuμ]m|[nuμ]m1?c?m2)1?")
 
@@ -82,6 +97,8 @@ class Heading:
         The kind of I-V curve that the heading names, if any.
     has_unit
         Whether anything stands in the unit's place, understood or not.
+    is_from_cells
+        Whether the cells' own per-cent signs gave the scale.
     """
 
     quantity: str
@@ -89,18 +106,33 @@ class Heading:
     is_density: bool = False
     mode: str | None = None
     has_unit: bool = False
+    is_from_cells: bool = False
 
 
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading | None:
     """Understand a heading such as "J (mA/cm²)", "voltage_v" or "U in mV"; None if it is none."""
-    if len(text) > _LONGEST_HEADING:
+    if len(text) > _LONGEST_HEADING or _FORMULA.search(text):
         return None
     text = unicodedata.normalize("NFKC", text).strip("#!;*' \t")
-    text = re.sub(r"^%\s*([RT])\b", r"\1 (%)", text)
+    text = re.sub(r"^%\s*(\w+)$|^%\s*([RT])\b", r"\1\2 (%)", text)
     readings = [found for name, unit in _splits(text) if (found := _heading(name, unit))]
+    if _FACTOR.search(text):
+        return Heading(readings[0].quantity, has_unit=True) if readings else None
     with_unit = next((found for found in readings if found.scale and found.has_unit), None)
     return with_unit or (readings[0] if readings else _unit_alone(text))
+
+
+def by_unit(text: str) -> Heading | None:
+    """Understand a heading such as "Vcell (V)" or "c17 (mA/cm²)" by its unit alone."""
+    name, unit = split_heading(unicodedata.normalize("NFKC", text[:_LONGEST_HEADING]))
+    is_aside = any(_ASIDE.fullmatch(word) or word[1:] in ("mp", "mpp") for word in words_of(name))
+    if is_aside or _FORMULA.search(text) or _FACTOR.search(text):
+        return None
+    for quantity in ("voltage", "current", "suns"):
+        if known := _unit_of(quantity, unit):
+            return Heading(quantity, known.factor, known.base == "A/cm²", mode_of(name), True)
+    return None
 
 
 def parse_key(key: str) -> Heading:
@@ -117,7 +149,8 @@ def parse_key(key: str) -> Heading:
 
 def is_unit(text: str) -> bool:
     """Say whether a cell holds nothing but a unit that some quantity has."""
-    return any(_unit_of(quantity, text) for quantity in _NAMES)
+    is_heading = re.fullmatch(r"(?i)u[\s_(\[]+v[)\]]?", text)  # "U (V)" is no µV
+    return not is_heading and any(_unit_of(quantity, text) for quantity in _NAMES)
 
 
 def words_of(name: str) -> list[str]:
@@ -138,12 +171,13 @@ def _splits(text: str) -> Iterator[tuple[str, str | None]]:
     """Yield every way to read the text as a name and a unit, the most literal first."""
     for pattern in (_INNER_BRACKET, _BRACKET):
         for match in pattern.finditer(text):
-            if not mode_of(match[1]):
+            if not mode_of(match[1]) and match[1].casefold() not in _INTERNAL_WORDS:
                 yield f"{text[: match.start()]} {text[match.end() :]}", match[1]
     if "/" in text:
         name, _, unit = text.partition("/")
         yield name, unit
-    yield text, None
+    # The V of "Photodiode (V)" is a unit, and no name.
+    yield _INNER_BRACKET.sub(lambda m: " " if parse_unit(m[1]) else m[0], text), None
     for match in _BEFORE_UNIT.finditer(text):
         if is_unit(text[match.end() :]):
             yield text[: match.start()], text[match.end() :]
@@ -156,9 +190,10 @@ def _heading(name: str, unit: str | None) -> Heading | None:
     quantity, term = _quantity(words)
     if quantity is None:
         return None
+    quantity = "iqe" if quantity == "eqe" and _INTERNAL_WORDS & {*words} else quantity
     heading = Heading(quantity, None, bool(_DENSITY_WORDS & {*words, term}), mode_of(name))
     if unit is None:
-        needs_none = term in ("suns", "sun") or quantity in ("absorbance", "irradiance")
+        needs_none = term in ("suns", "sun", "sonnen") or quantity in ("absorbance", "irradiance")
         return replace(heading, scale=1.0) if needs_none else heading
     if quantity in ("suns", "irradiance"):
         quantity = "suns" if _unit_of("suns", unit) else quantity
@@ -205,15 +240,16 @@ def _unit_of(quantity: str, text: str) -> Unit | None:
         return Unit(1.0, "1") if is_known else None
     if quantity == "absorbance" and (letters in ("abs", "od") or _ARBITRARY.fullmatch(letters)):
         return Unit(1.0, "1")
-    text = {"-": "1", "0-1": "1", "frac": "1", "prozent": "%"}.get(
-        text.strip("()[] ").lower(), text
-    )
+    text = text.strip("<>.")
+    respellings = {"-": "1", "0-1": "1", "frac": "1", "prozent": "%"}
+    respellings |= {"a": "Å"} if quantity == "wavelength" else {}
+    text = respellings.get(text.strip("()[] ").lower(), text)
     # A key cannot hold a slash: "ma_cm2", "macm2" and "a_w" stand for quotients.
     for spelling in (text, re.sub(r"(?i)(?<=[aw])[_ ]?(?=([cm]?m[2²]|w)$)", "/", text)):
         for base in _BASE_UNITS[quantity]:
             if unit := unit_as(spelling, base):
                 is_power = base == "W/cm²"
-                return Unit(unit.factor * _SUNS_PER_WATT_PER_CM2, "suns") if is_power else unit
+                return Unit(unit.factor / ONE_SUN, "suns") if is_power else unit
     return None
 
 

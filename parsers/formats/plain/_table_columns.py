@@ -5,7 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from parsers.errors import ReadError
-from parsers.formats.plain._headings import SPECTRAL, Heading, is_unit, parse_heading, parse_key
+from parsers.formats.plain._headings import (
+    SPECTRAL,
+    Heading,
+    by_unit,
+    is_unit,
+    parse_heading,
+    parse_key,
+)
 from parsers.formats.plain._table_blocks import Block
 from parsers.source import Hints
 
@@ -51,7 +58,23 @@ def named_columns(block: Block) -> list[Column]:
         found = [parse_heading(names.get(text.lower(), text)) for text in block.headings]
     else:
         found = [parse_heading(text) if text else None for text in block.headings]
-    return [Column(position, heading) for position, heading in enumerate(found) if heading]
+    named = [Column(position, heading) for position, heading in enumerate(found) if heading]
+    unnamed = [
+        Column(position, heading)
+        for position, text in enumerate(block.headings)
+        if not found[position] and (heading := by_unit(text))
+    ]
+    return sorted(named + unnamed) if _units_suffice(named, unnamed, len(texts)) else named
+
+
+def _units_suffice(named: Sequence[Column], unnamed: Sequence[Column], count: int) -> bool:
+    """Units stand in for names in a whole pair, a missing axis, or a table of nothing else."""
+    sweep = {"voltage", "current"}
+    if xs := axes_of(named)[0]:
+        return xs[0].heading.quantity == "voltage" and sweep <= {
+            c.heading.quantity for c in unnamed
+        }
+    return len(named) + len(unnamed) == count or any(c.heading.quantity in sweep for c in named)
 
 
 def axes_of(columns: Sequence[Column]) -> tuple[list[Column], list[Column]]:

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
-from parsers.decoding.endings import check_ending
+from parsers.decoding.endings import check_ending, line_end_flags
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.formats.iv._iv import FEWEST_POINTS, require_points
@@ -16,7 +16,12 @@ from parsers.formats.iv._iv_conventions import kind_from_data, orient
 from parsers.formats.plain._headings import FRACTIONS, SPECTRAL, mode_of, parse_heading
 from parsers.formats.plain._table_blocks import Block
 from parsers.formats.plain._table_columns import Pair
-from parsers.formats.plain._table_conditions import condition_column, names_a_sample
+from parsers.formats.plain._table_conditions import (
+    condition_column,
+    names_a_sample,
+    suns_in,
+    unread_condition_flags,
+)
 from parsers.formats.plain._table_proposal import needs_sidecar
 from parsers.formats.spectra._spectra import make_spectrum, read_pairs
 from parsers.measurements import Array, Conditions, Flag, IVCurve, Measurement
@@ -25,11 +30,14 @@ from parsers.source import Source
 _SCAN_HEADING = re.compile(
     r"(curve|scan|sweep|run|mode|type|kind|direction|condition|name|id|messung)([ _]?(id|no|nr))?"
 )
-# A dimensionless column that peaks in this range makes sense as written, and not in per cent.
 # A column headed V alone also names its unit, which is believed up to a module's voltage.
 _MOST_BARE_VOLTS, _MOST_UNDER_V = 2.0, 90.0
+# A scan within this range would be impossible in µm, and far in the ultraviolet in Å.
+_BARE_NANOMETRES = (180.0, 2600.0)
+# A dimensionless column that peaks in this range makes sense as written, and not in per cent.
 _PEAK_OF_A_FRACTION = (0.05, 1.2)
 _MOST_DRIFT_KELVIN = 3.0
+_FEWEST_IN_A_REPEAT = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,6 +60,9 @@ class Scan:
 def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> Iterator[Scan]:
     """Yield the curve in two columns, or one for each name in a column such as "Cell"."""
     rows = block.data_rows(pair.x.position, pair.y.position)
+    conditions = replace(
+        conditions, suns=suns_in(block.heading(pair.y.position)) or conditions.suns
+    )
     samples = [i for i, text in enumerate(block.names) if names_a_sample(text)]
     keys = samples + [i for i, t in enumerate(block.names) if _SCAN_HEADING.fullmatch(t.lower())]
     # A series of intensities or temperatures, one sweep below the other.
@@ -77,7 +88,23 @@ def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> It
         }
         varies = any(f == "suns" and not _is_steady(f, values) for _, f, values in columns)
         name = " ".join((label, *names)).strip()
-        yield Scan(block, pair, own_rows, name, replace(own, **stated), varies)
+        for sweep in _sweeps(block, pair, own_rows):
+            yield Scan(block, pair, sweep, name, replace(own, **stated), varies)
+
+
+def _sweeps(block: Block, pair: Pair, rows: Sequence[Row]) -> list[Sequence[Row]]:
+    """Part sweeps that follow each other without headings: each starts where the first did."""
+    if (pair.x.heading.quantity, pair.y.heading.quantity) != ("voltage", "current"):
+        return [rows]
+    voltage = np.array([block.table.number(row.cell(pair.x.position)) for row in rows], float)
+    if not voltage.size or not (np.abs(voltage) < 1e30).all():
+        return [rows]
+    span = np.ptp(voltage)
+    starts = np.flatnonzero(np.abs(np.diff(voltage)) > 0.8 * span) + 1
+    parts = np.split(voltage, starts)
+    if any(part.size < _FEWEST_IN_A_REPEAT or np.ptp(part) < 0.8 * span for part in parts):
+        return [rows]
+    return [rows[start:end] for start, end in pairwise([0, *starts, len(rows)])]
 
 
 def _condition_columns(
@@ -94,15 +121,15 @@ def _condition_columns(
 
 
 def _is_steady(field: str, values: Array) -> bool:
-    allowed = _MOST_DRIFT_KELVIN if field == "temperature" else max(0.1 * values.max(), 0.005)
-    return bool(np.ptp(values) <= allowed)
+    drift = {"area": 0.0, "temperature": _MOST_DRIFT_KELVIN, "suns": max(0.1 * values.max(), 0.005)}
+    return bool(np.ptp(values) <= drift[field])
 
 
 def lacks_unit(scan: Scan) -> bool:
     """Say whether a unit would have to be guessed. A spelled-out ratio up to 1 needs none."""
     x, y = scan.pair
-    if x.heading.scale is None:
-        return y.heading.scale is None or not _is_in_volts(scan)
+    if x.heading.scale is None and not _is_plain_from_range(scan):
+        return True
     if y.heading.scale is not None:
         return False
     is_spelled_out = len(scan.block.heading(y.position)) > 1
@@ -112,12 +139,15 @@ def lacks_unit(scan: Scan) -> bool:
     return not _PEAK_OF_A_FRACTION[0] <= values.max(initial=0.0) <= _PEAK_OF_A_FRACTION[1]
 
 
-def _is_in_volts(scan: Scan) -> bool:
-    """Say whether a voltage without a unit is too small to be a curve's in millivolts."""
+def _is_plain_from_range(scan: Scan) -> bool:
+    """Say whether an x without a unit can only be in volts or in nanometres."""
     x, y = scan.pair
-    if x.heading.quantity not in ("voltage", "voc") or x.heading.has_unit:
+    if x.heading.has_unit:
         return False
     values = read_pairs(scan.block.table, scan.rows, x.position, y.position)[0]
+    if x.heading.quantity == "wavelength":
+        lowest, highest = _BARE_NANOMETRES
+        return bool(values.size and lowest <= values.min() and values.max() <= highest)
     highest = _MOST_UNDER_V if scan.block.heading(x.position) == "V" else _MOST_BARE_VOLTS
     return bool(0 < np.abs(values).max(initial=0.0) <= highest)
 
@@ -125,9 +155,14 @@ def _is_in_volts(scan: Scan) -> bool:
 def measurement_of(source: Source, scan: Scan) -> Measurement:
     """Read one curve into our units and signs."""
     (x_position, x_heading), (y_position, y_heading) = scan.pair
-    ending = check_ending(source, scan.rows, always_ends_line=False)
+    ending = check_ending(source, scan.rows, always_ends_line=False) or _open_end(source, scan)
     x, y, flags = read_pairs(scan.block.table, scan.rows, x_position, y_position)
     x, y = x * (x_heading.scale or 1.0), y * (y_heading.scale or 1.0)
+    if scan.rows and not x.size:
+        raise ReadError(
+            f"no row has numbers in both column {x_position + 1} and column {y_position + 1}. "
+            "Export the file again; if they are formulas, open and save it in a spreadsheet."
+        )
     flags += (*ending, *_unit_flags(scan))
     if y_heading.quantity in SPECTRAL:
         kind = y_heading.quantity
@@ -135,6 +170,7 @@ def measurement_of(source: Source, scan: Scan) -> Measurement:
     require_points(x.size)
     kind = _curve_kind(source, scan, x, y)
     voltage, current, sign_flags = orient(kind, x, y)
+    flags += unread_condition_flags(scan.block.title, scan.conditions)
     return (SunsVocCurve if kind == "suns_voc_curve" else IVCurve)(
         kind=kind,
         label=scan.label,
@@ -144,6 +180,18 @@ def measurement_of(source: Source, scan: Scan) -> Measurement:
         current=current,
         is_density=y_heading.is_density,
     )
+
+
+def _open_end(source: Source, scan: Scan) -> tuple[Flag, ...]:
+    """Tables typed by hand often lack their last line end, so this is only a note."""
+    if not line_end_flags(source, scan.rows):
+        return ()
+    last = scan.rows[-1]
+    message = (
+        f"Line {last.line} has no line end, so the file may be cut off. Check that its last "
+        f"number, {last.cells[-1][:40]}, is whole and that no rows are missing."
+    )
+    return (Flag("possibly_cut_off", message, "note"),)
 
 
 def without_duplicates(curves: Sequence[Measurement]) -> list[Measurement]:
@@ -180,7 +228,10 @@ def _unit_flags(scan: Scan) -> Iterator[Flag]:
     for position, heading in scan.pair:
         text = scan.block.heading(position)
         own = parse_heading(text)
-        if heading.scale is None and heading.quantity not in FRACTIONS:
+        if heading.scale is None and heading.quantity == "wavelength":
+            message = f"The column {text!r} names no unit, and is read as nm by its range."
+            yield Flag("read_as_nanometres", message, "note")
+        elif heading.scale is None and heading.quantity not in FRACTIONS:
             message = f"The column {text!r} names no unit, and is read as volts by its range."
             yield Flag("read_as_volts", message, "note")
         elif heading.scale is None:
@@ -188,7 +239,7 @@ def _unit_flags(scan: Scan) -> Iterator[Flag]:
             yield Flag("read_as_fraction", message, "note")
         elif (
             own and own.scale and (own.scale, own.is_density) != (heading.scale, heading.is_density)
-        ):
+        ) and not heading.is_from_cells:
             message = f"The sidecar's unit is used for the column {text!r}, not the heading's."
             yield Flag("unit_overridden", message, "note")
 

@@ -8,11 +8,19 @@ from functools import partial
 
 import numpy as np
 
-from parsers.decoding.tables import Table
+from parsers.decoding.numbers import decimal_mark
+from parsers.decoding.tables import Row, Table, probe
 from parsers.errors import ReadError
 from parsers.formats.iv._iv import FEWEST_POINTS
-from parsers.formats.plain._headings import SPECTRAL, Heading, parse_key, words_of
-from parsers.formats.plain._table_blocks import Block, has_numbers, headed_blocks, unheaded_block
+from parsers.formats.plain._headings import (
+    FRACTIONS,
+    SPECTRAL,
+    Heading,
+    parse_heading,
+    parse_key,
+    words_of,
+)
+from parsers.formats.plain._table_blocks import Block, headed_blocks, unheaded_block
 from parsers.formats.plain._table_columns import (
     KINDS,
     SWEEPS,
@@ -32,6 +40,7 @@ from parsers.formats.plain._table_curves import (
     scans_of,
     without_duplicates,
 )
+from parsers.formats.plain._table_likeness import is_swept, looks_like_a_curve, wrong_shape
 from parsers.formats.plain._table_proposal import needs_sidecar
 from parsers.measurements import Measurement
 from parsers.source import Format, Hints, Source
@@ -39,8 +48,6 @@ from parsers.source import Format, Hints, Source
 # Documents and programs may quote a table, and are still no measurement.
 DOCUMENTS = re.compile(r"\.(md|rst|tex|html?|xml|svg|json|ya?ml|toml|ini|py|ipynb|m|r|c|js|log)")
 _RESULT_WORDS = {"ff", "pff", "eff", "efficiency", "eta", "pce", "pmp", "pmpp", "pmax"}
-_ANONYMOUS_WORDS = {"x", "y", "col", "column", "spalte"}
-_MOST_UNNAMED_COLUMNS = 4
 
 
 def recognises(source: Source) -> bool:
@@ -53,7 +60,9 @@ def recognises(source: Source) -> bool:
         return True
     if DOCUMENTS.fullmatch(source.suffix):
         return False
-    return bool(_headed(source)) or any(map(_looks_like_a_curve, _unheaded(source)))
+    if _headed(source) or any(map(looks_like_a_curve, _unheaded(source))):
+        return True
+    return any(map(wrong_shape, tables_of(source)))
 
 
 def read(source: Source) -> list[Measurement]:
@@ -89,11 +98,6 @@ def _unheaded(source: Source) -> list[Block]:
 def tables_of(source: Source) -> list[Table]:
     """Return the text's table, or the hinted sheet, or every sheet."""
     if source.workbook is None or source.hints.sheet:
-        if source.workbook and source.hints.sheet not in source.workbook.sheet_names:
-            raise ReadError(
-                f"there is no sheet {source.hints.sheet!r}. Give one of "
-                f"{', '.join(source.workbook.sheet_names)} in the sidecar."
-            )
         return [source.table]
     return [source.workbook.table(sheet) for sheet in source.workbook.sheet_names]
 
@@ -112,12 +116,17 @@ def _is_curve(block: Block, hints: Hints) -> bool:
     if not block.rows:
         return bool(ys) and all(column.heading.scale for column in (*xs, *ys))
     if not ys:
-        is_swept = len(block.numbers(xs[0].position)) >= FEWEST_POINTS
-        return is_swept and not words & {"n", "k", "alpha"}
+        has_points = len(block.numbers(xs[0].position)) >= FEWEST_POINTS
+        return has_points and not words & {"n", "k", "alpha"}
     pair = Pair(xs[0], ys[0])
+    is_by_unit = not all(parse_heading(block.heading(column.position)) for column in pair)
+    if is_by_unit and pair.kind is None and hints.kind is None:
+        return is_swept(block.numbers(pair.x.position))
     if pair.kind not in ("isc_voc", "suns_voc_curve"):
         has_units = pair.x.heading.has_unit and pair.y.heading.has_unit
-        return has_units or bool(block.numbers(pair.x.position, pair.y.position))
+        is_spelled_out = all(len(block.heading(column.position)) > 1 for column in pair)
+        is_plain = has_units or (is_spelled_out and len(block.rows) >= FEWEST_POINTS)
+        return is_plain or bool(block.numbers(pair.x.position, pair.y.position))
     points = np.abs(block.numbers(pair.x.position, pair.y.position))
     if len(points) < FEWEST_POINTS or hints.kind is not None:
         return len(points) >= FEWEST_POINTS
@@ -128,29 +137,16 @@ def _is_curve(block: Block, hints: Hints) -> bool:
 
 
 def _no_headings(source: Source, blocks: Sequence[Block]) -> ReadError:
+    if fault := next(filter(None, map(wrong_shape, tables_of(source))), None):
+        return ReadError(fault)
     if not blocks:
         return ReadError(
             "the sidecar calls this a table, but it holds no columns of numbers. Check the "
             "entry's path, or export the file again."
         )
-    block = next(filter(_looks_like_a_curve, blocks), blocks[0])
+    block = next(filter(looks_like_a_curve, blocks), blocks[0])
     cause = "the table does not say what its columns are."
     return needs_sidecar(source, block, cause, [_example_pair(block, source.hints.kind)])
-
-
-def _looks_like_a_curve(block: Block) -> bool:
-    """Say whether these are a few columns of numbers, one of them swept, under no other name."""
-    table = block.table
-    rows = [row for row in block.rows if has_numbers(table, row, len(row.cells))]
-    width = len(block.rows[0].cells)
-    if len(rows) < max(5, 0.8 * len(block.rows)) or width > _MOST_UNNAMED_COLUMNS:
-        return False
-    words = {word for text in block.headings for word in words_of(text)}
-    if len(block.headings) == width and words - _ANONYMOUS_WORDS:
-        return False
-    steps = np.sign(np.diff(table.columns([row for row in rows if len(row.cells) > 1], (0, 1))))
-    turns = (np.diff(steps) != 0).sum(axis=1)
-    return bool(((turns <= 4) & steps.any(axis=1)).any())
 
 
 def _example_pair(block: Block, kind: str | None) -> Pair:
@@ -189,7 +185,28 @@ def _scans(source: Source, blocks: Sequence[Block]) -> Iterator[Scan]:
             parts = [table.sheet] if several_sheets else []
             if len(pairs) > 1 or source.hints.columns:
                 parts += [block.above(pair.y.position), block.heading(pair.y.position)]
-            yield from scans_of(block, pair, " ".join(filter(None, parts)), conditions)
+            label = " ".join(filter(None, parts))
+            yield from scans_of(*_with_per_cent_cells(source, block, pair), label, conditions)
+
+
+def _with_per_cent_cells(source: Source, block: Block, pair: Pair) -> tuple[Block, Pair]:
+    """Let a ratio's cells give its unit where they are written or formatted as per cent."""
+    position, heading = pair.y
+    if heading.quantity not in FRACTIONS:
+        return block, pair
+    rows = [row for row in block.data_rows(pair.x.position, position) if row.cell(position)]
+    book = source.workbook
+    if any(row.cell(position).endswith("%") for row in rows):
+        scale = 0.01
+        stripped = [Row(row.line, [cell.rstrip("% ") for cell in row.cells]) for row in block.rows]
+        decimal = decimal_mark([row.cells for row in probe(stripped)], block.table.separator)
+        block = replace(block, table=replace(block.table, decimal=decimal), rows=stripped)
+    elif book and rows and book.shows_per_cent(block.table.sheet, rows[0].line, position + 1):
+        scale = 1.0
+    else:
+        return block, pair
+    heading = replace(heading, scale=scale, is_from_cells=True)
+    return block, Pair(pair.x, Column(position, heading))
 
 
 def _of_hinted_kind(source: Source, scans: list[Scan]) -> list[Scan]:
@@ -226,4 +243,5 @@ FORMAT = Format(
     read=read,
     real_files="three I-V tables; none with a spectrum",
     is_fallback=True,
+    version=2,
 )

@@ -1,8 +1,10 @@
 """Plain tables. All data are synthetic, except where a test takes the ``real`` fixture."""
 
+import io
 import tomllib
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -57,6 +59,10 @@ def proposed(text, **hints):
         ("Volts,Amps", 1, 1, False),
         ("# V (V), I (A)", 1, 1, False),
         ("Vlight (V),J 1 sun (A/cm2)", 1, 1, True),
+        ("Tension (V),Densité de courant (mA/cm²)", 1, 1e3, True),
+        ("Vcell (mV),Icell (mA)", 1e3, 1e3, False),
+        ("电压 (V),电流 (A)", 1, 1, False),
+        ("Voltage (V),c17 (mA/cm2)", 1, 1e3, True),
         ("Smu1 Voltage (V),Measured current (A)", 1, 1, False),
     ],
 )
@@ -86,7 +92,10 @@ def test_headings_as_people_write_them(headings, per_volt, per_ampere, is_densit
         "t (s),V set (V),V (V),I (A),Monitor current (A),T (°C),R (Ohm),ok\n"
         + rows(range(41), V + 1, V, LIGHT, V, V, V, ["yes"] * 41),
         "V (V),I (A),Voc (V),Isc (A)\n" + BODY.replace("\n", ",0.66,0.15\n", 1),
-        TABLE.rstrip(),
+        "".join(f'"{line}"\n' for line in TABLE.splitlines()),
+        TABLE.replace("\n", ";;\n"),
+        '"Voltage\n(V)","Current\n(A)"\n' + BODY,
+        "V (V),I (A),Photodiode (V),dI/dV (A/V)\n" + rows(V, LIGHT, V, V),
     ],
 )
 def test_layouts_give_the_same_curve(text):
@@ -159,6 +168,8 @@ def test_weak_light_needs_its_kind():
         "V (V),I (A),,V (V),I (A)\n" + rows(V, DARK, [""] * 41, V, LIGHT),
         "I1 (A),V1 (V),I2 (A),V2 (V)\n" + rows(DARK, V, LIGHT, V),
         f"first\nV (V),I (A)\n{rows(V, DARK)}\nsecond\n{TABLE}",
+        "V (V),I (A)\n" + rows(V, DARK) + BODY,
+        "Dark voltage (V),Dark current (A),Vload (mV),Icell (A)\n" + rows(V, DARK, 1e3 * V, LIGHT),
         "sweep,V (V),I (A)\n" + rows([1] * 41, V, DARK) + rows([2] * 41, V, LIGHT),
     ],
 )
@@ -198,10 +209,14 @@ def test_current_beside_density_is_one_curve_with_its_area():
         "Cell name,c17\nCell area (cm2),4\nTemperature,303.15,K\nSuns,0.5\n",
         "# sample = c17\n# area_cm2 = 4.0\n# temperature_c = 30\n# suns = 0.5\n",
         "Sample c17\nSample: c17\nArea 4 cm2\nTemp. [°C]: 30\nIntensity (mW/cm2): 50\n",
+        "Sample: c17, Area: 4 cm² (mask), T = 30 °C\n0.5 sun\n",
+        "Sample,Area (cm2),T (°C),Light intensity (W/m2)\nc17,4,30,500\n",
+        "Aperture area: 4 cm2\nCell area: 6 cm2\nT: 30 C\nIllumination: .5 sun\nCell: c17\n",
     ],
 )
-def test_conditions_above_the_table(title):
-    found = scans(title + TABLE)[0].conditions
+@pytest.mark.parametrize("headings", ["V (V),I (A)\n", "U (V),I (A)\n"])
+def test_conditions_above_the_table(title, headings):
+    found = scans(title + headings + BODY)[0].conditions
     assert found.sample == "c17"
     assert (found.area, found.temperature, found.suns) == pytest.approx((4, 303.15, 0.5))
 
@@ -217,8 +232,36 @@ def test_conditions_beside_the_curve():
         scans(headings + rows(np.geomspace(1, 1000, 41), drift, V, LIGHT))
 
 
-def test_an_area_without_a_unit_is_not_used():
-    assert scans("Area: 400\n" + TABLE)[0].conditions.area is None
+@pytest.mark.parametrize(
+    ("title", "level"),
+    [
+        ("Area: 400", "note"),
+        ("Area: 2 x 2 cm2", "note"),
+        ("Fläche: 24.336 mm²", "note"),
+        ("Irradiance: 1.000 W/m2", "warning"),
+        ("Intensity: 50 %", "warning"),
+    ],
+)
+def test_an_unclear_condition_is_not_used_and_is_flagged(title, level):
+    (curve,) = scans(f"{title}\n" + TABLE.replace(",", ";").replace(".", ","))
+    assert (curve.conditions.area, curve.conditions.suns) == (None, None)
+    assert codes(curve, level) == {"condition_not_read"}
+
+
+def test_headings_may_state_the_intensity():
+    found = scans("V (V),I 1 sun (A),I at 0.5 sun (A)\n" + rows(V, LIGHT, LIGHT - 0.075))
+    assert [curve.conditions.suns for curve in found] == [1, 0.5]
+    assert scans("V (V),I_0_5sun (A)\n" + BODY)[0].conditions.suns is None
+
+
+def test_each_sweep_takes_the_area_beside_it():
+    text = "V (V),I (A),Area (cm2)\n" + rows(V, LIGHT, [4] * 41) + rows(V, LIGHT, [4.1] * 41)
+    assert [curve.conditions.area for curve in scans(text)] == [4, 4.1]
+
+
+def test_a_sweep_there_and_back_stays_one_curve():
+    (curve,) = scans(TABLE + rows(V[::-1], LIGHT[::-1]))
+    assert curve.voltage.size == 82
 
 
 def test_workbook_sheets():
@@ -254,6 +297,12 @@ def test_intensity_series():
     [
         ("Wavelength (nm),EQE (%)", 1, 100, "eqe"),
         ("wavelength_um,iqe_fraction", 1e-3, 1, "iqe"),
+        ("Wavelength (Å),R (%)", 10, 100, "reflectance"),
+        ("Wavelength (A),% Reflectance", 10, 100, "reflectance"),
+        ("Wellenlänge [Ångström],R [%]", 10, 100, "reflectance"),
+        ("Wavelength,EQE (%)", 1, 100, "eqe"),
+        ("Wavelength (nm),Int. QE (%)", 1, 100, "iqe"),
+        ("Wavelength (nm),Internal quantum efficiency (%)", 1, 100, "iqe"),
         ("wavelength_nm,eqe", 1, 1, "eqe"),
         ("Wellenlänge [nm],Reflexion [%]", 1, 100, "reflectance"),
         ("λ / nm,T (%)", 1, 100, "transmittance"),
@@ -271,6 +320,25 @@ def test_spectra(headings, per_nm, scale, kind):
     assert scan.kind == kind
     assert_allclose([scan.wavelength, scan.values], [WAVELENGTH, SILICON_LIKE])
     assert not codes(scan, "warning")
+
+
+@pytest.mark.parametrize("heading", ["EQE", "EQE (%)"])
+def test_cells_formatted_as_per_cent(heading):
+    book = openpyxl.Workbook()
+    for row in [("Wavelength (nm)", heading), *zip(WAVELENGTH, SILICON_LIKE, strict=True)]:
+        book.active.append(row)
+    for cell in book.active["B"]:
+        cell.number_format = "0.0%"
+    book.save(saved := io.BytesIO())
+    cells = [f"{100 * value:.6f} %".replace(".", ",") for value in SILICON_LIKE]
+    text = f"nm;{heading}\n" + rows(WAVELENGTH.astype(int), cells, separator=";")
+    for (scan,) in (scans(saved.getvalue(), "book.xlsx"), scans(text)):
+        assert_allclose(scan.values, SILICON_LIKE, atol=1e-8)
+        assert not scan.flags
+
+
+def test_a_text_that_a_spreadsheet_left_in_one_column():
+    assert_curve(scans(workbook(A=[[line] for line in TABLE.splitlines()]), "book.xlsx")[0])
 
 
 def test_spectra_beside_each_other_and_beside_other_columns():
@@ -291,6 +359,13 @@ def test_spectra_beside_each_other_and_beside_other_columns():
         "U,I (A)\n" + rows(60 * V, LIGHT),
         "Voltage (V),Current (arb)\n" + BODY,
         "Voltage (V),Current density (mA)\n" + BODY,
+        "Voltage (V),Current (10^-3 A)\n" + BODY,
+        "Voltage (V),Current x 1000 (A)\n" + BODY,
+        "Voltage (V),c17\n" + BODY,
+        "Set voltage (V),Current (A)\n" + BODY,
+        "Wavelength,R (%)\n" + rows(10 * WAVELENGTH, SILICON_LIKE),
+        "Wavelength (nm),1-R (%)\n" + rows(WAVELENGTH, SILICON_LIKE),
+        "Wavelength (nm),Abs (%)\n" + rows(WAVELENGTH, SILICON_LIKE),
         "V1 (V),V2 (V),I (A)\n" + rows(V, V, LIGHT),
         "Wavelength (nm),EQE\n" + rows(WAVELENGTH, 100 * SILICON_LIKE),
         "Wavelength (nm),cell 1\n" + rows(WAVELENGTH, SILICON_LIKE),
@@ -374,6 +449,35 @@ def test_cut_off_tables():
     assert codes(scans(fixed[:-4])[0], "warning") == {"possibly_cut_off"}
 
 
+def test_a_missing_line_end_is_flagged_unless_the_last_number_is_plainly_whole():
+    def flags(spelling, lost):
+        text = "V (V),I (A)\n" + rows(V, [format(value, spelling) for value in LIGHT])
+        return [(flag.code, flag.level) for flag in scans(text[: -1 - lost])[0].flags]
+
+    assert flags(".6f", 0) == []
+    assert flags(".4g", 1) == [("possibly_cut_off", "note")]
+    assert flags(".4e", 4) == [("possibly_cut_off", "warning")]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Current (mA)\n" + rows(LIGHT), "only one column"),
+        ("Strom (mA)\n" + rows(LIGHT).replace(".", ","), "only one column"),
+        (rows(LIGHT), "only one column"),
+        (rows(*zip(["V (V)", *V], ["I (A)", *LIGHT], strict=True)), "line 1: .* along rows"),
+        ("Energy (eV),EQE (%)\n" + rows(1240 / WAVELENGTH, SILICON_LIKE), "photon energy"),
+        ("U,I\n" + rows([f"{v} V" for v in V], [f"{i:.3f} A" for i in LIGHT]), "line 2: units"),
+        ("V (V),I (", "cut off"),
+    ],
+    ids=range(7),
+)
+def test_a_measurement_in_the_wrong_shape_fails_with_the_cause(text, cause):
+    with pytest.raises(ReadError, match=cause) as raised:
+        scans(text)
+    assert raised.type is ReadError
+
+
 def test_scans_run_together_are_refused():
     with pytest.raises(ReadError, match="run together"):
         scans("nm,EQE (%)\n" + 2 * rows(WAVELENGTH, SILICON_LIKE))
@@ -387,6 +491,9 @@ def test_scans_run_together_are_refused():
         ("README.md", TABLE),
         ("run.txt", "".join(f"2024-01-01 10:00:{s:02} I read {s} of 60 V\n" for s in range(60))),
         ("weather.csv", "time (s),temperature (°C)\n" + BODY),
+        ("ids.csv", rows(range(100, 130))),
+        ("wafers.csv", "Thickness (um)\n" + rows(180 + V)),
+        ("battery.csv", "Battery (V),Load (A)\n" + rows(12 + np.sin(200 * V), np.cos(90 * V))),
         ("cv.csv", "Voltage (V),Capacitance (nF)\n" + BODY),
         ("nk.csv", "Wavelength (nm),n,k\n" + rows(WAVELENGTH, SILICON_LIKE, SILICON_LIKE)),
         ("lot.csv", "Voc (V),Isc (A)\n" + rows(0.7 + V / 100, 9 + V / 10)),
