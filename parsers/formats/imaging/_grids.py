@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from parsers.decoding.endings import check_ending, cut_off
+from parsers.decoding.endings import check_ending, cut_off, without_notes
 from parsers.decoding.numbers import is_number
 from parsers.decoding.tables import Row, Table, split_table
 from parsers.errors import ReadError
@@ -17,7 +17,8 @@ from parsers.source import Source
 _MISSING = re.compile(
     r"|[+-]?(nan|inf(inity)?)|#?n/?a|#nv|#[a-z/0]+[!?]|ud\.|-+|null|none", re.IGNORECASE
 )
-_PROBED_LINES = 12
+_ONLY_NUMBERS = re.compile(r"[-+.,;\s]*\d[-+\d.,;eE\s]*")
+_PROBED_LINES, _MOST_END_LINES = 12, 60
 _EVEN_WITHIN = 0.1  # of a step: positions are often written with few digits
 
 
@@ -37,7 +38,8 @@ def grid(lines: Sequence[str], start: int, columns: Sequence[int] | None = None)
     Raises ReadError for any other text in ``columns`` (by default all), and for rows of unequal
     length.
     """
-    body = [line for line in lines[start:] if line.strip(" \t;,")]
+    end = _end_of_data(lines, start)
+    body = [line for line in lines[start:end] if line.strip(" \t;,")]
     if not body:
         raise cut_off("there are no numbers after the header")
     habits = split_table(body[:: len(body) // _PROBED_LINES + 1])
@@ -49,9 +51,31 @@ def grid(lines: Sequence[str], start: int, columns: Sequence[int] | None = None)
     return np.array([[cell_value(table, row, index) for index in indices] for row in rows])
 
 
+def _end_of_data(lines: Sequence[str], start: int) -> int:
+    """Count the lines up to the remarks that somebody typed below the numbers."""
+    filled = [n for n in range(len(lines) - 1, start - 1, -1)[:_MOST_END_LINES] if lines[n].strip()]
+    if not filled or _ONLY_NUMBERS.fullmatch(lines[filled[0]]):
+        return len(lines)
+    rows = split_table([""] * filled[-1] + list(lines[filled[-1] :])).rows
+    kept = len(above_notes(rows))
+    return rows[kept].line - 1 if kept < len(rows) else len(lines)
+
+
+def above_notes(rows: Sequence[Row]) -> Sequence[Row]:
+    """As `without_notes`, but several values make a row data, even after a name or as NaN."""
+    kept = len(without_notes(rows))
+    several = (
+        n + 1
+        for n in range(kept, len(rows))
+        if sum(map(is_value, filter(None, rows[n].cells))) >= min(len(rows[n].cells), 2)
+    )
+    return rows[: max(several, default=kept)]
+
+
 def full_rows(table: Table, lines: Sequence[str]) -> list[Row]:
     """Return the rows that are no comments. Raises ReadError if one is shorter than the rest."""
-    rows = [row for row in table.rows if not is_comment(row)]
+    end = _end_of_data(lines, table.rows[0].line - 1) if table.rows else 0
+    rows = [row for row in table.rows if row.line <= end and not is_comment(row)]
     if not rows:
         raise cut_off("there are no numbers after the header")
     width = max(len(row.cells) for row in rows)
@@ -66,15 +90,15 @@ def full_rows(table: Table, lines: Sequence[str]) -> list[Row]:
     return rows
 
 
-def ending_flags(source: Source, *, always_ends_line: bool = False) -> tuple[Flag, ...]:
+def ending_flags(source: Source) -> tuple[Flag, ...]:
     """Look for a cut in the last line, without splitting the whole file."""
-    if not source.lines[-1]:
+    if not source.lines[-1] or _end_of_data(source.lines, 0) < len(source.lines):
         return ()
     start = max(len(source.lines) - _PROBED_LINES, 0)
     rows = split_table([""] * start + source.lines[start:]).rows
     # In a short file these lines reach into the header, whose cells are no measure for numbers.
     rows = [row for row in rows[:-1] if is_number(row.cells[-1]) or is_data(row)] + [*rows[-1:]]
-    return check_ending(source, rows, always_ends_line=always_ends_line)
+    return check_ending(source, rows, always_ends_line=False)
 
 
 def even_step(positions: Array) -> float | None:

@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from parsers.decoding.endings import cut_off
 from parsers.decoding.tables import Row, Table
 from parsers.errors import NeedsSidecar, ReadError
-from parsers.formats.imaging._grids import cell_value
+from parsers.formats.imaging._grids import above_notes, cell_value
 from parsers.measurements import Conditions, Flag, Measurement
 from parsers.source import Format, Source
 
@@ -61,7 +61,8 @@ def rows_by_id(source: Source) -> dict[int, Measurement]:
     if headings is None:
         raise ReadError("the columns id and Exposure Time (s) are missing. Export it again.")
     positions = {_plain(cell): n for n, cell in reversed(list(enumerate(headings.cells)))}
-    rows = [row for row in table.rows if row.line > headings.line and row.cell(positions["id"])]
+    below = [row for row in table.rows if row.line > headings.line and row.cell(positions["id"])]
+    rows = above_notes(below)
     if not rows:
         raise cut_off("there are no rows below the headings")
     if source.stops_in(rows[-1]):
@@ -87,7 +88,8 @@ def _headings(source: Source) -> Row | None:
 
 
 def _plain(heading: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", heading.casefold().translate(str.maketrans("μ²³¹", "u231")))
+    """A DOS code page's µ is read as æ."""
+    return re.sub(r"[^a-z0-9]", "", heading.casefold().translate(str.maketrans("μæ²³¹", "uu231")))
 
 
 def _described(source: Source, cells: _Cells, header: Mapping[str, str]) -> Measurement:

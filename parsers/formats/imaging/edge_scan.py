@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
-from parsers.decoding.endings import cut_off
+from parsers.decoding.endings import check_ending, cut_off
 from parsers.decoding.numbers import is_number
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
-from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_comment, is_value
+from parsers.formats.imaging._grids import above_notes, even_step, grid, is_comment, is_value
 from parsers.formats.imaging._pixels import micrometres
+from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import EdgeScan
 from parsers.measurements import Array
 from parsers.source import Format, Source
@@ -33,7 +34,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[EdgeScan]:
-    rows = source.table.rows
+    rows = above_notes(source.table.rows)
     first = next((n for n, row in enumerate(rows) if _starts_the_data(row)), len(rows))
     columns = [n for n, cell in enumerate(rows[-1].cells if rows else []) if is_number(cell)]
     if first == len(rows) or len(columns) not in (2, min(len(rows[-1].cells), 2)):
@@ -43,11 +44,20 @@ def read(source: Source) -> list[EdgeScan]:
     headings = [" ".join(row.cell(column) for row in above) for column in columns]
     if len(columns) == 2 and _POSITION.search(headings[1]) and not _POSITION.search(headings[0]):
         columns, headings = columns[::-1], headings[::-1]
-    values = _in_columns(grid(source.lines, rows[first].line - 1, columns or None))
+    written = grid(source.lines, rows[first].line - 1, columns or None)
+    values = _in_columns(written)
     if len(values) < _FEWEST_POINTS or values.shape[1] != 2 or not np.isfinite(values).all():
         raise _no_two_columns()
     if len(columns) == 1 and _POSITION.search(headings[0]) and even_step(values[:, 1]):
         raise _no_two_columns()
+    is_whole = source.table.separator == "," and (values == values.round()).all()
+    if is_whole and len(columns) == 2 and not all(headings) and not even_step(values[:, 0]):
+        raise ReadError(
+            "the first numbers are not evenly spaced, so the commas seem to be the decimal marks "
+            "of a single column. Save the file with decimal points, or head both columns."
+        )
+    # Where positions and signals take turns, the last signal is compared with the other signals.
+    signals = rows[first + 1 :: 2] if len(values) < len(written) else rows[first:]
     position, signal = values[np.argsort(values[:, 0], kind="stable")].T
     words = re.findall(r"[^\W\d_]+", headings[0]) if len(columns) == 2 else []
     length = next(filter(None, map(micrometres, reversed(words))), None)
@@ -56,7 +66,7 @@ def read(source: Source) -> list[EdgeScan]:
         position=position * length * 1e-4 if length else position,
         signal=signal,
         unit="cm" if length else "pixel",
-        flags=ending_flags(source),
+        flags=check_ending(source, signals, always_ends_line=False),
     )
     return [scan]
 
@@ -89,10 +99,13 @@ def _in_columns(values: Array) -> Array:
     return column.reshape(-1, 2)
 
 
-FORMAT = Format(
-    name="Edge scan",
-    description="Signal against position across a sharp edge, for deconvolution",
-    recognises=recognises,
-    read=read,
-    real_files="one, from a luminescence camera",
+FORMAT = also_in_workbooks(
+    Format(
+        name="Edge scan",
+        description="Signal against position across a sharp edge, for deconvolution",
+        recognises=recognises,
+        read=read,
+        real_files="one, from a luminescence camera",
+        version=2,
+    )
 )

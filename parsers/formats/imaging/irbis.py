@@ -13,11 +13,14 @@ from parsers.formats.imaging._pixels import (
     stated_kind,
     value_unit,
 )
+from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import Image
 from parsers.measurements import Array, Flag
 from parsers.source import Format, Source
 
 _TELLING_KEYS = ("imagewidth", "delimitervalue", "lit.lockinfrequency")
+_SUFFIXES = (".txt", ".asc", ".csv")
+_CUT_HEADER = re.compile(r"\W*\[settings\]\W*(version=\d*\s*)?[a-z]*")
 _PAIR = re.compile(r"([A-Za-z][\w.\[\]]*) *=(.*?)(?=[;\t] *[A-Za-z][\w.\[\]]* *=|$)")
 _CONTENTS = {"amplitude": "lock_in_amplitude", "phase": "lock_in_phase"}
 _RESULTS = (*_CONTENTS.values(), "lock_in_0", "lock_in_90")
@@ -31,7 +34,11 @@ _SUPPLY_NOTE = Flag(
 
 
 def recognises(source: Source) -> bool:
-    return "[settings]" in source.opening and any(key in source.opening for key in _TELLING_KEYS)
+    if "[settings]" not in source.opening:
+        return False
+    if any(key in source.opening for key in _TELLING_KEYS):
+        return True
+    return source.suffix in _SUFFIXES and _CUT_HEADER.fullmatch(source.opening) is not None
 
 
 def read(source: Source) -> list[Image]:
@@ -87,7 +94,7 @@ def _values(source: Source, start: int, keys: Mapping[str, str]) -> Array:
     # IRBIS never groups digits, so a comma that is not the separator is the decimal mark.
     first = next((line for line in lines[start:] if line.strip(" \t;,")), "")
     if re.search(r"\d[;\t ] *-?\d", first):
-        lines = [line.replace(",", ".") for line in lines]
+        lines = [line.rstrip(",").replace(",", ".") for line in lines]
     values = grid(lines, start)
     if values.shape == shape:
         return values
@@ -117,11 +124,13 @@ def _number(keys: Mapping[str, str], name: str) -> float | None:
     return float(text.replace(",", ".")) if re.fullmatch(r"-?\d{1,9}([.,]\d+)?", text) else None
 
 
-FORMAT = Format(
-    name="IRBIS text export",
-    description="InfraTec lock-in amplitude and phase, and temperature frames",
-    recognises=recognises,
-    read=read,
-    real_files="one lock-in amplitude and its phase; no temperature frame",
-    at_a_glance=recognises,
+FORMAT = also_in_workbooks(
+    Format(
+        name="IRBIS text export",
+        description="InfraTec lock-in amplitude and phase, and temperature frames",
+        recognises=recognises,
+        read=read,
+        real_files="one lock-in amplitude and its phase; no temperature frame",
+        at_a_glance=recognises,
+    )
 )

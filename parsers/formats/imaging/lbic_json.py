@@ -17,9 +17,9 @@ _NAMES = (("y pixels", "x pixels", "pixel size"), ("y steps", "x steps", "step s
 
 
 def recognises(source: Source) -> bool:
-    return source.opening.lstrip().startswith("{") and (
-        f'"{_SCAN}"' in (source.text or "") or '"x pixels"' in source.opening
-    )
+    if source.suffix != ".json" and not source.opening.lstrip().startswith("{"):
+        return False
+    return f'"{_SCAN}"' in (source.text or "") or '"x pixels"' in source.opening
 
 
 def read(source: Source) -> list[Image]:
@@ -30,9 +30,15 @@ def read(source: Source) -> list[Image]:
         values = _shaped(fields, checked_shape(int(rows), int(columns)))
     except KeyError as key:
         raise ReadError(f"the key {key} is missing. Export the scan again.") from None
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+    except json.JSONDecodeError as error:
         raise ReadError(
-            f"the JSON is damaged or cut off ({str(error)[:120]}). Copy it again."
+            f"line {error.lineno}, column {error.colno}: the JSON is damaged or cut off "
+            f"({error.msg}). Remove any comment or other addition, or copy it again."
+        ) from error
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise ReadError(
+            f"the JSON does not hold one scan's size, pitch and values as numbers "
+            f"({str(error)[:120]}). Export the scan again."
         ) from error
     kind = stated_kind(source, "lbic", ("lbic", "lbic_eqe", "lbic_reflectance"))
     header = {key: str(value) for key, value in fields.items() if not isinstance(value, list)}

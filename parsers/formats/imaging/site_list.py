@@ -14,6 +14,7 @@ from parsers.formats.imaging._grids import ending_flags, full_rows, grid, is_com
 from parsers.formats.imaging._pixels import bare_unit, micrometres, stated_scale, value_unit
 from parsers.formats.imaging._site_columns import Column, column_of, hinted_columns
 from parsers.formats.imaging._sites import Channel, site_scans
+from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import IMAGE_KINDS
 from parsers.measurements import Array, Measurement
 from parsers.source import Format, Source
@@ -89,7 +90,9 @@ def _opening(source: Source) -> _Opening:
 
 
 def _is_site(row: Row) -> bool:
-    return sum(map(is_number, row.cells)) >= 2 and not is_comment(row)
+    if sum(map(is_number, row.cells)) < 2 or is_comment(row):
+        return False
+    return is_number(row.cells[0]) or not _names_axes(row)  # headings hold wavelengths
 
 
 def _names_axes(row: Row) -> bool:
@@ -112,7 +115,8 @@ def _cells(line: str, row: Row, width: int) -> list[str]:
     """Split again headings that stand behind a comment mark, or have spaces before their units."""
     bare = line.lstrip("#% ").strip()
     for cells in (row.cells, *(re.split(s, bare) for s in (r"\s*[\t;,]\s*", r"\s+(?![(\[]|nm)"))):
-        if len(cells) == width and cells[0] not in ("#", "%"):
+        fits = len(cells) == width if width else _names_axes(Row(0, cells))
+        if fits and cells[0] not in ("#", "%"):
             return cells
     return row.cells
 
@@ -202,12 +206,14 @@ def at_a_glance(source: Source) -> bool:
     return source.hints.kind is not None and "point.x[" not in source.opening and recognises(source)
 
 
-FORMAT = Format(
-    name="List of sites",
-    description="LBIC and ERE scans as rows of x, y and values",
-    recognises=recognises,
-    read=read,
-    real_files=None,
-    is_fallback=True,
-    at_a_glance=at_a_glance,
+FORMAT = also_in_workbooks(
+    Format(
+        name="List of sites",
+        description="LBIC and ERE scans as rows of x, y and values",
+        recognises=recognises,
+        read=read,
+        real_files=None,
+        is_fallback=True,
+        at_a_glance=at_a_glance,
+    )
 )

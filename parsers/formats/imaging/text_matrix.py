@@ -6,28 +6,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from parsers.decoding.endings import cut_off
+from parsers.decoding.numbers import is_number
 from parsers.decoding.tables import Row, split_table
 from parsers.errors import ReadError
-from parsers.formats.imaging._grids import ending_flags, even_step, grid, is_data, is_value
+from parsers.formats.imaging._grids import (
+    ending_flags,
+    even_step,
+    grid,
+    is_comment,
+    is_data,
+    is_value,
+)
 from parsers.formats.imaging._names import with_name_conditions
 from parsers.formats.imaging._pixels import micrometres, pixel_size, single, stated_kind
+from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import IMAGE_KINDS, Image
 from parsers.measurements import Array, Flag
 from parsers.source import Format, Source
 
-_SUFFIXES = ("", ".txt", ".csv", ".tsv", ".dat", ".asc")
+_SUFFIXES = ("", ".txt", ".csv", ".tsv", ".dat", ".asc", ".xlsx")
 _OPENING_LINES = 60
 _FEWEST_COLUMNS = 4
 # With no kind in the sidecar, anything smaller is more likely a table.
 _FEWEST_UNDECLARED = 16
 _BARE_START = re.compile(r"[^\n]{0,20}[-+\d.,;e \t]{200}")
+_DIGITS = re.compile(r"\d[\t;,]+-?\d")
 _XY_CORNER = re.compile(r"[xy]\b.*\b[xy]\b.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class _Opening:
-    """The first rows of numbers, and the row above them if it is as wide."""
+    """The file's lines, its first rows of numbers, and the row above them if it is as wide."""
 
+    lines: list[str]
     rows: list[Row]
     headings: Row | None
 
@@ -60,7 +71,7 @@ def read(source: Source) -> list[Image]:
             f'sample.toml says kind = "{source.hints.kind}", but the file is neither a matrix of '
             "numbers nor a list with x and y columns. Correct the entry's kind, path or columns."
         )
-    values, x, y = _values_and_axes(source.lines, opening.rows)
+    values, x, y = _values_and_axes(opening.lines, opening.rows)
     if len(values) == 1:
         raise cut_off("the matrix has one row")
     for edge, turned in (("column", values), ("row", values.T)) if x is None else ():
@@ -77,28 +88,59 @@ def read(source: Source) -> list[Image]:
 
 
 def _opening(source: Source) -> _Opening:
-    rows = split_table(source.lines[:_OPENING_LINES]).rows
+    lines = _without_margin(source.lines)
+    rows = split_table(lines[:_OPENING_LINES]).rows
     width = max((len(row.cells) for row in rows if is_data(row)), default=0)
     wide = [row for row in rows if len(row.cells) >= max(width // 2 + 1, _FEWEST_COLUMNS)]
-    first = next((n for n, row in enumerate(wide) if is_data(row)), len(wide))
+    first = next((n for n, row in enumerate(wide) if _starts_the_matrix(row)), len(wide))
     above = wide[first - 1] if 0 < first < len(wide) else None
     is_headings = above and len(above.cells) == width and not above.cells[0].startswith("#")
-    return _Opening(wide[first:], above if is_headings else None)
+    return _Opening(lines, wide[first:], above if is_headings else None)
+
+
+def _without_margin(lines: list[str]) -> list[str]:
+    """Drop the empty columns on the left that a spreadsheet's user kept free."""
+    filled = [line for line in lines if line.strip(" \t;,")]
+    separator = filled[-1][0] if filled else " "
+    if separator not in "\t;,":
+        return lines
+    numbers = (
+        line for line in filled if line.count(separator) >= _FEWEST_COLUMNS and _DIGITS.search(line)
+    )
+    margin = min((len(line) - len(line.lstrip(separator)) for line in numbers), default=0)
+    return [line.removeprefix(separator * margin) for line in lines]
+
+
+def _starts_the_matrix(row: Row) -> bool:
+    """A row with one damaged number counts too: it is to be reported, not taken for a title."""
+    is_damaged = len(row.cells) >= _FEWEST_UNDECLARED and not is_comment(row)
+    return is_data(row) or (is_damaged and sum(map(is_number, row.cells)) == len(row.cells) - 1)
 
 
 def _looks_like_an_image(source: Source, opening: _Opening) -> bool:
     rows = opening.rows[:-1]  # the last may be cut off
-    if opening.headings or len(rows) < _FEWEST_UNDECLARED - 1:
+    if opening.headings or len(opening.rows) < 2 or len(rows[:2][-1].cells) < _FEWEST_UNDECLARED:
         return False
-    if len(rows[1].cells) < _FEWEST_UNDECLARED:
-        return False
+    if len(rows) < _FEWEST_UNDECLARED - 1:
+        return _stops_within_a_row(source, opening)
     # Only the first rows are judged, so that damage further down gets its own message.
-    values, x, y = _values_and_axes(source.lines[: rows[_FEWEST_UNDECLARED - 2].line], rows)
+    try:
+        values, x, y = _values_and_axes(opening.lines[: rows[_FEWEST_UNDECLARED - 2].line], rows)
+    except ReadError:  # damage, unless a column holds names
+        return sum(not is_value(cell) for row in rows for cell in row.cells) < len(rows) / 4
     if x is None or y is None:
         return not _is_swept_table(values) and not _is_swept_table(values.T)
     # Spectra under numbered headings have two axes too, with unrelated steps.
     steps = [abs(even_step(axis) or np.nan) for axis in (x, y)]
     return bool(_XY_CORNER.fullmatch(rows[0].cells[0])) or abs(steps[0] / steps[1] - 1) < 0.01
+
+
+def _stops_within_a_row(source: Source, opening: _Opening) -> bool:
+    """Say whether too few rows for an image are what a cut has left of one."""
+    if not _BARE_START.match(source.opening) or len(opening.lines) > _FEWEST_UNDECLARED:
+        return False
+    *whole, last = split_table(opening.lines).rows
+    return source.stops_in(last) and len(last.cells) < len(whole[-1].cells)
 
 
 def _is_swept_table(values: Array) -> bool:
@@ -168,12 +210,15 @@ def _pitch(
     return setup if unit else {}, flags
 
 
-FORMAT = Format(
-    name="Text matrix",
-    description="Luminescence, LBIC or temperature as rows of numbers, with or without positions",
-    recognises=recognises,
-    read=read,
-    real_files="six bare temperature matrices; none of luminescence or LBIC",
-    is_fallback=True,
-    at_a_glance=at_a_glance,
+FORMAT = also_in_workbooks(
+    Format(
+        name="Text matrix",
+        description="Luminescence, LBIC or temperature as rows of numbers, with or without axes",
+        recognises=recognises,
+        read=read,
+        real_files="six bare temperature matrices; none of luminescence or LBIC",
+        is_fallback=True,
+        version=2,
+        at_a_glance=at_a_glance,
+    )
 )
