@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from parsers.decoding.endings import check_ending
 from parsers.decoding.tables import Row, Table
 from parsers.decoding.units import Unit, unit_as
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.exposure import AGEING_TABLE, EXPOSURE_LOG, dose_factor, time_factor, unit_letters
+from parsers.formats.contacts._last_row import table_ending
 from parsers.formats.plain._table_blocks import Block, has_numbers, headed_blocks
 from parsers.formats.plain._table_columns import position_of
 from parsers.formats.plain._table_conditions import stated_conditions
@@ -130,10 +130,7 @@ def parts_of(source: Source, sheet: Sheet, wanted: tuple[str, ...]) -> Iterator[
     rows = [row for row in sheet.block.rows if _is_data(table, row, places)]
     if not rows:
         raise ReadError("no numbers follow the headings. Export the file again.")
-    last = sheet.block.rows[-1]
-    is_remark = last is not rows[-1] and " " in last.cells[0]
-    checked = rows if is_remark or last is rows[-1] else [*rows, last]
-    flags = check_ending(source, checked, always_ends_line=False)
+    flags = table_ending(source, sheet.block.rows, rows)
     stated = stated_conditions(sheet.block.title, table.decimal)
     for name, own in _by_sample(sheet, rows).items():
         cleaned = [Row(r.line, ["" if is_missing(c) else c for c in r.cells]) for r in own]

@@ -26,6 +26,7 @@ RESISTANCE_KINDS = {"distance": "tlm", "diameter": "cox_strack", "length": "line
 KINDS = (*RESISTANCE_KINDS.values(), "xrd", "gap_series", "gap_scan")
 _PLACES = ("stripe", "finger", "other_finger")
 FINGER_PAIR = re.compile(r"(\d+)\s*(?:[-–_/>]+|to)\s*(\d+)")
+_DATE = re.compile(r"\d\d?[-. ]+[^\W\d]{3,4}\.?|\d+([-./])\d+\1\d+( 00:00:00)?")
 
 
 @dataclass(frozen=True)
@@ -160,6 +161,11 @@ def _as_numbers(block: Block, columns: dict[str, Column], rows: Sequence[Row]) -
             at = stripe.position
             rows = [_with_cell(row, at, numbers.get(row.cell(at), "")) for row in rows]
     if finger and rows and "other_finger" not in columns:
+        if dated := [row for row in rows if _DATE.fullmatch(row.cell(finger.position))]:
+            raise ReadError(
+                f"{block.table.place(dated[0])}: a spreadsheet has turned a pair of fingers into "
+                f"the date {dated[0].cell(finger.position)!r}. Give each finger its own column."
+            )
         pairs = [pair for row in rows if (pair := FINGER_PAIR.fullmatch(row.cell(finger.position)))]
         if len(pairs) == len(rows):
             spare = max(len(row.cells) for row in rows)

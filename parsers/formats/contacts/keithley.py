@@ -10,6 +10,7 @@ from parsers.contacts import ContactSweeps
 from parsers.errors import ReadError
 from parsers.formats.contacts import table
 from parsers.formats.contacts._layouts import RESISTANCE_KINDS
+from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.formats.plain import plain_table
 from parsers.measurements import Measurement
 from parsers.source import Format, Source
@@ -62,10 +63,13 @@ def _is_straight(sweep: Measurement) -> bool:
     return bool(varies and abs(np.corrcoef(sweep.voltage, sweep.current)[0, 1]) > _STRAIGHT)
 
 
-FORMAT = Format(
-    name="Keithley CSV",
-    description="Sweeps under headings such as Smu1_V(1)(1) and Smu1_I(1)(1)",
-    recognises=recognises,
-    read=read,
-    real_files=None,
+FORMAT = also_in_workbooks(
+    Format(
+        name="Keithley CSV",
+        description="Sweeps under headings such as Smu1_V(1)(1) and Smu1_I(1)(1)",
+        recognises=recognises,
+        read=read,
+        real_files=None,
+        version=2,
+    )
 )

@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from parsers.decoding.endings import check_ending
 from parsers.decoding.tables import Row, Table
 from parsers.decoding.units import unit_as
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.formats.contacts._columns import Column, columns_of, named_columns, usual_key
+from parsers.formats.contacts._last_row import table_ending
 from parsers.formats.contacts._layouts import FINGER_PAIR, KINDS, Layout, layouts_of, measurement_of
 from parsers.formats.plain._headings import words_of
 from parsers.formats.plain._table_blocks import Block, has_numbers, headed_blocks
@@ -147,7 +147,7 @@ def _measurements(source: Source, block: Block, names_sheet: bool) -> Iterator[M
         first = next(iter(layout.columns.values()))
         leading = layout.last if first.role == "finger" else first  # "3-5" is no number
         rows = _data_rows(block, leading.position, layout.last.position)
-        ending = check_ending(source, rows, always_ends_line=False)
+        ending = table_ending(source, block.rows, rows)
         heading = block.heading(layout.last.position)
         for (sample, *names), own_rows in _groups(block, rows).items():
             parts = (block.table.sheet * names_sheet, heading * (len(layouts) > 1), sample, *names)
@@ -210,9 +210,9 @@ def _geometry(block: Block) -> dict[str, Any]:
         text = "\t".join(filter(None, row.cells)).lstrip("#/!% \t").lower()
         if match := _GEOMETRY.fullmatch(text):
             unit = unit_as((match["before"] + match["after"]).strip(" _.,;\t"), "cm")
-            number = float(match["number"].replace(",", "."))
+            number = block.table.number(match["number"])
             for key, per_cm in _GEOMETRY_KEYS.items():
-                if unit and key.startswith(match["name"].replace(" ", "_")):
+                if unit and number and key.startswith(match["name"].replace(" ", "_")):
                     found[key] = round(number * unit.factor * per_cm, 9)
     return found
 
@@ -243,4 +243,5 @@ FORMAT = Format(
     real_files=None,
     suffixes=_XY_SUFFIXES,
     is_fallback=True,
+    version=2,
 )

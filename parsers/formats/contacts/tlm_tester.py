@@ -1,32 +1,38 @@
 """A TLM tester's log of readings between the fingers of a cell's stripe."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from parsers.contacts import Resistances
-from parsers.decoding.endings import cut_off, line_end_flags
+from parsers.decoding.endings import cut_off, lacks_line_end, line_end_flags, possibly_cut_off
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
+from parsers.formats.contacts._last_row import stops_in_a_row_like
+from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.formats.plain.plain_table import DOCUMENTS
 from parsers.formats.spectra._spectra import words
 from parsers.measurements import Array, Flag
 from parsers.source import Format, Source
 
 _FIELDS = (3, 4, 9, 10, 11)  # two fingers, voltage, current, resistance
-_READING = re.compile(r"rdata[^\n]*?([,;\t][^,;\t\n]*){6}")
+_READING = re.compile(r"rdata[^\n]*?([,;\t][^,;\t\n]*){6}|[,;\t]rdata[^\n]*\Z|fingerlow[,;\t] *\d")
 _COMPLAINTS = ("possible questionable voltage", "bad current")
 
 
 def recognises(source: Source) -> bool:
-    is_log = "rdata" in source.opening and _READING.search(source.opening) is not None
+    is_named = "rdata" in source.opening or "fingerlow" in source.opening
+    is_log = is_named and _READING.search(source.opening) is not None
     return is_log and (source.suffix == ".log" or not DOCUMENTS.fullmatch(source.suffix))
 
 
 def read(source: Source) -> list[Resistances]:
     source.require_kind("tlm")
-    rows, rejected = _readings(source)
+    lines = _without_margin(source.table.rows)
+    rows, rejected = _readings(source, lines)
+    if not rows and not rejected:
+        raise cut_off("the tester's log has no line with RData")
     if not rows:
         raise ReadError(
             "the tester marked every reading as bad. Check the probes and measure again."
@@ -39,7 +45,7 @@ def read(source: Source) -> list[Resistances]:
             raise ReadError(f"{evidence}. Remove the line, or export the file again.")
     first, second, voltage, current, resistance = source.table.columns(rows, _FIELDS)
     flags = (
-        *line_end_flags(source, rows),
+        *(line_end_flags(source, rows) or _unfinished(source, lines, rows[-1])),
         *_flags(rejected, len(rows), voltage, current, resistance),
     )
     return [
@@ -49,10 +55,25 @@ def read(source: Source) -> list[Resistances]:
     ]
 
 
-def _readings(source: Source) -> tuple[list[Row], int]:
+def _without_margin(rows: Sequence[Row]) -> list[Row]:
+    """Drop a spreadsheet's empty columns on the left: the fields are known by their place."""
+    margin = min((next(n for n, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def _unfinished(source: Source, lines: Sequence[Row], last_reading: Row) -> tuple[Flag, ...]:
+    """Warn of a log that stops after its last valid reading, on the way to another."""
+    last = lines[-1]
+    if "fingerlow" in words(last):
+        return (possibly_cut_off(f"No reading follows the contacting in line {last.line}"),)
+    is_stub = last is not last_reading and stops_in_a_row_like(source, last, lines)
+    return (lacks_line_end(last),) if is_stub else ()
+
+
+def _readings(source: Source, lines: Sequence[Row]) -> tuple[list[Row], int]:
     """Return the valid readings, and count those between a complaint and the next contacting."""
     rows, rejected, is_valid = [], 0, True
-    for row in source.table.rows:
+    for row in lines:
         text = words(row)
         if any(complaint in text for complaint in _COMPLAINTS):
             is_valid = False
@@ -86,10 +107,13 @@ def _flags(
     yield Flag("read_as_ohms", "The tester's log states no units; field 12 is read as Ω.", "note")
 
 
-FORMAT = Format(
-    name="TLM tester log",
-    description="RData lines: resistances between the fingers of a stripe",
-    recognises=recognises,
-    read=read,
-    real_files=None,
+FORMAT = also_in_workbooks(
+    Format(
+        name="TLM tester log",
+        description="RData lines: resistances between the fingers of a stripe",
+        recognises=recognises,
+        read=read,
+        real_files=None,
+        version=2,
+    )
 )

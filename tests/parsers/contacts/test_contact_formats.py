@@ -11,6 +11,7 @@ from parsers.source import Hints, Source
 from tests.support import contact_files
 from tests.support.contact_files import table
 from tests.support.folders import light_table
+from tests.support.spectra import workbook
 
 
 def read(content, name="t.csv", **hints):
@@ -129,3 +130,49 @@ def test_a_keithley_file_is_a_contacts_sweep_or_a_cells_curve():
     assert isinstance(sweep, ContactSweeps) and sweep.current == pytest.approx(volts / 50)
     [cell] = read(light_table(header="Smu1_V(1)(1),Smu1_I(1)(1)"))
     assert (cell.kind, cell.current[0]) == ("light_iv", pytest.approx(0.16))
+
+
+TESTER = contact_files.tester_log([(a, a + n, 4 + 13 * n) for a in (1, 9) for n in (1, 2, 3)])
+
+
+def test_every_cut_within_a_line_of_a_testers_log_is_failed_or_flagged():
+    for length in range(TESTER.index("FingerLow,1") + 11, len(TESTER)):
+        if TESTER[:length].endswith(("0\r", "0\r\n")):  # after a whole reading
+            continue
+        try:
+            (log,) = read(TESTER[:length], "stripe.txt")
+        except ReadError as error:
+            assert "cut off" in str(error)
+        else:
+            assert "possibly_cut_off" in {flag.code for flag in log.flags}, TESTER[:length][-30:]
+
+
+def test_a_testers_log_in_a_workbook_with_an_empty_first_column():
+    rows = [[None, *line.split(",")] for line in TESTER.splitlines()]
+    (log,) = read(workbook(Log=rows), "stripe.xlsx")
+    assert list(log.finger) == [1, 1, 1, 9, 9, 9]
+    assert list(log.resistance) == [17, 30, 43] * 2
+
+
+def test_a_cut_that_leaves_no_reading_in_the_last_row_is_seen():
+    text = "Stripe,First finger,Second finger,R (Ohm)\n1,5,6,15.4\n1,5,7,30.2\n1,5,8,45.0\n"
+    for rest in ("1", "1,5"):
+        with pytest.raises(ReadError, match="line 5 stops after"):
+            read(text + rest)
+    assert not read(text + "Measured twice")[0].flags
+
+
+def test_counts_that_have_lost_a_digit_are_flagged():
+    text = "2Theta,Counts\n" + "\n".join(f"{30 + n / 50:.2f},{150 + n}" for n in range(12))
+    assert not read(text)[0].flags
+    assert [flag.code for flag in read(text[:-1])[0].flags] == ["possibly_cut_off"]
+
+
+def test_pairs_of_fingers_that_became_dates_are_named():
+    with pytest.raises(ReadError, match="pair of fingers into the date '2-Jan'"):
+        read("Finger,R (Ohm)\n2-Jan,17\n3-Jan,30\n4-Jan,43\n")
+
+
+def test_a_title_with_a_thousands_separator_is_not_read_as_a_decimal():
+    with pytest.raises(ReadError, match="thousands separator"):
+        read("Pad width: 8,000 um\nGap (mm)\tR (Ohm)\n0.5\t20.5\n1\t30.5\n2\t50.5\n")
