@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from parsers.decoding.numbers import AmbiguousNumber, parse_number
-from parsers.decoding.text import split_lines
-from parsers.errors import ReadError
+from parsers.decoding.tables import Table
+from parsers.decoding.text import decode, split_lines
+from parsers.formats.spectra._spectra import is_missing
 from parsers.measurements import Array
 from parsers.source import Source
 
 Block = dict[int, Any]
 
 _BLOCK_SIZE = 2_000_000
-_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
-_NO_READING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-", "--", "---"}
+_WIDE_ENCODINGS = ("utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+_LINE_IN_ONE_CELL = re.compile(r'(?<![^\r\n])"((?:[^"\r\n]|"")*+)"(?![^\r\n])')
 
 
 @dataclass
@@ -46,11 +47,17 @@ class TextRows:
     width: int
 
 
-def encoding_of(head: bytes, cells: Iterable[str]) -> str:
+def encoding_of(head: bytes, cells: Iterable[str], code_page: str | None) -> str:
     """Return the encoding that spells these cells as the shared decoding of the head did."""
     wanted = [word for cell in cells for word in cell.split()]
     # Both byte orders of ASCII text hold the same bytes, one place apart, so decode to compare.
-    return max(_ENCODINGS, key=lambda name: sum(map(head.decode(name, "replace").count, wanted)))
+    names = ("utf-8", code_page or "cp1252", *_WIDE_ENCODINGS)
+    return max(names, key=lambda name: sum(map(head.decode(name, "replace").count, wanted)))
+
+
+def unwrapped(text: str) -> str:
+    """Take the quotes off the lines that a spreadsheet of another country held in one cell."""
+    return _LINE_IN_ONE_CELL.sub(lambda line: line[1].replace('""', '"'), text)
 
 
 def text_blocks(
@@ -65,12 +72,22 @@ def text_blocks(
         data = data.rstrip(b"\x00\x1a")
         if not data.endswith(b"\n") and _is_cut(data, rows, max(types)):
             data, damage.cut_last_row = data[: data.rfind(b"\n") + 1], True
-        if data and not data.isspace():
-            yield (
-                _split_fast(data, rows, types)
-                or _split_fast(data, rows, as_text)
-                or block_of(_split_slowly(data, rows, damage), list(types))
-            )
+        if not data or data.isspace():
+            continue
+        if not (block := _split_fast(data, rows, types)):
+            data = _tidied(data, rows.separator)
+            block = _split_fast(data, rows, as_text)
+        yield block or block_of(_split_slowly(data, rows, damage), list(types))
+
+
+def _tidied(data: bytes, separator: str) -> bytes:
+    """Undo the quotes and the padding of a spreadsheet that took another mark for the separator."""
+    if b'"\n' in data or b'"\r' in data or data.endswith(b'"'):
+        data = unwrapped(data.decode(errors="replace")).encode()
+    padding = b";" if separator == "," else b","
+    if padding + b"\n" in data or padding + b"\r" in data:
+        data = b"\n".join(line.rstrip(padding) for line in data.splitlines()) + b"\n"
+    return data
 
 
 def _utf8_chunks(source: Source, rows: TextRows) -> Iterator[bytes]:
@@ -80,7 +97,9 @@ def _utf8_chunks(source: Source, rows: TextRows) -> Iterator[bytes]:
             for _ in islice(file, rows.lines_above):
                 pass
             while data := file.read(_BLOCK_SIZE) + file.readline(_BLOCK_SIZE):
-                yield data
+                # A head of plain ASCII does not show the encoding of a name further down.
+                text = None if data.isascii() else decode(data, source.hints.encoding)
+                yield text.encode() if text else data
             return
         lines = io.TextIOWrapper(file, rows.encoding, errors="replace")
         # Python counts CR CR LF as two line ends, and the shared layer as one.
@@ -96,11 +115,13 @@ def _lines(data: bytes) -> list[str]:
 
 def _is_cut(data: bytes, rows: TextRows, last_wanted: int) -> bool:
     """Say whether a last line that has no line end has lost cells, or digits that are used."""
-    lines = _lines(data[-50_000:])[-9:]
+    lines = [unwrapped(line) for line in _lines(data[-50_000:])[-9:]]
     *earlier, last = [_cells_of(line, rows.separator) for line in lines]
     earlier = [cells for cells in earlier if cells]
-    if not earlier or not any(last):
+    if not earlier or not lines[-1].strip(" \t;,"):
         return False
+    if lines[-1].lstrip('"#')[:1].strip().isalpha() and not earlier[-1][0][:1].isalpha():
+        return False  # a remark below the rows
     if len(last) != len(earlier[-1]):
         return len(last) < len(earlier[-1])
     decimals = [len(row[-1].replace(",", ".").partition(".")[2]) for row in (last, *earlier)]
@@ -132,7 +153,7 @@ def _split_fast(data: bytes, rows: TextRows, types: Mapping[int, str]) -> Block 
                 decimal_point=rows.decimal or ".",
             ),
         )
-    except pa.ArrowInvalid:
+    except (pa.ArrowInvalid, pa.ArrowKeyError):
         return None
     # A stray quote swallows the lines after it.
     if b'"' in data and table.num_rows < np.count_nonzero(np.frombuffer(data, np.uint8) == 10):
@@ -182,19 +203,10 @@ def numbers_in(cells: Any, decimal: str, words: Counter[str]) -> Array:
             return np.asarray(pointed.cast(pa.float64()).to_numpy(zero_copy_only=False))
     coded = cells.fill_null("").dictionary_encode()
     texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-    values = np.array([_number(text.strip(), decimal) for text in texts], dtype=float)
+    number = Table([], decimal).number
+    values = np.array([number(unicodedata.normalize("NFKC", t).strip()) for t in texts], float)
     counts = np.bincount(codes, minlength=values.size)
     for index in np.flatnonzero(np.isnan(values)):
-        if texts[index].strip().lower() not in _NO_READING:
+        if not is_missing(texts[index].strip()):
             words[texts[index][:20]] += int(counts[index])
     return np.asarray(values[codes])
-
-
-def _number(cell: str, decimal: str) -> float | None:
-    try:
-        return parse_number(unicodedata.normalize("NFKC", cell), decimal)
-    except AmbiguousNumber:
-        raise ReadError(
-            f"the {cell[-4]!r} in {cell!r} may be a decimal mark or a thousands separator. Save "
-            "the log with one decimal mark and without thousands separators."
-        ) from None

@@ -7,6 +7,7 @@ import numpy as np
 from parsers.decoding.numbers import is_number
 from parsers.formats.logs._layout import TIME_KEYS, Layout
 from parsers.formats.logs._names import meaning_of, words_of
+from parsers.formats.logs._stamps import hour_of
 from parsers.logs import AIR, HORIZONTAL, IRRADIANCE, ISC, LOG, MODULE, PMP, VOC, WIND
 from parsers.measurements import Array
 from parsers.source import Hints
@@ -60,6 +61,11 @@ def is_time_series(layout: Layout) -> bool:
     return _has_clock(layout) and _repeats_its_names(layout) and not _is_sweep(layout)
 
 
+def lacks_times(layout: Layout) -> bool:
+    """Say whether most rows share their date with others, and have no time of day."""
+    return not _has_clock(layout) and 2 * len(set(_stamps(layout))) <= len(layout.rows) + 1
+
+
 def _words(layout: Layout) -> set[str]:
     return {word for text in layout.headings for word in words_of(text)}
 
@@ -70,17 +76,13 @@ def _stamps(layout: Layout) -> list[str]:
 
 def _has_clock(layout: Layout) -> bool:
     """A list of daily values has dates only, or the midnights that a spreadsheet makes of them."""
-    return layout.time.form != "text" or any(
-        re.search(r"[1-9]", stamp[max(stamp.find(":") - 2, 0) :])
-        for stamp in _stamps(layout)[:200]
-        if ":" in stamp
-    )
+    return layout.time.form != "text" or any(hour_of(s)[1] > 0 for s in _stamps(layout)[:200])
 
 
 def _spans_hours(layout: Layout) -> bool:
-    if layout.time.form != "text":
+    if layout.time.form != "text" or len(layout.rows) > 500:
         return True
-    return len({stamp.partition(":")[0] for stamp in _stamps(layout)}) > 2 or len(layout.rows) > 500
+    return len({(date, hour // 1) for date, hour in map(hour_of, _stamps(layout)) if hour >= 0}) > 2
 
 
 def _repeats_its_names(layout: Layout) -> bool:
@@ -104,5 +106,5 @@ def _is_sweep(layout: Layout) -> bool:
 
 
 def _numbers(layout: Layout, position: int) -> Array:
-    cells = (row.cell(position).replace(",", ".") for row in layout.rows)
-    return np.array([float(c) for c in cells if re.fullmatch(r"[+-]?\d+\.?\d*([eE][+-]?\d+)?", c)])
+    values = layout.first_numbers(position)
+    return values[np.isfinite(values)]

@@ -9,7 +9,7 @@ from parsers.formats.logs._names import guess_headings, is_never_guessed
 from parsers.logs import AIR, HORIZONTAL, IRRADIANCE, MODULE, WIND, Channel
 from parsers.measurements import Array
 
-_ROWS_JUDGED, _FEWEST_ROWS = 1000, 12
+_FEWEST_ROWS = 12
 _SUNNY = (200.0, 1600.0)  # W/m², the peak of a day
 _WARMED = 5.0  # K above the air, which a module in the sun exceeds
 _LEAST_CORRELATION = 0.8
@@ -59,14 +59,8 @@ def _by_readings(layout: Layout, known: Mapping[str, int], free: Sequence[int]) 
 
 
 def _readings(layout: Layout, position: int) -> Array:
-    def number(cell: str) -> float:
-        try:
-            value = float(cell.replace(",", "."))
-        except ValueError:
-            return np.nan
-        return value if -90 < value < 5000 else np.nan  # beyond are fill values
-
-    return np.array([number(row.cell(position)) for row in layout.rows[:_ROWS_JUDGED]])
+    values = layout.first_numbers(position)
+    return np.where((values > -90) & (values < 5000), values, np.nan)  # beyond are fill values
 
 
 def _varies(values: Array) -> bool:

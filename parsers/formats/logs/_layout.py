@@ -1,9 +1,12 @@
 """Find, in the first rows of a table, its headings, its time and its channels."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from parsers.decoding.numbers import is_number
+import numpy as np
+
+from parsers.decoding.numbers import AmbiguousNumber, is_number, parse_number
 from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.logs._names import (
@@ -16,6 +19,7 @@ from parsers.formats.logs._names import (
 )
 from parsers.formats.logs._stamps import TimeColumns, find_time
 from parsers.logs import IRRADIANCE, MODULE, OF_A_MODULE, Channel
+from parsers.measurements import Array
 
 Columns = Mapping[str, str | int]
 
@@ -24,6 +28,7 @@ MODULE_KEY = "module_id"
 _MODULE_HEADINGS = {"moduleid", "module", "modulename", "modid", "device", "deviceid", "dut"}
 _MOST_TITLE_ROWS = 100
 _MOST_ROWS_BELOW_HEADINGS = 4
+_ROWS_JUDGED = 1000
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,14 @@ class Layout:
             if position not in self.time.positions
             and (meaning := meaning_of(text, self.below.cell(position), letters_are_units))
         }
+
+    def first_numbers(self, position: int) -> Array:
+        """Return a column's first readings, NaN for other cells, to judge what it holds."""
+        values = np.full(min(len(self.rows), _ROWS_JUDGED), np.nan)
+        for index, row in enumerate(self.rows[:_ROWS_JUDGED]):
+            with suppress(AmbiguousNumber):
+                values[index] = parse_number(row.cell(position), self.table.decimal)
+        return values
 
     def module_column(self, columns: Columns) -> int | None:
         """Return the column that names each row's module."""

@@ -1,6 +1,7 @@
 """From a table's head to a `Log`, and from there, when asked, to its rows."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -13,6 +14,7 @@ from parsers.decoding.endings import possibly_cut_off
 from parsers.decoding.tables import Table, split_table
 from parsers.decoding.text import decode, split_lines
 from parsers.errors import NeedsSidecar, ReadError
+from parsers.formats.logs._ambiguities import restore_seconds, settle_dates
 from parsers.formats.logs._cells import (
     Block,
     Damage,
@@ -21,10 +23,11 @@ from parsers.formats.logs._cells import (
     encoding_of,
     numbers_in,
     text_blocks,
+    unwrapped,
 )
 from parsers.formats.logs._guesses import guesses_for
 from parsers.formats.logs._layout import Layout
-from parsers.formats.logs._stamps import StampReader, Stamps, arrow_type, settle_order
+from parsers.formats.logs._stamps import StampReader, Stamps, arrow_type, require_whole_stamps
 from parsers.logs import (
     AIR,
     IRRADIANCE,
@@ -59,15 +62,15 @@ def head_bytes(source: Source) -> bytes:
 
 def head_table(source: Source) -> Table:
     """Return the whole lines among a text file's first bytes, split by the shared rules."""
-    return _split_head(head_bytes(source))
+    return _split_head(head_bytes(source), source.hints.encoding)
 
 
 @lru_cache(maxsize=1)  # recognising and reading follow each other
-def _split_head(head: bytes) -> Table:
+def _split_head(head: bytes, code_page: str | None) -> Table:
     is_part = len(head) == _HEAD_BYTES
     if is_part and b"\x00" not in head:
         head = head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1]  # not within a character
-    lines = split_lines(decode(head) or "")
+    lines = split_lines(unwrapped(decode(head, code_page) or ""))
     table = split_table(lines[:-1] if is_part else lines)
     # A night of whole numbers does not show the decimal mark that goes with semicolons.
     cells = (cell for row in table.rows for cell in row.cells)
@@ -79,7 +82,7 @@ def _split_head(head: bytes) -> Table:
 def text_log(source: Source, layout: Layout) -> Log:
     """Return the log of a text file, without reading past its head."""
     head, first, table = head_bytes(source), layout.rows[0], layout.table
-    encoding = encoding_of(head, [*layout.headings, *first.cells])
+    encoding = encoding_of(head, [*layout.headings, *first.cells], source.hints.encoding)
     line_end = re.search(r"\r\r\n|\r\n|\r|\n|$", head.decode(encoding, "replace"))
     assert line_end is not None
     width = max(len(layout.headings), len(first.cells))
@@ -111,6 +114,7 @@ def _log(source: Source, layout: Layout, blocks: Blocks) -> Log:
     channels = layout.channels(source.hints.columns)
     if not channels:
         raise needs_columns(source, layout)
+    require_whole_stamps(layout.time, layout.rows[0].cell(layout.time.positions[0]))
     module_column = layout.module_column(source.hints.columns)
     first_row = replace(layout, rows=layout.rows[:1], table=replace(layout.table, rows=()))
     load = partial(_load, first_row, channels, module_column, blocks)
@@ -138,8 +142,9 @@ def _load(
         is_dated = ~(np.isnan(stamps.day_first) & np.isnan(stamps.month_first))
         if not is_dated.all():
             # Empty rows, and headings repeated where files were joined, are no loss.
-            others = [_without(block[p], is_dated) for p in columns]
-            damage.lost_rows += int(np.any(others, axis=0).sum())
+            undated = [block[p].filter(~is_dated) for p in columns]
+            others = [numbers(cells, words=Counter()) for cells in undated]
+            damage.lost_rows += int(np.isfinite(others).any(axis=0).sum())
             stamps = stamps.only(is_dated)
             block = {p: cells.filter(is_dated) for p, cells in block.items()}
         clock.add(stamps)
@@ -147,12 +152,14 @@ def _load(
             column.add(numbers(block[position]))
         names += [] if module_column is None else [block[module_column]]
     whole = clock.stamps()
-    seconds, order, notes = settle_order(whole, date_order, example)
+    seconds, order, notes = settle_dates(whole, date_order, example)
+    rows_by_module = _rows_by_module(names)
+    notes += restore_seconds(seconds, rows_by_module.values())
     return LogTable(
         seconds,
         whole.utc_offset,
         {position: column.values for position, column in columns.items()},
-        _rows_by_module(names),
+        rows_by_module,
         (*_damage_flags(damage, whole.day_first.size), *notes),
         order,
     )
@@ -202,11 +209,6 @@ class _Clock:
             )
         other = clock if self._month_first is None else self._month_first.values
         return Stamps(clock, other, offsets if offsets.size else None)
-
-
-def _without(cells: Any, is_dated: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Say for each row without a date whether it holds a number."""
-    return np.isfinite(numbers_in(cells.filter(~is_dated), ".", Damage().words))
 
 
 def _rows_by_module(names: Sequence[Any]) -> dict[str, NDArray[np.intp]]:

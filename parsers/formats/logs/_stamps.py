@@ -10,15 +10,17 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from parsers.errors import NeedsSidecar, ReadError
+from parsers.decoding.numbers import is_number
+from parsers.errors import ReadError
 from parsers.formats.logs._names import words_of
-from parsers.logs import DateOrder
-from parsers.measurements import Array, Flag
+from parsers.measurements import Array
 
 DAY = 86400.0
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25569  # days from Excel's origin to 1970
-_MONTH_NAMES = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
+_MONTH_NAMES = (
+    "jan feb|fév mar|mär|mrz apr|avr may|mai jun|juin jul|juil aug|aoû sep oct|okt nov dec|dez|déc"
+)
 _MONTHS = {
     name: number
     for number, names in enumerate(_MONTH_NAMES.split(), 1)
@@ -32,13 +34,15 @@ _COMPACT_DATE = re.compile(r"^(19[789]\d|20\d\d)(\d\d)(\d\d)$")
 _CLOCK = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *(?:([ap])\.?m\.?)? *"
     r"(?:(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?)"
-    r"(?: *[a-z]{2,4}t)?",  # a name such as CST does not say which offset it is
+    r"(?: *(?:[a-z]{2,4}t|mes?z|uhr))?",  # a name such as CST does not say which offset it is
     re.IGNORECASE,
 )
-_PARTS = r"^(?P<date>.*?)(?:[ T_]+(?P<clock>\d{1,2}:\d\d.*))?$"
+# 12.30, 12h30, 12-30-00 and 123000 are times of day only after a date.
+_OTHER_CLOCK = re.compile(r"^(\d\d?)([.h-]|(?=\d{4}))(\d\d)(?:\2(\d\d))?(?![\d:])")
+_PARTS = r"^(?P<date>\D*\d.*?)(?:[ T_]+(?P<clock>(?:\d\d?[:.h-]\d\d|\d{6}).*))?$"
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "epoch", "unix", "unixtime", "ts", "utc"}
+_TIME_WORDS |= {"zeit", "zeitstempel", "datum"}
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_USUAL_STEPS_PER_GAP = 2.5
 _LONGEST_STAMP = 60
 _MOST_REMEMBERED = 200_000  # a day has 86400 seconds, and a zone two offsets
 
@@ -91,7 +95,7 @@ def find_time(
 
 def _count(position: int, cell: str) -> TimeColumns | None:
     with suppress(ValueError):
-        number = float(cell.replace(",", "."))
+        number = math.nan if not is_number(cell) else float(cell.replace(",", "."))
         if 1.97e11 < number < 2.1e11 or 1.97e13 < number < 2.1e13:
             return TimeColumns("digits", (position,))
         if 6e8 < number < 4e9:
@@ -101,6 +105,21 @@ def _count(position: int, cell: str) -> TimeColumns | None:
         if 32_000 < number < 73_000:
             return TimeColumns("excel", (position,))
     return None
+
+
+def hour_of(stamp: str) -> tuple[str, float]:
+    """Return a stamp's date as written, and its hours since midnight; NaN if it has none."""
+    date, clock = ("", stamp) if _CLOCK.fullmatch(stamp) else _parts(stamp)
+    return date, _clock(clock)[0] / 3600
+
+
+def require_whole_stamps(time: TimeColumns, example: str) -> None:
+    """Raise ReadError for a count that a spreadsheet has shortened to 2.02406E+13."""
+    if time.form != "text" and re.fullmatch(r"\d[.,]\d{1,6}[eE]\+?(09|1\d)", example):
+        raise ReadError(
+            f"a spreadsheet has rounded the time stamps to {example}, so the times are lost. Use "
+            "the logger's own file."
+        )
 
 
 def arrow_type(time: TimeColumns, example: str) -> str:
@@ -121,7 +140,7 @@ class StampReader:
         if form == "text":
             stamps = self._from_text(cells)
         elif form == "calendar":
-            stamps = _unambiguous(_from_calendar([numbers(column) for column in cells]))
+            stamps = _unambiguous(from_calendar([numbers(column) for column in cells]))
         elif form == "digits":
             stamps = _unambiguous(_from_digits(numbers(cells[0])))
         elif form == "excel":
@@ -181,10 +200,11 @@ def _unambiguous(clock: Array) -> Stamps:
 def _from_digits(stamps: Array) -> Array:
     """Read 202406301200, with or without seconds."""
     whole = np.where(np.isfinite(stamps), np.where(stamps < 1e13, 100 * stamps, stamps), np.nan)
-    return _from_calendar([whole // 1e10, *(whole // 100.0**k % 100 for k in (4, 3, 2, 1, 0))])
+    return from_calendar([whole // 1e10, *(whole // 100.0**k % 100 for k in (4, 3, 2, 1, 0))])
 
 
-def _from_calendar(columns: Sequence[Array]) -> Array:
+def from_calendar(columns: Sequence[Array]) -> Array:
+    """Return the seconds for columns from year to day, or on to second; NaN for no date."""
     import pandas as pd
 
     parts = pd.DataFrame(dict(zip(_CALENDAR, columns[:3], strict=False)))
@@ -238,7 +258,7 @@ def _midnight(year: str, month: str, day: str) -> float:
         return math.nan
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     try:
-        number = _MONTHS.get(month[:3].lower()) or int(month)
+        number = _MONTHS.get(month[:3].lower()) or _MONTHS.get(month[:4].lower()) or int(month)
         return (datetime.date(century + int(year), number, int(day)).toordinal() - _EPOCH) * DAY
     except ValueError:
         return math.nan
@@ -246,7 +266,10 @@ def _midnight(year: str, month: str, day: str) -> float:
 
 def _clock(text: str) -> tuple[float, float]:
     """Return the seconds since midnight, and the offset from UTC if the text states one."""
-    found = _CLOCK.fullmatch(text.strip() or "0:00")
+    text = text.strip() or "0:00"
+    found = _CLOCK.fullmatch(text) or _CLOCK.fullmatch(
+        _OTHER_CLOCK.sub(lambda parts: f"{parts[1]}:{parts[3]}:{parts[4] or '00'}", text)
+    )
     if not found or int(found[1]) > 24 or int(found[2]) > 59:
         return math.nan, math.nan
     hour, minute, second, half, utc, sign, ahead, ahead_minutes = found.groups("")
@@ -255,52 +278,3 @@ def _clock(text: str) -> tuple[float, float]:
     if sign:
         offset = float(f"{sign}1") * (3600 * int(ahead) + 60 * int(ahead_minutes or 0))
     return 3600 * hours + 60 * int(minute) + float(second.replace(",", ".") or 0), offset
-
-
-def settle_order(
-    stamps: Stamps, given: DateOrder | None, example: str
-) -> tuple[Array, DateOrder | None, tuple[Flag, ...]]:
-    """Return the clock in the one order of day and month that the file allows, and that order.
-
-    A day above 12 settles it. So does sampling that runs on through a midnight in one order and
-    jumps by a month in the other.
-    """
-    readings: dict[DateOrder, Array]
-    readings = {"day_first": stamps.day_first, "month_first": stamps.month_first}
-    if stamps.day_first is stamps.month_first:
-        return stamps.day_first, None, ()
-    is_date = ~(np.isnan(stamps.day_first) & np.isnan(stamps.month_first))
-    possible = [order for order, clock in readings.items() if not np.isnan(clock[is_date]).any()]
-    if not possible:
-        raise ReadError(
-            "some dates have the day first and others the month, as when a spreadsheet has "
-            "converted part of them. Export the log again, with dates like 2024-06-30."
-        )
-    if given and given not in possible:
-        raise ReadError(
-            f'sample.toml says date_order = "{given}", but that gives months above 12. Correct it.'
-        )
-    is_open = not given and len(possible) > 1
-    if is_open:
-        possible = _continuous({order: clock[is_date] for order, clock in readings.items()})
-    if not given and len(possible) != 1:
-        raise NeedsSidecar(
-            f"the date in {example!r} is ambiguous: nothing in the file shows whether the day or "
-            'the month comes first. Put date_order = "day_first" or "month_first" in sample.toml.'
-        )
-    order = given or possible[0]
-    message = (
-        f"The date in {example!r} is ambiguous by itself. It is read with the "
-        f"{order.replace('_', ' ')}, as only then does the log run on through midnight and not "
-        "jump by a month. date_order in sample.toml overrules this."
-    )
-    notes = (Flag("date_order_inferred", message, "note"),) if is_open else ()
-    return readings[order], order, notes
-
-
-def _continuous(readings: dict[DateOrder, Array]) -> list[DateOrder]:
-    steps = {order: np.abs(np.diff(clock)) for order, clock in readings.items()}
-    differs = steps["day_first"] != steps["month_first"]
-    usual = steps["day_first"][~differs & (steps["day_first"] > 0)]
-    longest = _USUAL_STEPS_PER_GAP * np.median(usual) if usual.size else 0.0
-    return [order for order, step in steps.items() if np.any(step[differs] <= longest)]

@@ -41,4 +41,5 @@ FORMAT = Format(
     read=read,
     real_files="two CR1000 tables that a spreadsheet saved again; none as a logger writes it",
     streams=True,
+    version=2,
 )

@@ -13,7 +13,9 @@ _SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".log", ".tab", ".asc", ".prn")
 # Every file of a batch is asked, so most are turned away on their first bytes.
 _SUBJECT = re.compile(rb"wind|poa|irr|amb|air|temp|mod|isc|i_sc|tm|ghi|gti|rad|w/m|ws")
 _DATED_LINE = re.compile(rb"\d:\d\d[^\r\n]*[\r\n]+[^\r\n]{0,200}\d:\d\d")
-_COUNTED_TIME = re.compile(rb"(time|epoch|unix|hour|date)[^\r\n]*[,;\t]|[,;\t]\W*(time|epoch|unix)")
+_COUNTED_TIME = re.compile(
+    rb"(time|epoch|unix|hour|date|zeit|datum)[^\r\n]*[,;\t]|[,;\t]\W*(time|epoch|unix)"
+)
 _HEAD_BYTES = 4096
 
 
@@ -48,4 +50,5 @@ FORMAT = Format(
     read=read,
     real_files="three CSV logs: NREL PVDAQ, and two with pvlib's names",
     streams=True,
+    version=2,
 )

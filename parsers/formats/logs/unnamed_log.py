@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from parsers.decoding.numbers import is_number
 from parsers.decoding.tables import Table
 from parsers.errors import NeedsSidecar, ReadError
-from parsers.formats.logs._evidence import is_outdoors, is_time_series
+from parsers.formats.logs._evidence import is_outdoors, is_time_series, lacks_times
 from parsers.formats.logs._layout import find_layout
 from parsers.formats.logs._names import meaning_of
 from parsers.formats.logs._reading import NO_TIME, head_table, needs_columns
@@ -25,7 +25,7 @@ def recognises(source: Source) -> bool:
     except ReadError:
         return False
     layout = find_layout(table, {})
-    if layout is None:
+    if layout is None or lacks_times(layout):
         is_log = any(_names_the_weather(row.cells) for row in table.rows[:_MOST_TITLE_ROWS])
     else:
         is_log = not is_outdoors(layout) and is_time_series(layout)
@@ -34,7 +34,9 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> list[Log]:
     layout = find_layout(_table(source), {})
-    raise needs_columns(source, layout) if layout else NeedsSidecar(NO_TIME)
+    if layout is None or lacks_times(layout):
+        raise NeedsSidecar(NO_TIME)
+    raise needs_columns(source, layout)
 
 
 def _table(source: Source) -> Table:

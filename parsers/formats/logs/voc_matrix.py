@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parsers.decoding.endings import check_ending
 from parsers.decoding.numbers import is_number
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
+from parsers.formats.contacts._last_row import table_ending
 from parsers.formats.logs._names import Meaning, meaning_of, usual_unit
+from parsers.formats.spectra._spectra import is_missing
 from parsers.logs import ISC, MODULE, VOC, VOC_MATRIX, VocMatrix
+from parsers.measurements import Flag
 from parsers.source import Format, Source
 
 _BARE_TEMPERATURE = re.compile(r"^(t|temp|temperature)(?![a-z])", re.IGNORECASE)
@@ -33,10 +35,20 @@ def read(source: Source) -> list[VocMatrix]:
             "no row has the headings of a Voc matrix. Head its columns Temperature [°C], Isc [A] "
             "and Voc [V], with a row for each flash."
         )
-    rows = table.rows[index + 1 + has_units :]
-    flags = check_ending(source, rows, always_ends_line=False)
-    numbers = table.columns(rows, [found[name][0] for name in _WANTED])
-    numbers = numbers[:, np.isfinite(numbers).all(axis=0)]
+    below = table.rows[index + 1 + has_units :]
+    rows = [row for row in below if any(map(is_number, row.cells))]
+    flags = table_ending(source, below, rows)
+    blanked = [Row(row.line, ["" if is_missing(c) else c for c in row.cells]) for row in rows]
+    numbers = table.columns(blanked, [found[name][0] for name in _WANTED])
+    is_whole = np.isfinite(numbers).all(axis=0)
+    if not is_whole.all():
+        message = (
+            f"{np.count_nonzero(~is_whole)} of the Voc matrix's {len(rows)} rows lack a "
+            "temperature, Isc or Voc and are left out, the first at "
+            f"{table.place(rows[is_whole.argmin()])}. Complete or remove them."
+        )
+        flags += (Flag("rows_dropped", message),)
+    numbers = numbers[:, is_whole]
     units = [found[name][1].unit or usual_unit(name) for name in _WANTED]
     heat, isc, voc = (raw * u.scale + u.offset for raw, u in zip(numbers, units, strict=True))
     return [VocMatrix(kind=VOC_MATRIX, temperature=heat, isc=np.abs(isc), voc=voc, flags=flags)]
@@ -59,4 +71,5 @@ FORMAT = Format(
     read=read,
     real_files=None,
     at_a_glance=recognises,
+    version=2,
 )

@@ -47,4 +47,5 @@ FORMAT = Format(
     read=read,
     real_files=None,
     is_fallback=True,
+    version=2,
 )

@@ -78,6 +78,12 @@ FORMS = {
     "calendar": restamped(Year=2024, Month=6, Day=INDEX.day, Hour=INDEX.hour, Minute=INDEX.minute),
     "unix": restamped(timestamp=SECONDS.astype(int)),
     "excel serial": restamped(Date=SECONDS / 86400 + 25569),
+    "dotted times": FRAME.to_csv(sep=";", date_format="%d.%m.%Y %H.%M.%S"),
+    "french": FRAME.to_csv(sep=";", date_format="%d-juin-%y %Hh%M"),
+    "basic iso 8601": FRAME.to_csv(date_format="%Y%m%dT%H%M%S"),
+    "lines in one cell": "".join(f'"{line}"\n' for line in toa5().replace('"', '""').splitlines()),
+    "padded with commas": FRAME.to_csv(sep=";", decimal=",", lineterminator=",,\n"),
+    "a remark without a line end": CSV + "\nSensor cleaned, see lab book",
     "headings repeated": FRAME[:50].to_csv() + FRAME[50:].to_csv(),
     "no last line end": CSV.rstrip(),
     "workbook": workbook(),
@@ -226,3 +232,53 @@ def test_stamped_tables_of_other_kinds_are_no_logs(tmp_path):
     results = {"Voc [V]": rng.normal(41, 0.1, 60), "Isc [A]": rng.normal(9, 0.1, 60), "FF": 0.8}
     with pytest.raises(NotAMeasurement):
         log_of(tmp_path, pd.DataFrame(results | heat, index).to_csv(index_label="Time"))
+
+
+def test_the_sidecars_encoding_spells_headings_and_module_names(tmp_path):
+    text = CSV.replace("temp_module", "Модуль")
+    hints = {"encoding": "cp1251", "columns": {"temp_module_c": "Модуль"}}
+    log = log_of(tmp_path, text.encode("cp1251"), **hints)
+    np.testing.assert_allclose(columns_of(log, log.load(None))["temp_module"], FRAME.temp_module)
+    long = faiman_log(days=14, step="15min").assign(module_id="a")
+    long.iloc[-1, -1] = "Модуль"
+    log = log_of(tmp_path, long.to_csv().encode("cp1251"), encoding="cp1251")
+    assert list(log.load(None).rows_by_module) == ["a", "Модуль"]
+
+
+def test_a_two_digit_year_is_the_part_that_does_not_count_the_days(tmp_path):
+    table = log_of(tmp_path, FRAME.to_csv(date_format="%y-%m-%d %H:%M")).load(None)
+    np.testing.assert_array_equal(table.clock, SECONDS)
+    assert [flag.code for flag in table.flags] == ["date_order_inferred"]
+    one_day = log_of(tmp_path, FRAME[:96].to_csv(date_format="%y-%m-%d %H:%M")).load(None)
+    assert [flag.code for flag in one_day.flags] == ["year_read_as_last"]
+
+
+@pytest.mark.parametrize("modules", [["a"], ["a", "b"]])
+def test_seconds_that_a_spreadsheet_dropped_are_restored_with_a_warning(tmp_path, modules):
+    frame = faiman_log(days=1, step="20s")[1:300]
+    both = pd.concat([frame.assign(module_id=name) for name in modules]).sort_index(kind="stable")
+    table = log_of(tmp_path, both.to_csv(date_format="%d.%m.%Y %H:%M")).load(None)
+    np.testing.assert_array_equal(table.clock, [moment.timestamp() for moment in both.index])
+    assert [(flag.code, flag.level) for flag in table.flags] == [("seconds_restored", "warning")]
+
+
+def test_stamps_that_a_spreadsheet_destroyed_are_named(tmp_path):
+    with pytest.raises(ReadError, match="rounded the time stamps"):
+        log_of(tmp_path, restamped(timestamp=["2.02406E+13"] * len(FRAME)))
+    with pytest.raises(NeedsSidecar, match="a date and a time"):
+        log_of(tmp_path, FRAME.to_csv(date_format="%d.%m.%Y"))
+
+
+def test_a_cut_after_a_rows_opening_quote_is_flagged(tmp_path):
+    table = log_of(tmp_path, toa5() + '"').load(None)
+    assert [flag.code for flag in table.flags] == ["possibly_cut_off"]
+
+
+def test_incomplete_rows_of_a_voc_matrix_are_flagged(tmp_path):
+    text = "T [°C],Isc [A],Voc [V]\n15,9,41\n25,9.1,\n50,n/a,37\n75,9.3,34\n\nFlashed twice"
+    matrix = log_of(tmp_path, text, kind="voc_matrix")
+    assert list(matrix.voc) == [41, 34]
+    [flag] = matrix.flags
+    assert flag.code == "rows_dropped"
+    assert "2 of the Voc matrix's 4 rows" in flag.message
+    assert "line 3" in flag.message
