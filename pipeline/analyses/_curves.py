@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -110,16 +111,19 @@ def one_sun_results(inputs: Inputs, *needed: str, within: float = NEAR_ONE_SUN) 
     the dimmer one of an unlabelled pair was not measured at one sun.
     """
     near = [r for r in with_isc(inputs) if is_one_sun(suns_of(r), NEAR_ONE_SUN)]
-    stated = [r for r in near if inputs.measurement_of(r).conditions.suns is not None]
+    if not near:
+        return []
+    stated = dict.fromkeys(r for r in near if inputs.measurement_of(r).conditions.suns is not None)
+
+    def ratio(one: Result, other: Result) -> float:
+        return 1.0 if one is other else brightness(inputs, one, other) or 1.0
+
+    brightest = reduce(lambda best, r: r if ratio(r, best) > 1 else best, stated or near)
     return [
         result
         for result in near
         if is_one_sun(suns_of(result), within) and result.values.keys() >= set(needed)
-        if result in stated
-        or all(
-            (brightness(inputs, other, result) or 1.0) <= 1 + NEAR_ONE_SUN
-            for other in stated or near
-        )
+        if result in stated or ratio(brightest, result) <= 1 + NEAR_ONE_SUN
     ]
 
 

@@ -294,7 +294,7 @@ def _spectra_chart(samples: Sequence[_Sample]) -> Chart:
 ANALYSIS = Analysis(
     name="uv_threshold",
     title="UV threshold wavelength",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("irradiance",),
     needs_results=("uv_ageing", "uv_dose"),

@@ -83,10 +83,15 @@ def against_light(dark: IVCurve, inputs: Inputs) -> tuple[Result, Flag] | None:
 
     Near Voc both carry about the same current, which shows a slip even without an area.
     """
-    ratios = {r: ratio for r in with_isc(inputs) if (ratio := _share_of_isc(dark, r, inputs))}
-    if not ratios or any(_USUAL_AT_VOC[0] <= r <= _USUAL_AT_VOC[1] for r in ratios.values()):
+    far = []
+    for result in with_isc(inputs):
+        if share := _share_of_isc(dark, result, inputs):
+            if _USUAL_AT_VOC[0] <= share <= _USUAL_AT_VOC[1]:
+                return None
+            far.append((result, share))
+    if not far:
         return None
-    light, ratio = next(iter(ratios.items()))
+    light, ratio = far[0]
     return light, Flag(
         "dark_current_disagrees",
         f"Near Voc the dark current is {ratio:.2g} times the Isc of {light.sources[0]}, where 0.3 "

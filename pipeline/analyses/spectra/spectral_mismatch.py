@@ -83,7 +83,7 @@ def _lights_chart(simulator: Light, reference: tuple[Array, Array]) -> Chart:
 ANALYSIS = Analysis(
     name="spectral_mismatch",
     title="Spectral mismatch",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=RESPONSES,
 )

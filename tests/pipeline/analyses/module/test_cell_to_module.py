@@ -335,7 +335,7 @@ class TestCommandLine:
             ("[layout]\nstring = 4", "Did you mean 'strings'?"),
             ("[optimise]\nfingers = [4000, 5000]", "[optimise]"),
             ("[cell_to_module.variations.b]\nbusbars.width_mm = 3", '"b"]: busbars.width_mm'),
-            ("[cell_to_module.variations.b]\ncount = 3", "must be a table"),
+            ("[cell_to_module.variations.b]\ncount = 3", "table of keys"),
         ],
     )
     def test_an_impossible_design_stops_the_run_before_any_work(self, lot, capsys, design, named):

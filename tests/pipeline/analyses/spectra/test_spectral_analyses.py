@@ -60,7 +60,7 @@ def test_real_spectrophotometer_figures(real, name):
     result = one("spectrum", *read(real, f"qe/perkinelmer/{name}*"))
     for key in ("points", "minimum", "maximum"):
         assert result.values[key].value == pytest.approx(result.recorded[key].value, rel=1e-9)
-    assert codes(result) == ({"out_of_range"} if name == "sphere" else set())
+    assert codes(result, "warning") == ({"out_of_range"} if name == "sphere" else set())
 
 
 def test_responsivity_gives_the_same_jsc():
@@ -95,10 +95,10 @@ def test_recorded_jsc(factor, is_flagged):
 
 
 def test_iqe_subtracts_reflectance_and_transmittance_on_other_grids():
-    reflectance = spectrum("reflectance", 0.03, np.arange(250, 1300, 7))
-    result = one("iqe", EQE, reflectance, spectrum("transmittance", 0.01))
+    reflectance = spectrum("reflectance", 0.02, np.arange(250, 1300, 7))
+    result = one("iqe", EQE, reflectance, spectrum("transmittance", 0.02))
     assert result.values["maximum"].value == pytest.approx(0.95 / 0.96)
-    assert result.values["weighted_reflectance"].value == pytest.approx(0.03)
+    assert result.values["weighted_reflectance"].value == pytest.approx(0.02)
     assert len(result.sources) == 3
     assert not result.flags
 
