@@ -117,7 +117,8 @@ class Job:
 class Analysis:
     """A technique: what it needs, and a ``plan`` that lists its jobs without computing them.
 
-    Raise ``version`` with any change that moves a value: it is stored with each result.
+    ``method`` is its few sentences in a report's Methods. Raise ``version`` with any change that
+    moves a value: it is stored with each result.
 
     ``plan`` is called for each sample in each state (scope "state"), then for each sample
     ("sample"), then once ("batch"). A scope sees the results of narrower ones; those that reach
@@ -126,6 +127,7 @@ class Analysis:
 
     name: str
     title: str
+    method: str = ""
     version: int
     plan: Callable[[Inputs], Iterable[Job]]
     needs_measurements: tuple[str, ...] = ()

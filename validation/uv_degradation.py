@@ -76,11 +76,11 @@ def _published_losses() -> Iterator[Check]:
         name = f"M-PERTSiN: Voc for J0s from 35 to 585 fA/cm², {assumed}"
         yield published(name, "mV", "-28", 1e3 * (_voc(share * jsc, aged) - voc), 2.2, assumed)
 
-    dose = 497 * (4.70 - 4.60) / (0.04 * 4.70 - 0.01 * 4.60)
-    assumed = "losses linear in dose; arithmetic on table 6.1, as pvchar forecasts no power"
-    yield published("M-EVAUV falls to M-Ref's power", "kWh/m²", "342", dose, 0.03 * 342, assumed)
-    years = exposure.outdoor_years(dose, exposure.YEARLY_DOSE["potsdam"])
-    yield published("The same in Potsdam", "years", "10", years, 0.5, assumed)
+    years = exposure.outdoor_years(342, exposure.YEARLY_DOSE["potsdam"])
+    name = "342 kWh/m², at which M-EVAUV falls to M-Ref's power, in Potsdam"
+    yield published(
+        name, "years", "10", years, 0.5, "the published dose: pvchar forecasts no power"
+    )
 
 
 def _model() -> Iterator[Check]:

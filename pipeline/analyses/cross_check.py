@@ -205,6 +205,9 @@ def _with_unit(name: str, quantity: Quantity) -> str:
 ANALYSIS = Analysis(
     name="cross_check",
     title="Cross-checks",
+    method="Jsc from the EQE, Isc from a flash, and the pseudo curve's Voc and pFF are compared "
+    "with the one-sun light I-V curve or typed values, and recomputed values with those the "
+    "instrument recorded. Of repeats, the largest difference is given.",
     version=2,
     plan=_plan,
     needs_results=("light_iv", "pseudo_iv", "suns_jsc", "eqe", "lifetime"),

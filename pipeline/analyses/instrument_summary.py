@@ -18,6 +18,8 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
 ANALYSIS = Analysis(
     name="instrument_summary",
     title="Instrument's own summary",
+    method="These values are the instrument's own, read from a file that holds results but no raw "
+    "data. They are converted in unit only, and were not recomputed.",
     version=1,
     plan=_plan,
     needs_measurements=("summary",),

@@ -25,6 +25,7 @@ class Model:
     name: str
     analysis: str
     title: str
+    method: str = ""
     version: int
     sections: tuple[type[DesignSection], ...]
     compute: Callable[[Design], Outcome]

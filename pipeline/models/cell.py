@@ -186,6 +186,9 @@ MODEL = Model(
     name="cell",
     analysis="cell_model",
     title="Cell model",
+    method="After the Gridmaster model of Fellmeth, Clement and Biro, the grid, emitter and base "
+    "give a lumped two-diode cell with closed-form resistances and area-weighted currents. Its "
+    "efficiency is searched over finger count. J01 and J02 do not follow the temperature.",
     version=2,
     sections=keys.SECTIONS,
     compute=cell_outcome,

@@ -112,6 +112,9 @@ MODEL = Model(
     name="grid",
     analysis="distributed_grid",
     title="Distributed grid",
+    method="After Burgers, the emitter is a two-dimensional finite-volume mesh with a two-diode "
+    "cell at each node, and each metal line a chain of resistors; Newton's method solves each "
+    "voltage. Emitter and contact are uniform, and the other side is an equipotential.",
     version=2,
     sections=keys.SECTIONS,
     compute=grid_outcome,

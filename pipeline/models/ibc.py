@@ -173,6 +173,9 @@ MODEL = Model(
     name="ibc",
     analysis="ibc_cell",
     title="IBC unit cell",
+    method="A back-contact cell's cross-section is solved by finite volumes for both quasi-Fermi "
+    "potentials in a quasi-neutral n-type base, each doped skin being a sheet resistance and a J0. "
+    "Luminescence and heat follow Padilla. Fingers and busbars have no resistance.",
     version=2,
     sections=SECTIONS,
     compute=ibc_outcome,

@@ -181,6 +181,9 @@ MODEL = Model(
     name="module",
     analysis="cell_to_module",
     title="Cell to module",
+    method="After Witteck, a lumped two-diode cell, calibrated on a measured one if given, gets "
+    "the module's optical factors, interconnection resistances and mismatch. The module is "
+    "monofacial, at one sun and normal incidence. Errors come from random draws of the inputs.",
     version=2,
     sections=SECTIONS,
     compute=module_outcome,

@@ -199,6 +199,9 @@ MODEL = Model(
     name="optics",
     analysis="optics_model",
     title="Optics and 1-D cell",
+    method="After Burgers, AM1.5G light from 300 to 1200 nm is followed through coherent coatings "
+    "and, in bins of angle, a wafer with Phong-scattering faces. An optional one-dimensional cell "
+    "in low injection gives EQE and I-V values. Free-carrier absorption is neglected.",
     version=2,
     sections=SECTIONS,
     compute=optics_outcome,

@@ -142,6 +142,9 @@ MODEL = Model(
     name="optimise",
     analysis="module_optimum",
     title="Best module design",
+    method="Witteck's module model is evaluated on a grid of finger counts, interconnector counts "
+    "and widths and, if given a range, gaps. The design with the most power (by default) or "
+    "efficiency is reported. The cell's other properties and the mismatch share stay fixed.",
     version=2,
     sections=SECTIONS,
     compute=optimum_outcome,

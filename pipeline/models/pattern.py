@@ -150,6 +150,9 @@ MODEL = Model(
     name="pattern",
     analysis="optimal_pattern",
     title="Optimal pattern",
+    method="After Burgers, the metal is smeared into a coverage p(x, y) that minimises the ohmic "
+    "loss plus shading (on the rear, a price of metal) at a fixed working point. By default, lines "
+    "are then traced along the current and checked with the two-dimensional solver.",
     version=2,
     sections=keys.SECTIONS,
     compute=pattern_outcome,

@@ -20,8 +20,8 @@ def method_of(name: str) -> Method:
         return Method("Unread file")
     for analysis in analyses():
         if analysis.name == name:
-            return Method(analysis.title, getattr(analysis, "method", ""))
+            return Method(analysis.title, analysis.method)
     for model in models().values():
         if model.analysis == name:
-            return Method(model.title, getattr(model, "method", ""))
+            return Method(model.title, model.method)
     return Method(name.replace("_", " ").capitalize())

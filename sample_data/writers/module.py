@@ -32,7 +32,10 @@ def string_of(cells: Sequence[Cell], build: Build) -> String:
 def write_design(build: Build, with_aged: bool) -> Files:
     """Return pvchar.toml: sizes and counts from the drawings, and nothing that is measured."""
     lines = [
-        "# Synthetic. The module that these cells are meant for; pvchar measures the rest.",
+        "[report]",
+        'description = "Synthetic data: three variations of a cell, with planted faults."',
+        *("min_efficiency_percent = 21.0", "min_ff_percent = 78.0", ""),
+        "# The module that these cells are meant for; pvchar measures the rest.",
         *("[cell]", f"width_mm = {10 * SIDE:g}", f"pieces = {build.pieces}"),
         *("thickness_um = 170", "resistivity_ohm_cm = 1.0", ""),
         *("[fingers]", f"count = {build.fingers}", ""),

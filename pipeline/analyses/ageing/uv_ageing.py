@@ -122,6 +122,9 @@ def _late_start(series: Series) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="uv_ageing",
     title="Ageing series",
+    method="Witteck's first-order model J0 = J0i + Jmax·(1 − exp(−κ·D)) is fitted against dose or "
+    "time D, with 95 % profile-likelihood bands. A cell's J0 is the one-diode value from Jsc and "
+    "Voc, scaled to 25 °C; a wafer's is per side, or else 1/τ is fitted.",
     version=2,
     plan=_plan,
     needs_measurements=(AGEING_TABLE, EXPOSURE_LOG, "transmittance", "irradiance"),

@@ -31,6 +31,8 @@ def _analyse(measured: Spectrum) -> Outcome:
 ANALYSIS = Analysis(
     name="uv_cut_off",
     title="UV cut-off",
+    method="The UV cut-off is the longest wavelength below 400 nm at which the transmittance is 10 "
+    "%, interpolated linearly between the scan's points.",
     version=2,
     plan=_plan,
     needs_measurements=("transmittance",),

@@ -98,6 +98,9 @@ def _photons(
 ANALYSIS = Analysis(
     name="uv_dose",
     title="UV dose",
+    method="The dose from 300 to 400 nm is the logged one, or the irradiance integrated over time; "
+    "outdoor years assume 34 (Potsdam) and 93 kWh/m² (Arizona) a year. The critical photon flux "
+    "counts the lamp's photons from 290 nm to a threshold, by default 353 nm.",
     version=2,
     plan=_plan,
     needs_measurements=(EXPOSURE_LOG, "irradiance", "transmittance"),

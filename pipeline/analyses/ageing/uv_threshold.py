@@ -294,6 +294,9 @@ def _spectra_chart(samples: Sequence[_Sample]) -> Chart:
 ANALYSIS = Analysis(
     name="uv_threshold",
     title="UV threshold wavelength",
+    method="The ageing series of samples behind different filters are fitted together with "
+    "Witteck's first-order model. Each rate is a cross-section σuv times the transmitted photon "
+    "flux from 290 nm to the threshold λb. All samples are taken to share λb, σuv and Jmax.",
     version=2,
     plan=_plan,
     needs_measurements=("irradiance",),

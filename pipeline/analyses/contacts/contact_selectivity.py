@@ -75,6 +75,9 @@ def _contours() -> tuple[Trace, ...]:
 ANALYSIS = Analysis(
     name="contact_selectivity",
     title="Contact selectivity",
+    method="The selectivity is S10 = log10(Vt/(J0·ρc)), with Vt at 25 °C. The ideal efficiency is "
+    "that of a lumped cell of 110 µm with this contact at its best area fraction and no other loss "
+    "but intrinsic recombination; it ranks contacts and does not predict cells.",
     version=1,
     plan=plan,
     needs_results=("tlm", "cox_strack", "metal_recombination", "lifetime"),

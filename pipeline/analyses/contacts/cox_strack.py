@@ -82,6 +82,9 @@ def _analyse(scans: Sequence[Measurement]) -> Outcome:
 ANALYSIS = Analysis(
     name="cox_strack",
     title="Cox-Strack",
+    method="In the Cox-Strack method, the resistances of dots of diameter D are fitted with R = "
+    "ρ/(πD)·arctan(4t/D) + ρc/(πD²/4) + R0. The wafer's stated resistivity ρ and thickness t are "
+    "taken as exact, and its rear as fully contacted.",
     version=2,
     plan=plan,
     needs_measurements=("cox_strack",),

@@ -119,6 +119,9 @@ def _flags(
 ANALYSIS = Analysis(
     name="line_resistance",
     title="Line resistance",
+    method="The line resistance is the least-squares slope of four-point resistance against "
+    "length, times the number of lines in parallel. With only one length, resistance over length "
+    "stands in for the slope, which assumes no resistance of probes or leads.",
     version=1,
     plan=plan,
     needs_measurements=("line_resistance",),

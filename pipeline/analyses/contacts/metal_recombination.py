@@ -132,6 +132,9 @@ def _doubts(samples: Sequence[Result]) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="metal_recombination",
     title="Recombination under the metal",
+    method="J01 and J02 at 25 °C are fitted by straight lines against the metal fraction, assuming "
+    "that the samples differ in nothing else. The slope of J01 is J0 under the metal less that of "
+    "the surface it replaces, which is added where it is stated.",
     version=2,
     plan=plan,
     needs_results=("saturation_currents",),

@@ -106,6 +106,9 @@ def _outcome(
 ANALYSIS = Analysis(
     name="saturation_currents",
     title="Saturation currents from Voc and pFF",
+    method="A cell's J01 and J02 are those with which the two-diode model (n1 = 1, n2 = 2) meets "
+    "its Voc and pFF, or else its Voc, FF and Rs. From a calibrated luminescence map, J01 = "
+    "Jgen·exp(−iVoc/Vt). J01 and J02 are scaled to 25 °C with ni² and ni.",
     version=3,
     plan=plan,
     needs_results=(*ELECTRICAL_RESULTS, "ere_map"),

@@ -207,6 +207,9 @@ def _chart(site: Site, is_one_of_many: bool) -> Chart:
 ANALYSIS = Analysis(
     name="tlm",
     title="Transfer length method",
+    method="In the transfer length method, the line R(d) = 2·Rc + Rsh·d/Z gives Rsh and Rc. ρc is "
+    "solved from Rc = √(ρc·Rsh)/Z·coth(L/Lt) by default, with Lt = √(ρc/Rsh). This assumes "
+    "one-dimensional current and one sheet resistance under and between the contacts.",
     version=3,
     plan=plan,
     needs_measurements=("tlm",),

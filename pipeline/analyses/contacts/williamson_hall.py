@@ -208,6 +208,9 @@ def _assumptions(
 ANALYSIS = Analysis(
     name="williamson_hall",
     title="Williamson-Hall",
+    method="Crystallite size D and strain ε come from the Williamson-Hall line β·cos θ = K·λ/D + "
+    "4·ε·sin θ, by default with K = 0.9 and Cu Kα1. β is each X-ray peak's FWHM, from a "
+    "pseudo-Voigt fit or a table, less the instrument's width where that is stated.",
     version=2,
     plan=plan,
     needs_measurements=("xrd",),

@@ -95,6 +95,9 @@ def _outcome(cell: Comparison, results: Sequence[Result]) -> Outcome:
 ANALYSIS = Analysis(
     name="diagnosis",
     title="Diagnosis",
+    method="Decision tables after Padilla name faults from I-V parameters and image features. Each "
+    "parameter is compared with fixed limits and, where available, expected values, a reference "
+    "state or the median of like cells. The thresholds rest mainly on simulated cells.",
     version=2,
     plan=_plan,
     needs_results=(*_indicators.ANALYSES, "fault_features"),

@@ -137,6 +137,9 @@ def _centred(image: np.ndarray) -> np.ndarray:
 ANALYSIS = Analysis(
     name="fault_features",
     title="Features in the images",
+    method="The cell's images are placed on one grid and their regular finger pattern is "
+    "subtracted. Features above a least contrast and, by default, six robust standard deviations "
+    "are named by decision tables after Padilla. The thresholds rest mainly on simulated cells.",
     version=3,
     plan=_plan,
     needs_measurements=("luminescence",),

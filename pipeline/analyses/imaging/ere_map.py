@@ -193,6 +193,9 @@ def _flags(
 ANALYSIS = Analysis(
     name="ere_map",
     title="ERE and implied Voc",
+    method="Open-circuit luminescence is scaled to external radiative efficiency (ERE) by a "
+    "diffuse standard or a known voltage, if there is one, and iVoc = Voc,rad + (kT/q)·ln ERE. "
+    "Voc,rad is from the EQE, else that of an ideally textured wafer, and is taken as uniform.",
     version=4,
     plan=plan,
     needs_measurements=("luminescence", "ere"),

@@ -145,6 +145,9 @@ def _flags(metal: MetalShare, factor: float) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="finger_factor",
     title="Finger's optical factor in air",
+    method="After Witteck, the finger's optical factor in air is the minimum of R_cell/R_paste "
+    "from 400 to 950 nm, times pitch over width. It is an upper limit unless the reflectance "
+    "between the fingers is given. The factor in a module is modelled for a parabolic finger.",
     version=3,
     plan=plan,
     needs_measurements=("reflectance",),

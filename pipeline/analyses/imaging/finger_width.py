@@ -113,6 +113,9 @@ def _flags(found: Fingers, width: float, pixel: float, is_stated: bool) -> Itera
 ANALYSIS = Analysis(
     name="finger_width",
     title="Finger width",
+    method="Fingers are found in a micrograph by Otsu's threshold on the mean cross-section, and "
+    "their edges are placed at half the contrast once uneven light is removed. The width is the "
+    "mean along all whole fingers, at the stated pixel size.",
     version=2,
     plan=plan,
     needs_measurements=("micrograph",),

@@ -149,6 +149,9 @@ def _notes(image: Image, step: int) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="image",
     title="Image",
+    method="The minimum, maximum and mean are those of the image or scan as recorded, with frames "
+    "averaged and no dark or flat-field correction. Isolated bad pixels count in them, but are "
+    "left out of the preview and of a thermogram's hot spot.",
     version=1,
     plan=plan,
     needs_measurements=(*IMAGE_KINDS, "edge_scan"),

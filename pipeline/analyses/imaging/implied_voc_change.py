@@ -313,6 +313,9 @@ def _flags(
 ANALYSIS = Analysis(
     name="implied_voc_change",
     title="Change of implied Voc",
+    method="ΔiVoc = (kT/q)·ln(⟨ERE after⟩/⟨ERE before⟩) over the points that both maps hold, plus "
+    "any known change of Voc,rad. Unless each state has its own calibration, the signals stand in "
+    "for the ERE, which assumes an unchanged set-up.",
     version=1,
     plan=plan,
     needs_results=("ere_map", "spectrum"),

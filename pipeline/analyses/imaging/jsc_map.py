@@ -270,6 +270,9 @@ def _laser_table(lasers: Array, weights: Array, efficiencies: dict[str, Array]) 
 ANALYSIS = Analysis(
     name="jsc_map",
     title="Jsc map (SR-LBIC)",
+    method="After Padilla, each pixel's EQE from LBIC is interpolated between the lasers and "
+    "integrated over AM1.5G; with reflectance maps, the IQE gives a pseudo-Jsc likewise. Unless "
+    "the scans are calibrated on their own, the cell's EQE or Jsc sets the map's level.",
     version=3,
     plan=plan,
     needs_measurements=(*CURRENT_KINDS, "lbic_reflectance"),

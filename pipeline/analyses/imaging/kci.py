@@ -215,6 +215,9 @@ def _maps(laser: _Laser) -> dict[str, Map]:
 ANALYSIS = Analysis(
     name="kci",
     title="Interconnector's optical factor",
+    method="After Witteck, kci = w·(1 − I_window/I_reference)/w_ci, from the LBIC current in a "
+    "window of width w over a laminated interconnector of width w_ci and in strips beside it. "
+    "Several lasers are weighted with AM1.5G and any EQE. It holds for normal incidence.",
     version=2,
     plan=plan,
     needs_measurements=CURRENT_KINDS,

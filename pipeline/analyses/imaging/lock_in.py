@@ -322,6 +322,9 @@ def _add_conditions(
 ANALYSIS = Analysis(
     name="lock_in",
     title="Lock-in thermography",
+    method="Lock-in thermography gives 0° and −90° images, and the latter is scaled to the cell's "
+    "total heat, where known, to map the power density. Local heat sources are found by inverting "
+    "the heat spreading of a thermally thin wafer that loses no heat to the chuck.",
     version=2,
     plan=plan,
     needs_measurements=KINDS,

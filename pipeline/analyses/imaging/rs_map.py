@@ -274,6 +274,9 @@ def _count(mask: Mask) -> Quantity:
 ANALYSIS = Analysis(
     name="rs_map",
     title="Series-resistance map",
+    method="After Trupke and Padilla, luminescence under bias, calibrated at open circuit in weak "
+    "light, gives each pixel's voltage V. Then Rs = (V − Vbias)/J, with J from an ideal diode of "
+    "the cell's Jsc and Voc. This assumes one J0 for the whole cell and no shunts.",
     version=2,
     plan=_plan,
     needs_measurements=("luminescence", "lbic", "lbic_eqe"),

@@ -229,6 +229,9 @@ def _chart(heats: list[dict[Result, SpotHeat]]) -> Chart:
 ANALYSIS = Analysis(
     name="shunts",
     title="Shunts",
+    method="Each heat source in dark lock-in images is classed by its conductance P/V² in forward "
+    "and reverse bias, and is ohmic if they agree, by default within a factor of 2. Its resistance "
+    "V²/P uses the terminal voltage, so it includes the series resistance before it.",
     version=2,
     plan=plan,
     needs_results=("lock_in",),

@@ -7,7 +7,7 @@ import numpy as np
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import Device
 from pipeline.analyses._wording import amount_of, label_of
-from pipeline.core.diode_fit.diagnostics import MISFIT_LIMIT, CurveFit, Estimate
+from pipeline.core.diode_fit.diagnostics import MISFIT_LIMIT, CurveFit, FittedParameter
 from pipeline.core.diode_fit.fit import DiodeFit
 from pipeline.core.diode_fit.noise import Z95
 from pipeline.results import Axis, Chart, Trace
@@ -116,7 +116,7 @@ def _bound_flag(name: str, amount: str) -> Flag:
 
 
 def undetermined_flag(
-    key: str, name: str, unit: str, estimate: Estimate, free: bool = False
+    key: str, name: str, unit: str, estimate: FittedParameter, free: bool = False
 ) -> Flag:
     """Say why a parameter has no value. ``free`` says that its diode's ideality was fitted."""
     limit = ""
@@ -184,7 +184,7 @@ def _curve_flags(curve: CurveFit, joint: bool) -> Iterator[Flag]:
         )
 
 
-def _offset_flags(offset: Estimate, curve: CurveFit, device: Device) -> Iterator[Flag]:
+def _offset_flags(offset: FittedParameter, curve: CurveFit, device: Device) -> Iterator[Flag]:
     if abs(offset.value) > max(0.01 * np.abs(curve.measured).max(), 4 * (offset.stderr or 0.0)):
         yield Flag(
             "dark_offset",

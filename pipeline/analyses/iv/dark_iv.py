@@ -176,6 +176,9 @@ def _reverse(curve: IVCurve, device: Device, settings: DarkIVSettings) -> Outcom
 ANALYSIS = Analysis(
     name="dark_iv",
     title="Dark I-V",
+    method="A dark sweep beyond 0.3 V per cell is fitted with the diode equation (by default two "
+    "diodes, n1 = 1, n2 = 2) with lumped Rs and Rp, weighted by its noise. The slope within ±0.1 V "
+    "also gives a shunt resistance, and reverse currents are interpolated linearly.",
     version=4,
     plan=_plan,
     needs_measurements=("dark_iv",),

@@ -127,6 +127,9 @@ def _chart(curve: IVCurve, found: IVParameters) -> Chart:
 ANALYSIS = Analysis(
     name="light_iv",
     title="Light I-V",
+    method="Isc, Voc and the maximum power point are read from local least-squares fits to the "
+    "light I-V curve. FF = Pmp/(Isc·Voc), and the efficiency refers to the stated intensity, else "
+    "to 100 mW/cm². Nothing is corrected to standard conditions.",
     version=4,
     plan=_plan,
     needs_measurements=("light_iv",),

@@ -179,6 +179,9 @@ def _diode_fit(curve: PseudoCurve, settings: DiodeFitSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="pseudo_iv",
     title="Pseudo I-V",
+    method="Voc against intensity gives the pseudo curve J = Jsc·(1 − suns) and pFF, assuming a "
+    "current linear in the light. A raw Suns-Voc flash is corrected for temperature and stored "
+    "carriers as its file specifies. J01, J02 and Rp are by default from a two-diode fit.",
     version=4,
     plan=_plan,
     needs_measurements=_KINDS,

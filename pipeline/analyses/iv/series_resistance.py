@@ -285,6 +285,9 @@ def _charts(light: LightCurve, findings: Mapping[str, MethodRs]) -> tuple[Chart,
 ANALYSIS = Analysis(
     name="series_resistance",
     title="Series resistance",
+    method="Rs at the maximum power point comes from the light curve against a pseudo curve, "
+    "another intensity or the dark curve (Dicker's correction), from pFF − FF, or from the diode "
+    "fit; a note names the one reported. Compared curves are assumed to share a temperature.",
     version=2,
     plan=_plan,
     needs_measurements=("dark_iv",),

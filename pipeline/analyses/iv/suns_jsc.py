@@ -91,6 +91,9 @@ def _flags(suns: Array, nonlinearity: Estimate | None) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="suns_jsc",
     title="Suns-Jsc",
+    method="Isc at one sun is read from a local line of Isc per sun against ln(intensity). The "
+    "nonlinearity is Isc per sun at 0.25 suns over that at one sun, minus 1. The reference cell's "
+    "calibration is taken as exact.",
     version=2,
     plan=_plan,
     needs_measurements=("suns_jsc",),

@@ -58,6 +58,9 @@ def _slope(voltage: Array, current: Array, device: Device) -> dict[str, Quantity
 ANALYSIS = Analysis(
     name="two_diode",
     title="Two-diode fit",
+    method="The diode equation with lumped Rs and Rp is solved for the current at each voltage and "
+    "fitted to the light I-V curve by Levenberg-Marquardt least squares. By default it has two "
+    "diodes, with n1 = 1 and n2 = 2, and all points weigh equally.",
     version=3,
     plan=_plan,
     needs_measurements=("light_iv",),

@@ -114,6 +114,9 @@ def _analyse(
 ANALYSIS = Analysis(
     name="two_diode_joint",
     title="Joint two-diode fit",
+    method="Two or three of the light, dark and pseudo I-V curves are fitted together with the "
+    "diode equation (by default n1 = 1, n2 = 2), each weighted by its noise. They share the "
+    "saturation currents, ideality factors and Rp, but the light and dark Rs are separate.",
     version=2,
     plan=_plan,
     needs_measurements=("light_iv", "dark_iv"),

@@ -162,6 +162,9 @@ def _flags(gain: Estimate) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="backsheet_gain",
     title="Backsheet gain",
+    method="The currents of modules with different gaps d are fitted with kbs = 1 + g(cell "
+    "gap)/height + g(string gap)/width, where g(d) = g∞·(1 − exp(−d/d0)), assuming cells of equal "
+    "current. d0 is held at 10.95 mm if the gaps do not determine it.",
     version=2,
     plan=plan,
     needs_measurements=("gap_series",),

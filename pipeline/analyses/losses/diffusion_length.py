@@ -197,6 +197,9 @@ def _assumptions(wafer: Wafer, escape: Escape | None) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="diffusion_length",
     title="Diffusion length and escape",
+    method="After Basore, the effective diffusion length is fitted to the near-infrared IQE as "
+    "generation times collection probability, with Green's 2008 absorption and by default a "
+    "textured front. The escape reflectance gives the reflectance of a rear taken as diffuse.",
     version=2,
     plan=plan,
     # Any of these may be the file that states the wafer's thickness or doping.

@@ -175,6 +175,9 @@ def _kred_flags(kred: float, coverage: float, factors: tuple[float, float]) -> I
 ANALYSIS = Analysis(
     name="encapsulation_loss",
     title="Encapsulation loss",
+    method="kred = 1 − (Jlaminated/Jbare)·(1 − kf,cell·w/p)/(1 − kf,module·w/p), from the AM1.5G "
+    "integrals of one spot's EQE before and after lamination. w/p is the fingers' width over their "
+    "pitch, and their optical factors kf are measured or else assumed.",
     version=2,
     plan=plan,
     needs_results=("eqe", "finger_factor", "finger_width"),

@@ -101,6 +101,9 @@ def _analyse(scan: Measurement, settings: ImagingSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="gap_scan",
     title="Backsheet gain from a scan",
+    method="The LBIC signal in a laminate's gap, relative to the cell's, is integrated for the "
+    "gap's gain, and doubled if only one cell borders it. An exponential decay from each cell's "
+    "edge gives g∞ and d0 and, with the cell's size, kbs. They hold for that laser only.",
     version=1,
     plan=plan,
     needs_measurements=("gap_scan", "lbic", "lbic_eqe"),

@@ -210,6 +210,9 @@ def _waterfall(
 ANALYSIS = Analysis(
     name="loss_analysis",
     title="Loss analysis",
+    method="The Jsc loss against AM1.5G from 300 to 1200 nm is split by reflectance and EQE, where "
+    "measured. The losses of Voc from its intrinsic limit and of FF from an ideal diode's are "
+    "split by a two-diode model through Voc and pFF (or FF and Rs). Gains do not add up.",
     version=3,
     plan=plan,
     needs_results=(*ELECTRICAL_RESULTS, "eqe", "spectrum", "diffusion_length"),

@@ -36,6 +36,9 @@ def _analyse(curve: Result, lengths: dict[str, float], strings: int) -> Outcome:
 ANALYSIS = Analysis(
     name="mini_module",
     title="String current and gaps",
+    method="The mini-module's Isc per string (or its Jsc) is taken from its light I-V curve and "
+    "scaled in proportion to one sun. With its stated gaps, it is one point of the fit of the "
+    "backsheet's gain.",
     version=1,
     plan=plan,
     needs_results=("light_iv",),

@@ -221,7 +221,10 @@ def _pooled(pool: Pool) -> Flag:
 ANALYSIS = Analysis(
     name="cell_to_module",
     title="Cell to module",
-    version=2,
+    method="Witteck's two-diode module model is calibrated on the cells' measured Jsc, Voc and "
+    "Pmp, and adds the module's optics, interconnection and mismatch. Other inputs are given, else "
+    "measured in the batch, else defaults; errors come from random draws of them.",
+    version=3,
     plan=_plan,
     needs_measurements=("gap_series",),  # for their variation
     needs_results=(*_cells.ANALYSES, *_inputs.ANALYSES),

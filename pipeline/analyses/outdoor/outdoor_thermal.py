@@ -104,6 +104,9 @@ def _without_result(series: Series, name: str, reason: Exception) -> Job:
 ANALYSIS = Analysis(
     name="outdoor_thermal",
     title="Outdoor module temperature",
+    method="After Bryan, the module's temperature rise ΔT over the air is referred to one "
+    "irradiance E and, where known, one wind speed v and efficiency, by a steady-state heat "
+    "balance. E/ΔT = u0 + u1·v is fitted per site, and differences are bootstrapped over days.",
     version=3,
     plan=plan,
     needs_measurements=(LOG,),

@@ -72,6 +72,9 @@ def _analyse(measured: Spectrum) -> Outcome:
 ANALYSIS = Analysis(
     name="solar_reflectance",
     title="Solar reflectance",
+    method="The reflectance is weighted with the power of AM1.5G below and above 1100 nm. Both "
+    "parts are shares of all the light up to 2500 nm, so they add up. Where the scan falls short "
+    "of that range, its end values are held.",
     version=2,
     plan=plan,
     needs_measurements=("reflectance",),

@@ -149,6 +149,9 @@ def _j0_charts(curve: LifetimeCurve, recipe: Recipe, j0: Part) -> Iterator[Chart
 ANALYSIS = Analysis(
     name="lifetime",
     title="Lifetime and J0",
+    method="Photoconductance gives Δn, the lifetime, and the implied Voc and FF, assuming Δn "
+    "uniform in depth. By default 1/τ = (G − dΔn/dt)/Δn, without G for a transient, and J0 is "
+    "fitted after Kane and Swanson with Niewelt's intrinsic lifetime and band-gap narrowing.",
     version=3,
     plan=_plan,
     needs_measurements=("photoconductance",),

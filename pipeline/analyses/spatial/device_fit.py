@@ -163,6 +163,9 @@ def _disagreement(alone: SpectralFit, together: SpectralFit) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="device_fit",
     title="1-D cell fitted to the EQE",
+    method="Reflectance and EQE are fitted together with Burgers' model of a coated, rough wafer "
+    "and a one-dimensional cell, for the diffusion length and the surface recombination "
+    "velocities. It assumes a front junction, uniformly doped layers, low injection and 25 °C.",
     version=2,
     plan=plan,
     needs_measurements=(*RESPONSES, "reflectance"),

@@ -124,6 +124,9 @@ def _has_terraces(heights: Array) -> bool:
 ANALYSIS = Analysis(
     name="facets",
     title="Facets of a height map",
+    method="A plane is fitted around each point of the height map, by default to 3 × 3 pixels, and "
+    "gives the local tilt and direction. By default the worst tenth of the fits is dropped as "
+    "edges. The map is not levelled first.",
     version=1,
     plan=plan,
     needs_measurements=("height_map",),

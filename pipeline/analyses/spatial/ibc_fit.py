@@ -24,7 +24,7 @@ from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Ski
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.core.ibc.cell import SURFACES
 from pipeline.core.ibc.equations import Equations
-from pipeline.core.ibc.fit import J0_RANGE, J0Fit, Target, fit_j0
+from pipeline.core.ibc.fit import J0_RANGE, SurfaceFit, Target, fit_j0
 from pipeline.core.ibc.luminescence import Camera
 from pipeline.errors import UsageError
 from pipeline.models import Design
@@ -191,7 +191,7 @@ def _priors(design: Design) -> dict[str, float]:
 
 def _better_side(
     equations: Equations, camera: Camera, target: Target, settings: IbcFitSettings
-) -> tuple[J0Fit, tuple[Flag, ...]]:
+) -> tuple[SurfaceFit, tuple[Flag, ...]]:
     """Fit with either stripe as the darker one, unless the settings say which it is."""
     free = [name for name in SURFACES if name in settings.free or name in target.priors]
     sides = ("bsf", "emitter") if settings.darker == "auto" else (settings.darker,)
@@ -208,11 +208,11 @@ def _better_side(
     return best, (Flag("darker_stripe", message, "note" if lead > _DISTINCT else "warning"),)
 
 
-def _all_free(fit: J0Fit, target: Target) -> bool:
+def _all_free(fit: SurfaceFit, target: Target) -> bool:
     return len(fit.j0) == len(SURFACES) and not target.priors
 
 
-def _j0_values(fit: J0Fit, target: Target) -> dict[str, Quantity]:
+def _j0_values(fit: SurfaceFit, target: Target) -> dict[str, Quantity]:
     values = {}
     for (name, j0), variance in zip(fit.j0.items(), np.diag(fit.covariance), strict=True):
         error, inside = math.sqrt(variance), 1.1 * J0_RANGE[0] < j0 < J0_RANGE[1] / 1.1
@@ -221,7 +221,7 @@ def _j0_values(fit: J0Fit, target: Target) -> dict[str, Quantity]:
     return values
 
 
-def _covariance(fit: J0Fit) -> Listing:
+def _covariance(fit: SurfaceFit) -> Listing:
     columns = [f"ibc_ln_j0_{name}" for name in fit.j0]
     rows = [
         {"ibc_surface": name, **dict(zip(columns, row, strict=True))}
@@ -230,7 +230,7 @@ def _covariance(fit: J0Fit) -> Listing:
     return Listing("Covariance of ln J0", {"ibc_surface": ""} | dict.fromkeys(columns, "1"), rows)
 
 
-def _fit_flags(fit: J0Fit, target: Target, j0: dict[str, Quantity]) -> Iterator[Flag]:
+def _fit_flags(fit: SurfaceFit, target: Target, j0: dict[str, Quantity]) -> Iterator[Flag]:
     remedy = "Take surfaces out of ibc_fit.free, or give their measured J0 with a stderr."
     if _all_free(fit, target):
         yield Flag(
@@ -254,7 +254,7 @@ def _fit_flags(fit: J0Fit, target: Target, j0: dict[str, Quantity]) -> Iterator[
 
 
 def _design_flags(
-    design: Design, equations: Equations, fit: J0Fit, target: Target
+    design: Design, equations: Equations, fit: SurfaceFit, target: Target
 ) -> Iterator[Flag]:
     cell, seen = equations.cell, target.profile.pitch
     if abs(seen / cell.pitch - 1) > _OTHER_PITCH:
@@ -283,6 +283,9 @@ def _design_flags(
 ANALYSIS = Analysis(
     name="ibc_fit",
     title="J0 of an IBC cell from PL",
+    method="The J0 of chosen surfaces of a back-contact cell are fitted to its Voc and its "
+    "open-circuit PL profile across the fingers, with a two-dimensional finite-volume model and "
+    "Padilla's model of the luminescence. The rest of the design is taken as exact.",
     version=2,
     plan=_plan,
     needs_measurements=("luminescence", "edge_scan"),

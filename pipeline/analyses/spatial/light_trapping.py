@@ -31,6 +31,9 @@ def _outcome(scan: Spectrum, settings: LightTrappingSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="light_trapping",
     title="Light trapping",
+    method="Rear reflectance and a Phong exponent of roughness are fitted to the reflectance, by "
+    "default from 800 to 1200 nm, with Burgers' model of angle-resolved flux in a coated wafer. "
+    "Thickness and coating are taken as exact; free-carrier absorption is neglected.",
     version=2,
     plan=plan,
     needs_measurements=("reflectance",),

@@ -177,6 +177,9 @@ def _flags(design: Design, diodes: LocalDiodes, rms: float) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="simulated_images",
     title="Simulated images",
+    method="The grid's design is solved after Burgers as a two-dimensional network of resistors "
+    "and diodes at the image's voltage, light and temperature, and compared with the measured "
+    "maps. Photocurrent and J01 are scaled to Jsc and Voc; no resistance is fitted.",
     version=1,
     plan=_plan,
     needs_measurements=("luminescence",),

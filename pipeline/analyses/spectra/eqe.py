@@ -79,6 +79,9 @@ def _disagreement(jsc: float, recorded: Quantity | None) -> Iterator[Flag]:
 ANALYSIS = Analysis(
     name="eqe",
     title="External quantum efficiency",
+    method="Jsc = q∫EQE·Φ dλ, with the photon flux Φ of the ASTM G173 spectra (AM1.5G, AM1.5D and "
+    "AM0). The EQE is interpolated linearly and taken as zero beyond the scan. A responsivity is "
+    "first converted by EQE = SR·hc/(qλ).",
     version=2,
     plan=plan,
     needs_measurements=RESPONSES,

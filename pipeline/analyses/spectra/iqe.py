@@ -124,6 +124,9 @@ def _chart(*traces: Trace) -> Chart:
 ANALYSIS = Analysis(
     name="iqe",
     title="Internal quantum efficiency",
+    method="IQE = EQE/(1 − R − T), assuming that all scans are of one spot and without a "
+    "correction for metal; T is subtracted only if there is exactly one such scan. An IQE that the "
+    "instrument supplied is taken as it is.",
     version=2,
     plan=plan,
     needs_measurements=(*RESPONSES, "iqe", "reflectance", "transmittance"),

@@ -105,6 +105,9 @@ def _chart(eqe: Result, tail: GuardedTail) -> Chart:
 ANALYSIS = Analysis(
     name="radiative_limit",
     title="Radiative limit",
+    method="Voc,rad = (kT/q)·ln(Jgen/J0,rad + 1), with the EQE, taken as the absorptance, "
+    "integrated over AM1.5G for Jgen and over one face's black-body flux for J0,rad. The EQE's "
+    "noise floor is removed, and its tail continued to 1450 nm with silicon's absorption.",
     version=3,
     plan=plan,
     needs_results=("eqe", "light_iv"),

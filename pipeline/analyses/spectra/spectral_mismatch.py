@@ -83,6 +83,9 @@ def _lights_chart(simulator: Light, reference: tuple[Array, Array]) -> Chart:
 ANALYSIS = Analysis(
     name="spectral_mismatch",
     title="Spectral mismatch",
+    method="The spectral mismatch factor M of IEC 60904-7 is computed from the EQE of the cell and "
+    "of the reference cell, the simulator's spectrum and AM1.5G, all within the range of the "
+    "simulator's spectrum. It is not applied to the I-V results.",
     version=2,
     plan=plan,
     needs_measurements=RESPONSES,

@@ -48,6 +48,9 @@ def _analyse(measured: Spectrum, settings: SpectraSettings) -> Outcome:
 ANALYSIS = Analysis(
     name="spectrum",
     title="Optical spectrum",
+    method="Where a baseline, zero line or standard is attached, the scan S is corrected as "
+    "R_standard·(S − S0)/(S100 − S0). Mean reflectance and transmittance are weighted with the "
+    "AM1.5G photon flux, by default over the scanned part of 300 to 1200 nm.",
     version=3,
     plan=plan,
     needs_measurements=(*OPTICAL, "irradiance"),

@@ -73,9 +73,6 @@ class FittedParameter:
     blurred: bool = False
 
 
-Estimate = FittedParameter  # as the analyses import it
-
-
 @dataclass(frozen=True, eq=False)
 class CurveFit:
     """One curve beside its fit, by rising voltage and in the sweep's own sign.

@@ -50,9 +50,6 @@ class SurfaceFit:
     freedom: int
 
 
-J0Fit = SurfaceFit  # as the analyses import it
-
-
 def fit_j0(
     equations: Equations, camera: Camera, target: Target, free: Sequence[str], dark_bsf: bool = True
 ) -> SurfaceFit:

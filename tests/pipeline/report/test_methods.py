@@ -1,0 +1,12 @@
+from pipeline.models import models
+from pipeline.report.methods import method_of
+from pipeline.runner import analyses
+
+
+def test_every_analysis_and_model_says_its_method():
+    names = [a.name for a in analyses()] + [model.analysis for model in models().values()]
+    assert [name for name in names if not method_of(name).description.endswith(".")] == []
+
+
+def test_a_result_of_a_package_that_is_gone_keeps_its_name():
+    assert method_of("hall_effect") == ("Hall effect", "")
