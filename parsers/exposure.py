@@ -79,7 +79,9 @@ def time_factor(unit: str) -> float | None:
 def unit_letters(unit: str) -> str:
     """Strip a unit of case and punctuation: kWh/m², kWh m-2 and kwh_m2 are all kwhm2."""
     plain = unicodedata.normalize("NFKC", unit).casefold()
-    return re.sub(r"[^a-z\dμ]|per", "", re.sub(r"(?<=m)[â]?[?\ufffd]", "2", plain))
+    # A ² that was lost, or written in a DOS code page.
+    plain = re.sub(r"(?<=m)â?[?\ufffdý]", "2", plain)
+    return re.sub(r"[^a-z\dμ]|per", "", plain)
 
 
 def exposure_in(state: str) -> Exposure | None:

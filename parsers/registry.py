@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from parsers.decoding.tables import possible_thousands
 from parsers.decoding.text import is_in_a_code_page, looks_garbled
+from parsers.decoding.titles import TABLE_SUFFIXES, is_named_as_notes, stops_in_its_title
 from parsers.errors import NotAMeasurement, ReadError
-from parsers.measurements import Flag, Measurement
+from parsers.measurements import Flag, Measurement, Spectrum
 from parsers.plugins import collect
 from parsers.source import Format, Hints, OnDisk, Source, cannot_open
 
 MOST_FILE_BYTES = 100_000_000
 MOST_STREAMED_BYTES = 64_000_000_000
 _HEAD_BYTES = 4096
-_TABLE_SUFFIXES = (".csv", ".tsv", ".dat", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,12 @@ def read_source(source: Source) -> Reading:
     if format is None:
         raise _unrecognised(source)
     unread = _sheet_flags(source) if format.reads_one_sheet else ()
+    read = format.read(source)
+    # A thousand times a spectrum's values or wavelengths would be impossible.
+    shared = unread + (() if all(isinstance(s, Spectrum) for s in read) else _mark_flags(source))
     scans = tuple(
-        replace(scan, source=source.name, flags=scan.flags + unread + _spelling_flags(source, scan))
-        for scan in format.read(source)
+        replace(scan, source=source.name, flags=scan.flags + shared + _spelling_flags(source, scan))
+        for scan in read
     )
     if not scans:
         raise ReadError(f"this {format.name} file holds no data. Export it again.")
@@ -106,6 +110,20 @@ def _sheet_flags(source: Source) -> tuple[Flag, ...]:
     return (Flag("sheets_not_read", message, "note"),) if filled else ()
 
 
+def _mark_flags(source: Source) -> tuple[Flag, ...]:
+    """Semicolons go with decimal commas, beside which a point would separate thousands."""
+    if source.on_disk or ";" not in source.opening:
+        return ()
+    if not (cell := possible_thousands(source.lines)):
+        return ()
+    message = (
+        f"The point in {cell!r} is read as a decimal mark, but between semicolons it may separate "
+        "thousands, and no other number shows which. If it does, save the file without thousands "
+        "separators; if not, with tabs or decimal commas."
+    )
+    return (Flag("ambiguous_decimal_mark", message),)
+
+
 def _spelling_flags(source: Source, scan: Measurement) -> tuple[Flag, ...]:
     """Say so where the sample's name rests on a guess at the code page."""
     name, stated = scan.conditions.sample or "", source.hints.encoding
@@ -141,7 +159,7 @@ def _picked(scans: tuple[Measurement, ...], page: int | None) -> tuple[Measureme
 
 
 def _is_meant_as_measurement(source: Source, *also: str) -> bool:
-    return _is_instrument_file(source) or source.suffix in (*_TABLE_SUFFIXES, *also)
+    return _is_instrument_file(source) or source.suffix in (*TABLE_SUFFIXES, *also)
 
 
 def _is_instrument_file(source: Source) -> bool:
@@ -152,15 +170,15 @@ def _is_instrument_file(source: Source) -> bool:
 def _unrecognised(source: Source) -> ReadError:
     remedy = "Copy it from the instrument again, or move it out of the batch."
     if source.text is not None and not source.text.strip():
-        cause, damaged = "the file is empty.", _is_meant_as_measurement(source)
+        cause = "the file is empty."
+        is_meant = _is_meant_as_measurement(source, ".txt", ".asc")
+        damaged = _is_instrument_file(source) or (is_meant and not is_named_as_notes(source))
     elif source.text is None and source.workbook is None:
         cause = "the file holds binary data in no known format."
         damaged = _is_meant_as_measurement(source, ".txt")
-    elif source.suffix in (*_TABLE_SUFFIXES, ".asc") and source.text and len(source.lines) == 1:
-        cause, damaged = "the file stops within its first line, so it is cut off.", True
+    elif stops_in_its_title(source):
+        cause, damaged = "the file stops before any data, so it seems cut off.", True
     else:
-        cause, damaged = (
-            "the content is no measurement in a known format.",
-            _is_instrument_file(source),
-        )
+        cause = "the content is no measurement in a known format."
+        damaged = _is_instrument_file(source)
     return ReadError(f"{cause} {remedy}") if damaged else NotAMeasurement(cause)

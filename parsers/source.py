@@ -3,17 +3,18 @@
 import io
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
 from parsers.decoding.tables import Row, Table, split_table
 from parsers.decoding.text import decode, split_lines
-from parsers.decoding.workbooks import Workbook
+from parsers.decoding.workbooks import Workbook, tabbed
 from parsers.errors import ReadError, Unreachable
 from parsers.measurements import Measurement
 
+_ROWS_JUDGED = 100
 CHANGED = "the file changed while it was being processed. Run again when it is complete."
 
 
@@ -102,12 +103,21 @@ class Source:
         """The start of the text in lower case with \\n line ends, for recognising a format."""
         return "\n".join(split_lines((self.text or "")[:8192])).casefold()
 
-    @cached_property
+    @property
     def sheet_opening(self) -> str:
         """As `opening`, also for a text file that was saved again as a workbook."""
+        return (self.sheet_head or self).opening
+
+    @cached_property
+    def sheet_head(self) -> "Source | None":
+        """The first rows of `sheet_as_text`, for recognising a format."""
+        return self.sheet_as_text(_ROWS_JUDGED)
+
+    def sheet_as_text(self, most_rows: int | None = None) -> "Source | None":
+        """Return the hinted or first sheet of an .xlsx as tab-separated text; else None."""
         if self.suffix != ".xlsx" or self.workbook is None:
-            return self.opening
-        return "\n".join("\t".join(row.cells) for row in self.table.rows[:100]).casefold()
+            return None
+        return replace(self, data=tabbed(self.table.rows[:most_rows]).encode("utf-8-sig"))
 
     @cached_property
     def lines(self) -> list[str]:
@@ -179,3 +189,16 @@ class Format:
     version: int = 1
     at_a_glance: Callable[[Source], bool] | None = None
     reads_one_sheet: bool = False
+
+
+def also_in_workbooks(of_text: Format) -> Format:
+    """Let a reader of lines also read its files after a spreadsheet has saved them as .xlsx.
+
+    A reader that uses only ``Source.table`` and ``Source.sheet_opening`` has no need of this.
+    """
+    return replace(
+        of_text,
+        recognises=lambda source: of_text.recognises(source.sheet_head or source),
+        read=lambda source: of_text.read(source.sheet_as_text() or source),
+        reads_one_sheet=True,
+    )

@@ -138,14 +138,11 @@ def validated(model: type[Model], table: Any, where: str) -> Model:
     try:
         checked = model.model_validate(given)
     except ValidationError as error:
-        problems: dict[str, list[str]] = {}
+        reasons: dict[str, list[str]] = {}
         for detail in error.errors():
-            key = str(detail["loc"][0]) if detail["loc"] else ""
-            problems.setdefault(key, []).append(_problem(model, key, detail, not problems.get(key)))
-        text = " ".join(
-            "; or ".join(dict.fromkeys(parts)).rstrip(".?") + _ending(parts)
-            for parts in problems.values()
-        )
+            subject, reason = _problem(model, given, detail)
+            reasons.setdefault(subject, []).append(reason)
+        text = " ".join(_sentence(*problem) for problem in reasons.items())
         raise UsageError(f"{where}: {text}") from error
     for key, value in given.items():
         if isinstance(value, bool) and type(getattr(checked, key, None)) in (int, float):
@@ -184,16 +181,32 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     return f"unknown {what} {name!r}. {advice}"
 
 
-def _problem(model: type[BaseModel], key: str, detail: Mapping[str, Any], is_first: bool) -> str:
-    if detail["type"] == "extra_forbidden":
-        return unknown("key", key, model.model_fields)
-    if detail["type"] == "missing":
-        return f"the key {key!r} is missing"
+def _problem(model: type[BaseModel], given: Any, detail: Mapping[str, Any]) -> tuple[str, str]:
+    """Return the key and value that are wrong, as a sentence starts with them, and the reason."""
+    *outer, last = detail["loc"] or ("",)
+    if detail["type"] in ("extra_forbidden", "missing"):
+        within = f"{_path(given, outer)}: " if outer else ""
+        if detail["type"] == "missing":
+            return f"{within}the key {last!r} ", "is missing"
+        wrong = f"unknown key {last!r}" if outer else unknown("key", last, model.model_fields)
+        return f"{within}{wrong}", ""
     reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    reason, value = _REASONS.get(detail["type"], reason), detail["input"]
+    path, value = _path(given, detail["loc"]), detail["input"]
     shown = repr(value) if isinstance(value, str) else value
-    return f"{key} = {shown}: {reason}" if key and is_first else reason
+    return f"{path} = {shown}: " if path else "", _REASONS.get(detail["type"], reason)
 
 
-def _ending(parts: list[str]) -> str:
-    return "?" if parts[-1].endswith("?") else "."
+def _path(value: Any, location: Iterable[str | int]) -> str:
+    """Name a nested key. Pydantic's location also holds the names of types, which are left out."""
+    path = ""
+    for step in location:
+        if isinstance(value, Mapping) and step in value:
+            path, value = f"{path}.{step}", value[step]
+        elif isinstance(value, list) and isinstance(step, int) and step < len(value):
+            path, value = f"{path}, item {step + 1}", value[step]
+    return path.removeprefix(".")
+
+
+def _sentence(subject: str, reasons: list[str]) -> str:
+    text = subject + "; or ".join(dict.fromkeys(reasons))
+    return text if text.endswith((".", "?")) else f"{text}."

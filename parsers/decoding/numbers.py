@@ -15,6 +15,10 @@ _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([., \u00a0\u2009\u202f'’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII
 )
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_NO_VALUE = {
+    *("", "na", "n/a", "#na", "#n/a", "#nv", "null", "none", "-", "--", "---"),
+    *(sign + word for sign in ("", "+", "-") for word in ("nan", "inf", "infinity")),
+}
 
 
 class AmbiguousNumber(ValueError):
@@ -27,6 +31,11 @@ def is_number(cell: str) -> bool:
         return False
     cell = cell if cell.isascii() else cell.translate(_MINUS)
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is empty, or holds a mark such as NaN in place of a reading."""
+    return cell.casefold() in _NO_VALUE
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
@@ -64,7 +73,7 @@ def decimal_mark(rows: Sequence[Sequence[str]], separator: str) -> str:
     its column also holds bare integers, as in 999 and 1.000. Else return UNKNOWN_MARK.
     """
     everything = [cell for row in rows for cell in row]
-    if any(_clear_marks(everything)) and "," not in _clear_marks(c for c in everything if "," in c):
+    if shows_a_mark(everything) and "," not in _clear_marks(c for c in everything if "," in c):
         return "."  # the usual case, decided without a look at every number
     clear = Counter(_clear_marks(everything))
     if clear:
@@ -80,6 +89,11 @@ def decimal_mark(rows: Sequence[Sequence[str]], separator: str) -> str:
     if marks == {","}:
         return "," if separator == ";" else UNKNOWN_MARK
     return "."
+
+
+def shows_a_mark(cells: Iterable[str]) -> bool:
+    """Say whether any number has a mark that can only be the decimal one."""
+    return any(_clear_marks(cells))
 
 
 def _clear_marks(cells: Iterable[str]) -> Iterable[str]:

@@ -18,6 +18,7 @@ from parsers.decoding.numbers import (
     is_ambiguous,
     is_number,
     parse_number,
+    shows_a_mark,
 )
 from parsers.errors import ReadError
 from parsers.measurements import Array
@@ -35,6 +36,7 @@ _PLAIN_CELLS = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
 _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*)"[;,\t]*')
 _BROKEN_CELL = re.compile(r'(?:^|[;,\t])"[^";,\t]+$')
 _FEWEST_GROUPED = 3
+_PADDED_ALIKE = 16  # Excel pads blocks of so many rows to one width
 
 
 class Row(NamedTuple):
@@ -112,7 +114,7 @@ class Table:
 def split_table(lines: Sequence[str]) -> Table:
     """Split lines into cells, finding the separator and the decimal mark from the numbers.
 
-    Raises ReadError if commas serve as both.
+    Raises ReadError if commas serve as both, or a spreadsheet has taken them so.
     """
     numbered = _unwrapped([(number, line) for number, line in enumerate(lines, 1) if line])
     _join_broken_headings(numbered)
@@ -125,8 +127,26 @@ def split_table(lines: Sequence[str]) -> Table:
     if separator == ",":
         _refuse_split_decimals(rows, probed)
     decimal = decimal_mark([row.cells[:_PROBE_WIDTH] for row in probed], separator)
+    if decimal == "," and separator != "," and _is_padded_with_commas(numbered):
+        _refuse_rewritten_decimals(rows)
     drop_thousands_separators(rows, decimal)
     return Table(rows, decimal, separator=separator)
+
+
+def possible_thousands(lines: Sequence[str]) -> str | None:
+    """Return a number like 9.760 between semicolons, if no other number settles its point."""
+    with suppress(ReadError):
+        # A look at some lines clears most files.
+        return _doubtful_cell(probe(lines)) and _doubtful_cell(lines)
+    return None
+
+
+def _doubtful_cell(lines: Sequence[str]) -> str | None:
+    table = split_table(lines)
+    cells = [cell for row in table.rows for cell in row.cells]
+    if (table.separator, table.decimal) != (";", ".") or shows_a_mark(cells):
+        return None
+    return next((cell for cell in cells if is_ambiguous(cell, ".")), None)
 
 
 def drop_thousands_separators(rows: Sequence[Row], decimal: str) -> None:
@@ -176,7 +196,7 @@ def _join_broken_headings(numbered: list[tuple[int, str]]) -> None:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    line = line.rstrip(";")  # a European spreadsheet's padding, also where commas separate
+    line = line.rstrip(";,")  # the padding of a spreadsheet that expected another separator
     parts = _split_quoted(line, separator) if '"' in line else None
     if parts is None:
         parts = line.split(None if separator == " " else separator)
@@ -234,6 +254,34 @@ def _vote(line: str) -> tuple[str, float]:
     if best_share == -1:
         return best, 0.0
     return best, max(best_share, 0.0) / 2 if best == " " else best_share + 0.25
+
+
+def _is_padded_with_commas(numbered: Sequence[tuple[int, str]]) -> bool:
+    lines = [line for _, line in numbered[:_PADDED_ALIKE]]
+    return len({line.count(",") for line in lines}) == 1 and any(s.endswith(",") for s in lines)
+
+
+def _refuse_rewritten_decimals(rows: Sequence[Row]) -> None:
+    """Catch what a spreadsheet does to -0,5;39,05 when it splits at commas: 0,5;39,5.
+
+    It takes a line's first and last piece for numbers. One -0 or leading zero shows that it has
+    not; so do decimals of one length after a first column that runs one way.
+    """
+    data = [cells for _, cells in rows if is_number(cells[0]) or is_number(cells[-1])]
+    decimals = [cells[-1].partition(",")[2] for cells in data if is_number(cells[-1])]
+    if any(cells[0].startswith("-0,") for cells in data) or any(
+        len(digits) > 1 and digits[0] == "0" for digits in decimals
+    ):
+        return
+    firsts = [float(f"0.{c[0][2:]}") for c in data if re.fullmatch(r"0,[0-9]+", c[0])]
+    steps = np.diff(firsts)
+    turns = (steps > 0).any() and (steps < 0).any()
+    if turns or len({len(digits) for digits in decimals if digits}) > 1:
+        raise ReadError(
+            "the lines are padded with commas, so a spreadsheet has split the numbers at their "
+            "decimal commas. That turns 39,05 into 39,5 and -0,2 into 0,2. Use the file as it was "
+            "before, or check the numbers and remove the commas at the lines' ends."
+        )
 
 
 def _refuse_split_decimals(rows: Sequence[Row], probed: Sequence[Row]) -> None:

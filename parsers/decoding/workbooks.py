@@ -99,6 +99,16 @@ class Workbook:
         )
 
 
+def tabbed(rows: Sequence[Row]) -> str:
+    """Return a sheet's rows as text: all equally wide, and each on the line of its number."""
+    width = max((len(row.cells) for row in rows), default=0)
+    lines = [""] * (rows[-1].line if rows else 0)
+    for row in rows:
+        cells = "\t".join(" ".join(cell.split()) for cell in row.cells)
+        lines[row.line - 1] = cells + "\t" * (width - len(row.cells))
+    return "\n".join([*lines, ""])
+
+
 def _cell_text(value: Any, decimal: str) -> str:
     if isinstance(value, float):
         return repr(value).replace(".", decimal)

@@ -76,6 +76,8 @@ def load(task: FileTask) -> LoadedFile:
         return LoadedFile(record, scans, hashes.by_name)
     except NotAMeasurement as reason:
         status, message = "ignored", str(reason)
+        if task.is_named:
+            status, message = "failed", f"{reason} `pvchar formats` lists what can be read."
     except NeedsSidecar as reason:
         status, message = "skipped", str(reason)
     except ReadError as error:

@@ -49,6 +49,8 @@ def plan_batch(
     planner = _Planner(root, pattern, hash_file)
     found: Iterable[Path | FileRecord] = walk(root) if only is None else _with_misnamed(only)
     planned = [item if isinstance(item, FileRecord) else planner.plan(item) for item in found]
+    if only is not None:
+        planned = list(map(_as_named, planned))
     tasks = [item for item in planned if isinstance(item, FileTask)]
     others = [item for item in planned if isinstance(item, FileRecord)]
     tables = (
@@ -69,6 +71,13 @@ def plan_batch(
         others = [planner.with_unused_entries(record) for record in others]
     tasks = joined([task for task in tasks if task.name not in attached])
     return Plan([_knowing(task, known) for task in tasks] if known else tasks, others)
+
+
+def _as_named(item: FileTask | FileRecord) -> FileTask | FileRecord:
+    """A file that was named on its own gets a result, if only one that says why it is not read."""
+    if isinstance(item, FileTask):
+        return replace(item, is_named=True)
+    return replace(item, status="skipped") if item.status == "ignored" else item
 
 
 def _with_misnamed(files: Sequence[Path]) -> Iterable[Path]:

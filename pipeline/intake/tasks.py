@@ -54,6 +54,8 @@ class FileTask:
         The planner's caveats.
     known
         Hashes that need not be taken again while their files stay as they are.
+    is_named
+        The user asked for this very file, so it cannot be ignored.
     """
 
     path: Path
@@ -63,3 +65,4 @@ class FileTask:
     table_row: Measurement | None = None
     flags: tuple[Flag, ...] = ()
     known: Mapping[str, Fingerprint] = field(default_factory=dict)
+    is_named: bool = False

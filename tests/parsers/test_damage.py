@@ -12,10 +12,10 @@ from tests.support.format_samples import SAMPLES, contents, differences, flags_o
 
 NAMES = [format.name for format in formats()]
 # These only say what to do with the file.
-NEVER_READ = {"sinton_xls", "Unnamed log", "BT Imaging batch table"}
+NEVER_READ = {"Old or .ods workbook", "Unnamed log", "BT Imaging batch table"}
 # docs/formats says of these that a cut between two lines, blocks or frames may not show.
 OPEN_ENDED = {
-    *("h.a.l.m.", "LOANA TRACIE", "Sinton FMT", "sinton_lifetime_text", "Newport TracQ"),
+    *("h.a.l.m.", "LOANA TRACIE", "Sinton FMT", "Sinton lifetime text", "Newport TracQ"),
     *("PerkinElmer CSV", "Plain table", "Lamp spectrum", "Ageing table", "Exposure log"),
     *("Contact table", "Keithley CSV", "TLM tester log", "Campbell TOA5", "Outdoor log"),
     *("Voc matrix", "Edge scan", "List of sites", "Semilab PV-2000 CSV", "Text matrix"),

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from parsers.decoding.endings import table_ending
+from parsers.decoding.numbers import is_missing
 from parsers.decoding.tables import Row, Table
 from parsers.decoding.units import Unit, unit_as
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.exposure import AGEING_TABLE, EXPOSURE_LOG, dose_factor, time_factor, unit_letters
-from parsers.formats.contacts._last_row import table_ending
 from parsers.formats.plain._table_blocks import Block, has_numbers, headed_blocks
 from parsers.formats.plain._table_columns import position_of
 from parsers.formats.plain._table_conditions import stated_conditions
-from parsers.formats.spectra._spectra import is_missing
 from parsers.measurements import Array, Conditions, Flag
 from parsers.source import Source
 

@@ -10,10 +10,9 @@ from parsers.contacts import ContactSweeps
 from parsers.errors import ReadError
 from parsers.formats.contacts import table
 from parsers.formats.contacts._layouts import RESISTANCE_KINDS
-from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.formats.plain import plain_table
 from parsers.measurements import Measurement
-from parsers.source import Format, Source
+from parsers.source import Format, Source, also_in_workbooks
 
 _HEADING = re.compile(r"smu(\d+)_([vi])((?:\(\d+\))*)")
 _HEADING_ROWS = 100

@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from parsers.decoding.endings import table_ending
 from parsers.decoding.tables import Row, Table
 from parsers.decoding.units import unit_as
 from parsers.errors import NeedsSidecar, ReadError
 from parsers.formats.contacts._columns import Column, columns_of, named_columns, usual_key
-from parsers.formats.contacts._last_row import table_ending
 from parsers.formats.contacts._layouts import FINGER_PAIR, KINDS, Layout, layouts_of, measurement_of
 from parsers.formats.plain._headings import words_of
 from parsers.formats.plain._table_blocks import Block, has_numbers, headed_blocks

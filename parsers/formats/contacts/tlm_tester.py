@@ -6,15 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from parsers.contacts import Resistances
-from parsers.decoding.endings import cut_off, lacks_line_end, line_end_flags, possibly_cut_off
+from parsers.decoding.endings import (
+    cut_off,
+    lacks_line_end,
+    line_end_flags,
+    possibly_cut_off,
+    stops_in_a_row_like,
+)
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
-from parsers.formats.contacts._last_row import stops_in_a_row_like
-from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.formats.plain.plain_table import DOCUMENTS
 from parsers.formats.spectra._spectra import words
 from parsers.measurements import Array, Flag
-from parsers.source import Format, Source
+from parsers.source import Format, Source, also_in_workbooks
 
 _FIELDS = (3, 4, 9, 10, 11)  # two fingers, voltage, current, resistance
 _READING = re.compile(r"rdata[^\n]*?([,;\t][^,;\t\n]*){6}|[,;\t]rdata[^\n]*\Z|fingerlow[,;\t] *\d")

@@ -221,7 +221,7 @@ def _required(book: SintonWorkbook, cell: Cell | None, what: str) -> float:
 
 
 FORMAT = Format(
-    name="sinton_lifetime",
+    name="Sinton lifetime workbook",
     description="Sinton WCT lifetime workbook (.xlsm, .xlsx), with temperature scans",
     recognises=lambda source: product_of(source) == "lifetime",
     read=_read,

@@ -166,7 +166,7 @@ def _cut_off_flags(exported: ExportedCurve | None, lowest: float | None) -> tupl
 
 
 FORMAT = Format(
-    name="sinton_lifetime_text",
+    name="Sinton lifetime text",
     description="Sinton WCT lifetime text export, version 6",
     recognises=_recognises,
     read=_read,

@@ -53,7 +53,7 @@ def _read(source: Source) -> list[PhotoconductanceTrace]:
 
 
 FORMAT = Format(
-    name="sinton_ltr",
+    name="Sinton .ltr",
     description="Sinton WCT lifetime file (.ltr)",
     recognises=lambda source: product_of(source) == "lifetime",
     read=_read,

@@ -72,7 +72,7 @@ def _conditions(book: SintonWorkbook) -> Conditions:
 
 
 FORMAT = Format(
-    name="sinton_suns_voc",
+    name="Sinton Suns-Voc workbook",
     description="Sinton Suns-Voc workbook (.xlsm, .xlsx)",
     recognises=lambda source: product_of(source) == "suns_voc",
     read=_read,

@@ -34,7 +34,7 @@ def _read(source: Source) -> list[SunsVocTrace]:
 
 
 FORMAT = Format(
-    name="sinton_svr",
+    name="Sinton .svr",
     description="Sinton Suns-Voc file (.svr)",
     recognises=lambda source: product_of(source) == "suns_voc",
     read=_read,

@@ -43,7 +43,7 @@ def _refuse(source: Source) -> NoReturn:
 
 
 FORMAT = Format(
-    name="sinton_xls",
+    name="Old or .ods workbook",
     description="Old .xls workbook, as of Sinton's version 3, or .ods (not read: save it as .xlsx)",
     recognises=_recognises,
     read=_refuse,

@@ -8,15 +8,14 @@ from contextlib import suppress
 import numpy as np
 
 from parsers.decoding.endings import check_ending, cut_off, without_notes
-from parsers.decoding.numbers import is_number
+from parsers.decoding.numbers import is_missing, is_number
 from parsers.decoding.tables import Row, Table, split_table
 from parsers.errors import ReadError
 from parsers.measurements import Array, Flag
 from parsers.source import Source
 
-_MISSING = re.compile(
-    r"|[+-]?(nan|inf(inity)?)|#?n/?a|#nv|#[a-z/0]+[!?]|ud\.|-+|null|none", re.IGNORECASE
-)
+# Beside the usual marks: a spreadsheet's errors, a scanner's "undefined", and dashes.
+_NO_SITE = re.compile(r"#[a-z/0]+[!?]|ud\.|-+", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(r"[-+.,;\s]*\d[-+\d.,;eE\s]*")
 _PROBED_LINES, _MOST_END_LINES = 12, 60
 _EVEN_WITHIN = 0.1  # of a step: positions are often written with few digits
@@ -24,7 +23,11 @@ _EVEN_WITHIN = 0.1  # of a step: positions are often written with few digits
 
 def is_value(cell: str) -> bool:
     """Say whether a cell holds a number, or stands for a site without one."""
-    return is_number(cell) or bool(_MISSING.fullmatch(cell))
+    return is_number(cell) or _is_unmeasured(cell)
+
+
+def _is_unmeasured(cell: str) -> bool:
+    return is_missing(cell) or bool(_NO_SITE.fullmatch(cell))
 
 
 def is_data(row: Row) -> bool:
@@ -128,7 +131,7 @@ def is_comment(row: Row) -> bool:
 def cell_value(table: Table, row: Row, index: int) -> float:
     """Return a cell's number, or NaN for a mark such as n/a. Raises ReadError for other text."""
     cell = row.cell(index)
-    if _MISSING.fullmatch(cell):
+    if _is_unmeasured(cell):
         return math.nan
     number = table.number(cell)
     value = table.columns([row], [index])[0, 0] if number is None else number

@@ -1,6 +1,8 @@
 """A scan across a sharp edge: signal against position."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +12,9 @@ from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.formats.imaging._grids import above_notes, even_step, grid, is_comment, is_value
 from parsers.formats.imaging._pixels import micrometres
-from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import EdgeScan
 from parsers.measurements import Array
-from parsers.source import Format, Source
+from parsers.source import Format, Source, also_in_workbooks
 
 _HEADINGS = re.compile(r"(.*\n){0,10}?\W{0,9}pixels?\W+counts\W+\d")
 _POSITION = re.compile(r"pixel|pos|dist|\bx\b", re.IGNORECASE)
@@ -36,6 +37,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source) -> list[EdgeScan]:
     rows = above_notes(source.table.rows)
     first = next((n for n, row in enumerate(rows) if _starts_the_data(row)), len(rows))
+    if source.table.separator == "," and _has_split_signals(rows[first:]):
+        return read(replace(source, data=(source.text or "").replace(",", ".").encode()))
     columns = [n for n, cell in enumerate(rows[-1].cells if rows else []) if is_number(cell)]
     if first == len(rows) or len(columns) not in (2, min(len(rows[-1].cells), 2)):
         raise _no_two_columns()
@@ -77,6 +80,11 @@ def _starts_the_data(row: Row) -> bool:
     is_word = row.cells[0].isalpha() and not is_value(row.cells[0])
     is_setting = row.cells[0].endswith((":", "=")) or is_comment(row)
     return numbers > 0 and not is_setting and (numbers > 1 or not is_word)
+
+
+def _has_split_signals(rows: Sequence[Row]) -> bool:
+    """Where positions and signals take turns, a decimal comma passes for a separator."""
+    return all(len(row.cells) == 1 for row in rows[::2]) and any(len(r.cells) == 2 for r in rows)
 
 
 def _no_two_columns() -> ReadError:

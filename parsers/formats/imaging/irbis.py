@@ -13,10 +13,9 @@ from parsers.formats.imaging._pixels import (
     stated_kind,
     value_unit,
 )
-from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import Image
 from parsers.measurements import Array, Flag
-from parsers.source import Format, Source
+from parsers.source import Format, Source, also_in_workbooks
 
 _TELLING_KEYS = ("imagewidth", "delimitervalue", "lit.lockinfrequency")
 _SUFFIXES = (".txt", ".asc", ".csv")

@@ -10,9 +10,8 @@ from parsers.formats.imaging._grids import ending_flags, grid
 from parsers.formats.imaging._pixels import value_unit
 from parsers.formats.imaging._site_columns import column_of
 from parsers.formats.imaging._sites import Channel, site_scans
-from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.measurements import Measurement
-from parsers.source import Format, Source
+from parsers.source import Format, Source, also_in_workbooks
 
 _X, _Y = "point.x[mm]", "point.y[mm]"
 _ONLY_THE_SUMMARY = re.compile(r"[;,\t]\d+nm current \[.*(\n(av|me|st|po).*|\n[a-z]?){0,8}")

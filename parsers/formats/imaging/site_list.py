@@ -14,10 +14,9 @@ from parsers.formats.imaging._grids import ending_flags, full_rows, grid, is_com
 from parsers.formats.imaging._pixels import bare_unit, micrometres, stated_scale, value_unit
 from parsers.formats.imaging._site_columns import Column, column_of, hinted_columns
 from parsers.formats.imaging._sites import Channel, site_scans
-from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import IMAGE_KINDS
 from parsers.measurements import Array, Measurement
-from parsers.source import Format, Source
+from parsers.source import Format, Source, also_in_workbooks
 
 _OPENING_LINES = 80
 _X_AND_Y = re.compile(

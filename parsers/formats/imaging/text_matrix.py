@@ -19,10 +19,9 @@ from parsers.formats.imaging._grids import (
 )
 from parsers.formats.imaging._names import with_name_conditions
 from parsers.formats.imaging._pixels import micrometres, pixel_size, single, stated_kind
-from parsers.formats.imaging._workbooks import also_in_workbooks
 from parsers.images import IMAGE_KINDS, Image
 from parsers.measurements import Array, Flag
-from parsers.source import Format, Source
+from parsers.source import Format, Source, also_in_workbooks
 
 _SUFFIXES = ("", ".txt", ".csv", ".tsv", ".dat", ".asc", ".xlsx")
 _OPENING_LINES = 60

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from parsers.decoding.numbers import is_missing
 from parsers.decoding.tables import Table
 from parsers.decoding.text import decode, split_lines
-from parsers.formats.spectra._spectra import is_missing
 from parsers.measurements import Array
 from parsers.source import Source
 

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parsers.decoding.numbers import is_number
+from parsers.decoding.endings import table_ending
+from parsers.decoding.numbers import is_missing, is_number
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
-from parsers.formats.contacts._last_row import table_ending
 from parsers.formats.logs._names import Meaning, meaning_of, usual_unit
-from parsers.formats.spectra._spectra import is_missing
 from parsers.logs import ISC, MODULE, VOC, VOC_MATRIX, VocMatrix
 from parsers.measurements import Flag
 from parsers.source import Format, Source

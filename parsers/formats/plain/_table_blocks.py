@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
+from parsers.decoding.numbers import is_missing
 from parsers.decoding.tables import Row, Table
 from parsers.formats.iv._iv import FEWEST_POINTS
 from parsers.formats.plain._headings import is_unit
-from parsers.formats.spectra._spectra import is_missing
 
 _MOST_TITLE_ROWS = 500
 _MOST_ROWS_BELOW_HEADINGS = 5

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from parsers.decoding.endings import cut_off
+from parsers.decoding.numbers import is_missing
 from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.iv._iv import FEWEST_POINTS
@@ -17,7 +18,6 @@ from parsers.source import Source
 _WAVELENGTHS = (100.0, 1e6)
 # Meters write 9.9e37 for an overflow.
 _OVERFLOW = 1e30
-_NO_VALUE = {"nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "---", "inf", "-inf"}
 _MOST_MISSING_SHARE = 0.1
 _OPENING_ROWS = 30
 _FILE_SUFFIXES = re.compile(r"(\.(sample|probe|raw|cycle\d+|asc|sp|csv|dat|txt))+$", re.IGNORECASE)
@@ -52,10 +52,6 @@ def sample_name(text: str) -> str | None:
     """Return a name without file suffixes; None for one that software counts up, as "sample1"."""
     name = _FILE_SUFFIXES.sub("", text.strip())
     return None if not name or _AUTOMATIC_NAME.fullmatch(name) else name
-
-
-def is_missing(cell: str) -> bool:
-    return not cell or cell.casefold() in _NO_VALUE
 
 
 def read_pairs(
