@@ -66,10 +66,11 @@ def read_source(source: Source) -> Reading:
     format = next(_candidates(source), None)
     if format is None:
         raise _unrecognised(source)
-    unread = _sheet_flags(source) if format.reads_one_sheet else ()
+    shared = _sheet_flags(source) if format.reads_one_sheet else ()
     read = format.read(source)
-    # A thousand times a spectrum's values or wavelengths would be impossible.
-    shared = unread + (() if all(isinstance(s, Spectrum) for s in read) else _mark_flags(source))
+    # Instruments do not group digits, and a thousand times a spectrum would be impossible.
+    if format.is_fallback and not all(isinstance(scan, Spectrum) for scan in read):
+        shared += _mark_flags(source)
     scans = tuple(
         replace(scan, source=source.name, flags=scan.flags + shared + _spelling_flags(source, scan))
         for scan in read
@@ -112,7 +113,7 @@ def _sheet_flags(source: Source) -> tuple[Flag, ...]:
 
 def _mark_flags(source: Source) -> tuple[Flag, ...]:
     """Semicolons go with decimal commas, beside which a point would separate thousands."""
-    if source.on_disk or ";" not in source.opening:
+    if ";" not in source.opening:
         return ()
     if not (cell := possible_thousands(source.lines)):
         return ()

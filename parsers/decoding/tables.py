@@ -16,6 +16,7 @@ from parsers.decoding.numbers import (
     AmbiguousNumber,
     decimal_mark,
     is_ambiguous,
+    is_missing,
     is_number,
     parse_number,
     shows_a_mark,
@@ -79,18 +80,21 @@ class Table:
                 "this one with one decimal mark and without thousands separators."
             ) from None
 
-    def columns(self, rows: Sequence[Row], indices: Sequence[int]) -> Array:
+    def columns(
+        self, rows: Sequence[Row], indices: Sequence[int], *, with_gaps: bool = False
+    ) -> Array:
         """Return the numbers of ``rows``, one array row per index, NaN for an empty cell.
 
-        Raises ReadError, with the line, for a cell that holds anything else.
+        ``with_gaps`` takes a mark such as n/a for an empty cell. Raises ReadError, with the line,
+        for a cell that holds anything else.
         """
-        return np.array([self._column(rows, index) for index in indices], dtype=float)
+        return np.array([self._column(rows, index, with_gaps) for index in indices], dtype=float)
 
     def place(self, row: Row) -> str:
         """Name a row for a message."""
         return f"sheet {self.sheet}, row {row.line}" if self.sheet else f"line {row.line}"
 
-    def _column(self, rows: Sequence[Row], index: int) -> list[float]:
+    def _column(self, rows: Sequence[Row], index: int, with_gaps: bool) -> list[float]:
         cells = [cells[index] if index < len(cells) else "" for _, cells in rows]
         # Of these characters, float accepts what `number` does, several times as fast.
         if self.decimal and _PLAIN_CELLS[self.decimal].fullmatch("".join(cells)):
@@ -98,7 +102,10 @@ class Table:
                 values = [float(cell.replace(",", ".") or "nan") for cell in cells]
                 if math.inf not in map(abs, values):
                     return values
-        return [self._cell_value(row, index) for row in rows]
+        return [
+            math.nan if with_gaps and is_missing(cell) else self._cell_value(row, index)
+            for row, cell in zip(rows, cells, strict=True)
+        ]
 
     def _cell_value(self, row: Row, index: int) -> float:
         cell = row.cell(index)

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parsers.decoding.endings import table_ending
-from parsers.decoding.numbers import is_missing
 from parsers.decoding.tables import Row, Table
 from parsers.decoding.units import Unit, unit_as
 from parsers.errors import NeedsSidecar, ReadError
@@ -133,11 +132,10 @@ def parts_of(source: Source, sheet: Sheet, wanted: tuple[str, ...]) -> Iterator[
     flags = table_ending(source, sheet.block.rows, rows)
     stated = stated_conditions(sheet.block.title, table.decimal)
     for name, own in _by_sample(sheet, rows).items():
-        cleaned = [Row(r.line, ["" if is_missing(c) else c for c in r.cells]) for r in own]
         numbers = {
             quantity: _unit_of(column).convert(values)
             for (quantity, column), values in zip(
-                columns.items(), table.columns(cleaned, places), strict=True
+                columns.items(), table.columns(own, places, with_gaps=True), strict=True
             )
         }
         yield Part(name, replace(stated, sample=name or stated.sample), own, numbers, flags)

@@ -213,6 +213,7 @@ FORMAT = also_in_workbooks(
         read=read,
         real_files=None,
         is_fallback=True,
+        version=2,
         at_a_glance=at_a_glance,
     )
 )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parsers.decoding.endings import table_ending
-from parsers.decoding.numbers import is_missing, is_number
+from parsers.decoding.numbers import is_number
 from parsers.decoding.tables import Row
 from parsers.errors import ReadError
 from parsers.formats.logs._names import Meaning, meaning_of, usual_unit
@@ -37,8 +37,7 @@ def read(source: Source) -> list[VocMatrix]:
     below = table.rows[index + 1 + has_units :]
     rows = [row for row in below if any(map(is_number, row.cells))]
     flags = table_ending(source, below, rows)
-    blanked = [Row(row.line, ["" if is_missing(c) else c for c in row.cells]) for row in rows]
-    numbers = table.columns(blanked, [found[name][0] for name in _WANTED])
+    numbers = table.columns(rows, [found[name][0] for name in _WANTED], with_gaps=True)
     is_whole = np.isfinite(numbers).all(axis=0)
     if not is_whole.all():
         message = (

@@ -12,6 +12,7 @@ from parsers.formats.plain._headings import is_unit
 
 _MOST_TITLE_ROWS = 500
 _MOST_ROWS_BELOW_HEADINGS = 5
+_MOST_COLUMNS = 16_384  # as in Excel
 # A spreadsheet's "#DIV/0!" or "#N/A" is a cell, not a comment.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV)|//|!|%(?![RT]\b)")
 _COMMENT_MARK = re.compile(r"^\s*(#+|//|!|%(?![RT]\b))\s*")
@@ -147,6 +148,8 @@ def _block_at(
     accepts: Callable[[Block], bool],
 ) -> Block | None:
     below = table.rows[index + 1 : index + 1 + _MOST_ROWS_BELOW_HEADINGS]
+    if any(len(row.cells) > _MOST_COLUMNS for row in (table.rows[index], *below[:1])):
+        return None
     first_data = _first_data(table, below)
     if below and first_data is None:
         return None

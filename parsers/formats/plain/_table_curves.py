@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from parsers.decoding.endings import check_ending, line_end_flags
 from parsers.decoding.tables import Row
+from parsers.decoding.units import Unit
 from parsers.errors import ReadError
 from parsers.formats.iv._iv import FEWEST_POINTS, require_points
 from parsers.formats.iv._iv_conventions import kind_from_data, orient
@@ -63,8 +65,8 @@ def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> It
     conditions = replace(
         conditions, suns=suns_in(block.heading(pair.y.position)) or conditions.suns
     )
-    samples = [i for i, text in enumerate(block.names) if names_a_sample(text)]
-    keys = samples + [i for i, t in enumerate(block.names) if _SCAN_HEADING.fullmatch(t.lower())]
+    samples, scans = _naming_columns(tuple(block.names))
+    keys = samples + scans
     # A series of intensities or temperatures, one sweep below the other.
     columns = _condition_columns(block, pair, rows)
     keys += [index for index, field, values in columns if not _is_steady(field, values)]
@@ -92,6 +94,19 @@ def scans_of(block: Block, pair: Pair, label: str, conditions: Conditions) -> It
             yield Scan(block, pair, sweep, name, replace(own, **stated), varies)
 
 
+# These two are asked once for each curve, of which a wide table has thousands.
+@lru_cache(maxsize=1)
+def _naming_columns(names: tuple[str, ...]) -> tuple[list[int], list[int]]:
+    """Return the positions of the columns that name samples, and of those that name scans."""
+    samples = [i for i, text in enumerate(names) if names_a_sample(text)]
+    return samples, [i for i, text in enumerate(names) if _SCAN_HEADING.fullmatch(text.lower())]
+
+
+@lru_cache(maxsize=1)
+def _headed_conditions(headings: tuple[str, ...]) -> list[tuple[int, str, Unit]]:
+    return [(i, *found) for i, text in enumerate(headings) if (found := condition_column(text))]
+
+
 def _sweeps(block: Block, pair: Pair, rows: Sequence[Row]) -> list[Sequence[Row]]:
     """Part sweeps that follow each other without headings: each starts where the first did."""
     if (pair.x.heading.quantity, pair.y.heading.quantity) != ("voltage", "current"):
@@ -112,11 +127,12 @@ def _condition_columns(
 ) -> list[tuple[int, str, Array]]:
     """Return the position, name and values of each condition that stands beside a sweep."""
     columns = []
-    for index, heading in enumerate(block.headings if pair.x.heading.quantity == "voltage" else ()):
-        if index not in (pair.x.position, pair.y.position) and (found := condition_column(heading)):
+    is_sweep = pair.x.heading.quantity == "voltage"
+    for index, field, unit in _headed_conditions(tuple(block.headings)) if is_sweep else ():
+        if index not in (pair.x.position, pair.y.position):
             numbers = replace(block, rows=list(rows)).numbers(index)
             if numbers:
-                columns.append((index, found[0], found[1].convert(np.ravel(numbers))))
+                columns.append((index, field, unit.convert(np.ravel(numbers))))
     return columns
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from parsers.decoding.endings import cut_off
-from parsers.decoding.numbers import is_missing
 from parsers.decoding.tables import Row, Table
 from parsers.errors import ReadError
 from parsers.formats.iv._iv import FEWEST_POINTS
@@ -61,10 +60,7 @@ def read_pairs(
 
     Rows that are empty in both columns are padding beside a longer scan, and raise no flag.
     """
-    blanked = [
-        Row(row.line, ["" if is_missing(cell) else cell for cell in row.cells]) for row in rows
-    ]
-    x, y = table.columns(blanked, (x_index, y_index))
+    x, y = table.columns(rows, (x_index, y_index), with_gaps=True)
     whole = (np.abs(x) < _OVERFLOW) & (np.abs(y) < _OVERFLOW)
     lost = [
         row

@@ -186,3 +186,24 @@ def test_odd_folder_entries_neither_hang_nor_stop_the_batch(analyze, tmp_path):
     run = analyze({os.fsdecode(b"c\xe4.csv"): light_table()})
     assert [result["sample"] for result in run.of("light_iv")] == ["c\\xe4"]
     assert [result["sources"] for result in run.of("read")] == [["gone.lgt"]]
+
+
+def test_a_wrong_value_within_a_table_is_named_by_its_own_key(analyze):
+    entry = '[[file]]\npath = "iv.csv"\ncolumns = { voltage_v = 1, current_a = [2] }\n'
+    message = analyze({"sample.toml": entry, "iv.csv": light_table()}).results[0]["message"]
+    assert message.count("columns.current_a = [2]: ") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "cause"),
+    [("notes.txt", "failed", "no measurement"), ("old.csv", "skipped", "says to ignore")],
+)
+def test_a_file_that_the_user_names_is_never_ignored(tmp_path, capsys, name, status, cause):
+    sidecar = '[[file]]\npath = "old.csv"\nignore = true\n'
+    files = {"notes.txt": "Lamp changed.\n", "old.csv": light_table(), "sample.toml": sidecar}
+    folder = make_folder(tmp_path / "lot", files)
+    run = call(capsys, "analyze", folder / name, "--json")
+    [result] = run.results
+    assert (result["status"], run.status) == (status, int(status == "failed"))
+    assert cause in result["message"]
+    assert call(capsys, "analyze", folder, "--json").results == []
