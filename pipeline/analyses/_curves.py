@@ -95,6 +95,15 @@ def light_curve_of(inputs: Inputs, result: Result) -> IVCurve:
     return curve
 
 
+def results_by_curve(inputs: Inputs, *analyses: str) -> dict[Measurement, list[Result]]:
+    """Return the results of these analyses under the measurement that each is of."""
+    found: dict[Measurement, list[Result]] = {}
+    for analysis in analyses:
+        for result in inputs.results(analysis):
+            found.setdefault(inputs.measurement_of(result), []).append(result)
+    return found
+
+
 def suns_of(result: Result) -> float:
     """Return the intensity that a ``light_iv`` result was computed for."""
     return result.values["suns"].value

@@ -14,6 +14,20 @@ _SYMBOLS = ("Isc", "Jsc", "Voc", "FF", "pFF", "Rs", "Rp", "J0", "J01", "J02", "E
 _SPELLINGS = {"iv": "I-V", "tlm": "TLM"} | {symbol.lower(): symbol for symbol in _SYMBOLS}
 
 
+# Warnings of a diode fit, which say nothing against the curve or the values read off it.
+ABOUT_THE_FIT = (
+    *("poor_fit", "not_converged", "no_diode_fit", "noisy_curve", "outliers"),
+    *("undetermined", "at_bound", "unused_bound", "rp_differs_from_slope"),
+)
+# Those of a pseudo curve that move neither its voltages nor its pFF.
+NOT_ABOUT_PFF = (*ABOUT_THE_FIT, "typed_jsc_differs", "assumed_temperature")
+# Those of a light curve that concern only how its own values are read off it.
+ABOUT_THE_READING = (
+    *("extrapolated_isc", "extrapolated_voc", "no_isc", "no_voc", "no_maximum_power_point"),
+    *("uncertain_curve", "assumed_one_sun"),
+)
+
+
 def label_of(name: str) -> str:
     """Return a quantity's label, such as J01 for j01."""
     return term(name, "1").label
@@ -39,15 +53,15 @@ def some_of(names: Iterable[str], most: int = 4) -> str:
 
 
 def passed_on(results: Iterable[Result], *harmless: str) -> Iterator[Flag]:
-    """Warn once that results which this one rests on carry warnings."""
-    codes = {
-        f"{in_words(r.analysis)} ({in_words(f.code)})": None
-        for r in results
-        for f in r.warnings
-        if f.code not in harmless
-    }
-    if codes:
-        message = f"This rests on results with warnings: {', '.join(codes)}. Settle those first."
+    """Warn once that results which this one rests on carry warnings, other than ``harmless``."""
+    causes: dict[str, dict[str, None]] = {}
+    for result in results:
+        for flag in result.warnings:
+            if flag.code not in harmless:
+                causes.setdefault(in_words(result.analysis), {})[in_words(flag.code)] = None
+    if causes:
+        listed = ", ".join(f"{analysis} ({', '.join(own)})" for analysis, own in causes.items())
+        message = f"This rests on results with warnings: {listed}. Settle those first."
         yield Flag("inputs_flagged", message)
 
 

@@ -1,6 +1,6 @@
 """Signs that an I-V curve is not one steady sweep of one sound device."""
 
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
@@ -12,6 +12,9 @@ _MOST_SWEEPS = 8
 _BINS = 40
 _LEAP = 0.03
 _MOST_STRAYS = 20
+_STEEPEST = 0.013  # V per e-folding; Auger recombination, the steepest, takes 17 mV at 25 °C
+_FLAT = 2e-4  # of Isc
+_COMPARED = 0.005, 0.9  # of the highest level: above the noise, and below a source's limit
 
 
 def split_sweeps(voltage: Array) -> list[slice]:
@@ -31,6 +34,53 @@ def split_sweeps(voltage: Array) -> list[slice]:
         start += int(np.argmax(onward[: np.argmax(back)]))
         turns.append(start)
     return [slice(0, voltage.size)]
+
+
+def sweep_gap(voltage: Array, level: Array) -> float:
+    """Return how far apart [V] the sweeps within a curve lie at the same level.
+
+    ``level`` drives the diode: dark current, or intensity. One sweep gives 0.
+    """
+    lowest, highest = np.multiply(_COMPARED, level.max())
+    branches = []
+    for sweep in split_sweeps(voltage):
+        kept = (level[sweep] > max(lowest, 0.0)) & (level[sweep] < highest)
+        if np.count_nonzero(kept) > 2:
+            order = np.argsort(level[sweep][kept])
+            branches.append((np.log(level[sweep][kept][order]), voltage[sweep][kept][order]))
+    gaps = [0.0]
+    for (x, y), other in combinations(branches, 2):
+        apart = y - np.interp(x, *other, left=np.nan, right=np.nan)
+        if np.count_nonzero(np.isfinite(apart)) > 2:
+            gaps.append(abs(float(np.nanmedian(apart))))
+    return max(gaps)
+
+
+def flat_top_end(voltage: Array, current: Array, isc: float, voc: float) -> float | None:
+    """Return the voltage at which a light curve leaves a flat top too abruptly for a diode.
+
+    A diode's current, followed back from the knee, must still show at the last flat point.
+    """
+    inside = (voltage >= 0) & (voltage <= voc)
+    order = np.argsort(voltage[inside])
+    x, lost = voltage[inside][order], 1 - current[inside][order] / isc
+    low = x < voc / 2
+    noise = max(_FLAT, 3 * scatter(x[low], lost[low]), 1.5 * resolution(lost))
+    flat = np.flatnonzero(lost < noise)
+    # A drifting lamp lifts the curve above Isc, from where it falls through that level as fast.
+    if flat.size < 3 or x[flat[-1]] < voc / 3 or np.percentile(lost[flat], 10) < -noise:
+        return None
+    end = flat[-1]
+    expected = lost[end:] * np.exp((x[end] - x[end:]) / _STEEPEST)
+    return float(x[end]) if expected.max() > 4 * noise else None
+
+
+def resolution(values: Array) -> float:
+    """Return the step of a meter that rounds these values, or 0 if they show none."""
+    steps = np.sort(np.diff(np.unique(values)))[:8]
+    multiples = steps / steps[0] if steps.size else steps
+    is_rounded = np.allclose(multiples, np.round(multiples), rtol=0, atol=0.05)
+    return float(steps[0]) if steps.size > 1 and is_rounded else 0.0
 
 
 def step_depth(voltage: Array, current: Array, isc: float, voc: float) -> float:

@@ -32,13 +32,8 @@ _SAME_TEMPERATURE = 10.0  # K
 
 def scale_flags(curve: IVCurve, device: Device, values: Mapping[str, Quantity]) -> Iterator[Flag]:
     """A dark curve has no Jsc to judge it by, so its reach and its Rs stand in."""
-    voltage, current = (np.abs(column).max() for column in device.per_cell(curve))
-    if voltage < _SHORTEST_SWEEP:
-        yield Flag(
-            "implausible_voltage",
-            f"The sweep reaches only {1e3 * voltage:.3g} mV per cell. Check whether "
-            f"{VOLTAGE[1e-3]}.",
-        )
+    yield from voltage_flags(curve, device)
+    current = np.abs(device.per_cell(curve)[1]).max()
     if current > (_HIGHEST_DENSITY if device.has_density else _HIGHEST_CURRENT):
         yield Flag(
             "implausible_current",
@@ -55,6 +50,15 @@ def scale_flags(curve: IVCurve, device: Device, values: Mapping[str, Quantity]) 
             "implausible_rs",
             f"Rs is {rs.value:.3g} Ω·cm², where a working cell has about 1. Check the contacts, "
             "whether the area is in mm², and whether the current is in A where mA is stated.",
+        )
+
+
+def voltage_flags(curve: IVCurve, device: Device) -> Iterator[Flag]:
+    if (voltage := np.abs(curve.voltage).max() / device.cells_in_series) < _SHORTEST_SWEEP:
+        yield Flag(
+            "implausible_voltage",
+            f"The sweep reaches only {1e3 * voltage:.3g} mV per cell. Check whether "
+            f"{VOLTAGE[1e-3]}.",
         )
 
 

@@ -58,7 +58,8 @@ def flags_of(fit: DiodeFit, device: Device) -> Iterator[Flag]:
     for key, estimate in fit.parameters.items():
         name, unit = _name(key, fit, device), _unit(key, device)
         if estimate.on_bound:
-            yield _bound_flag(label_of(name), amount_of(name, estimate.value, unit))
+            is_steep = key == "j02" and estimate.value == 0
+            yield _bound_flag(label_of(name), amount_of(name, estimate.value, unit), is_steep)
         elif not estimate.determined:
             yield undetermined_flag(key, name, unit, estimate, key in fit.with_free_ideality)
 
@@ -106,12 +107,13 @@ def _unit(key: str, device: Device) -> str:
     return device.resistance_unit if key in ("rs", "rs_dark", "rp") else device.current_unit
 
 
-def _bound_flag(name: str, amount: str) -> Flag:
+def _bound_flag(name: str, amount: str, is_steep: bool) -> Flag:
+    auger = ' In a very good cell Auger recombination does this: try two_diode.n1 = "free".'
     return Flag(
         "at_bound",
         f"{name} ended on its bound, {amount}, so it is no measurement, and the other parameters "
         "make up for it. Check the temperature, and the bounds and ideality factors in the "
-        "two_diode settings.",
+        f"two_diode settings.{auger * is_steep}",
     )
 
 

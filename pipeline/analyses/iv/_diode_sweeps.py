@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from parsers.measurements import Flag, IVCurve
 from pipeline.analyses._device import Device
 from pipeline.analyses.iv._diode_fitting import DiodeFitSettings, fit_sweeps
+from pipeline.core.arrays import Array, Mask
 from pipeline.core.diode_fit.fit import DiodeFit
 from pipeline.core.diode_fit.problem import Sweep
 
@@ -25,7 +25,7 @@ class Selection:
     sweep: Sweep
     flags: tuple[Flag, ...] = ()
 
-    def without(self, dropped: NDArray[np.bool_], reason: str) -> "Selection":
+    def without(self, dropped: Mask, reason: str) -> "Selection":
         if not dropped.any():
             return self
         sweep, kept = self.sweep, ~dropped
@@ -71,12 +71,14 @@ def _from_voltage(selection: Selection, lowest: float) -> Selection:
 
 
 def _without_plateau(selection: Selection) -> Selection:
-    voltage, current = selection.sweep.voltage, selection.sweep.current
-    if not voltage.size or current.min() >= 0:
-        return selection
-    flat = current <= current.min() * (1 - _PLATEAU_CURRENT)
-    if np.ptp(voltage[flat]) <= _PLATEAU_VOLTAGE * abs(voltage[flat].max()):
-        return selection
-    return selection.without(
-        voltage >= voltage[flat].min(), "they lie at the source's current limit"
-    )
+    limited = at_current_limit(selection.sweep.voltage, selection.sweep.current)
+    return selection.without(limited, "they lie at the source's current limit")
+
+
+def at_current_limit(voltage: Array, current: Array) -> Mask:
+    """Mark the end of a sweep where the forward current stays at the source's limit."""
+    if voltage.size and current.min() < 0:
+        flat = current <= current.min() * (1 - _PLATEAU_CURRENT)
+        if np.ptp(voltage[flat]) > _PLATEAU_VOLTAGE * abs(voltage[flat].max()):
+            return np.asarray(voltage >= voltage[flat].min())
+    return np.zeros(voltage.size, dtype=bool)

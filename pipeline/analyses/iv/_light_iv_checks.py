@@ -10,13 +10,15 @@ from parsers.measurements import Flag, IVCurve, Quantity
 from pipeline.analyses._curves import cells_of
 from pipeline.analyses._device import temperature_flags
 from pipeline.analyses._slips import CELL_VOC, CURRENT, IRRADIANCE, JSC, MODULE_VOLTAGE, SUNS
+from pipeline.core.arrays import Array
+from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.iv_parameters import (
     FEWEST_POINTS,
     IVParameters,
     PowerPoint,
     maximum_power_point,
 )
-from pipeline.core.iv_shape import split_sweeps, step_depth
+from pipeline.core.iv_shape import flat_top_end, split_sweeps, step_depth, sweep_gap
 
 # Bounds for silicon at one sun, wide enough for any real cell.
 FF_RANGE = (0.24, 0.89)
@@ -25,8 +27,11 @@ _HIGHEST_ISC = 30.0  # A
 
 _SHORT_GAP = 0.02  # of Voc or Isc; extrapolating over less is worth only a note
 _HYSTERESIS = 0.005  # of Pmp
+_SWEEP_GAP = 0.003  # V, worth 12 % in J01
 _STEP = 0.015
 _UNCERTAIN = 0.01  # of a value
+_NEAR_VOC = 0.003  # of Voc; from a point so near, no interpolation goes far wrong
+_VOC_PER_KELVIN = 0.002  # V
 
 
 def sweep_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
@@ -50,22 +55,40 @@ def sweep_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
         yield hysteresis
     elif found.isc and found.voc:
         kept = ~np.isin(curve.voltage, found.stray_voltages)
-        depth = step_depth(
+        yield from _shape_flags(
             curve.voltage[kept], curve.current[kept], found.isc.value, found.voc.value
         )
-        if depth > _STEP:
-            yield Flag(
-                "step_or_s_shape",
-                f"The curve sags {100 * depth:.1f} % below any diode curve: a step (mismatched "
-                "cells, shading, a drifting lamp) or an S-shape (a contact barrier). Look at the "
-                "chart; diode fits and series resistances do not describe such a curve.",
-            )
+    yield from _uncertainty_flags(curve, found)
+
+
+def _shape_flags(voltage: Array, current: Array, isc: float, voc: float) -> Iterator[Flag]:
+    if (depth := step_depth(voltage, current, isc, voc)) > _STEP:
+        yield Flag(
+            "step_or_s_shape",
+            f"The curve sags {100 * depth:.1f} % below any diode curve: a step (mismatched "
+            "cells, shading, a drifting lamp) or an S-shape (a contact barrier). Look at the "
+            "chart; diode fits and series resistances do not describe such a curve.",
+        )
+    elif end := flat_top_end(voltage, current, isc, voc):
+        yield Flag(
+            "isc_clamped",
+            f"The current is flat up to {end:.3g} V and then falls more abruptly than any diode's, "
+            "as at the limit of a source or meter. Isc is then too low and FF too high. Raise the "
+            "compliance or the range, and measure again.",
+        )
+
+
+def _uncertainty_flags(curve: IVCurve, found: IVParameters) -> Iterator[Flag]:
     read = {"Isc": found.isc, "Voc": found.voc, "Pmp": found.mpp and found.mpp.power}
     vague = [
         f"{name} by {100 * estimate.stderr / estimate.value:.1f} %"
         for name, estimate in read.items()
         if estimate and estimate.stderr and estimate.stderr > _UNCERTAIN * estimate.value
     ]
+    if found.voc and found.voc.stderr is None:
+        nearest = np.abs(curve.voltage - found.voc.value).min()
+        if nearest > _NEAR_VOC * found.voc.value:
+            vague.append(f"Voc, with no point within {1e3 * nearest:.0f} mV of it")
     if vague:
         yield Flag(
             "uncertain_curve",
@@ -132,12 +155,23 @@ def _hysteresis(curve: IVCurve, found: IVParameters) -> Flag | None:
     )
 
 
+def hysteresis_flags(voltage: Array, level: Array) -> Iterator[Flag]:
+    """Compare the sweeps within one cell's dark or Voc curve, at equal current or intensity."""
+    if (gap := sweep_gap(voltage, level)) > _SWEEP_GAP:
+        yield Flag(
+            "hysteresis",
+            f"The file holds sweeps that lie {1e3 * gap:.1f} mV per cell apart; the values come "
+            "from all points together. Sweep more slowly and at a steady temperature, or split "
+            "the file if these are separate measurements.",
+        )
+
+
 def plausibility_flags(curve: IVCurve, values: Mapping[str, Quantity]) -> Iterator[Flag]:
     value = {name: quantity.value for name, quantity in values.items()}
     yield from _current_flags(value)
     yield from temperature_flags(curve.conditions)
     if "voc" in value:
-        yield from voc_flags(value["voc"], cells_of(curve), value["suns"])
+        yield from voc_flags(value["voc"], cells_of(curve), value["suns"], value.get("temperature"))
     if "ff" in value and not FF_RANGE[0] <= value["ff"] <= FF_RANGE[1]:
         yield Flag(
             "implausible_ff",
@@ -174,8 +208,13 @@ def _current_flags(value: Mapping[str, float]) -> Iterator[Flag]:
         )
 
 
-def voc_flags(voc: float, cells: int | None, suns: float) -> tuple[Flag, ...]:
+def voc_flags(
+    voc: float, cells: int | None, suns: float, temperature: float | None
+) -> tuple[Flag, ...]:
+    """Check a Voc, which cold and concentrated light raise beyond the usual."""
     if cells is None:
         return MODULE_VOLTAGE.flags(voc)
     is_dim = suns <= 0.5 and voc / cells < CELL_VOC.low
-    return () if is_dim else CELL_VOC.flags(voc / cells)
+    cooled = max(STANDARD_TEMPERATURE - (temperature or STANDARD_TEMPERATURE), 0.0)
+    gain = _VOC_PER_KELVIN * cooled + thermal_voltage(STANDARD_TEMPERATURE) * np.log(max(suns, 1))
+    return () if is_dim else replace(CELL_VOC, high=CELL_VOC.high + gain).flags(voc / cells)

@@ -19,6 +19,7 @@ from pipeline.analyses._curves import (
     with_isc,
 )
 from pipeline.analyses._device import temperature_of
+from pipeline.analyses._wording import passed_on
 from pipeline.analysis import AnalysisError, Inputs
 from pipeline.core.arrays import Array
 from pipeline.core.iv_parameters import short_circuit_line
@@ -27,6 +28,11 @@ from pipeline.results import Result
 FAINTEST_SUNS = 0.001  # below it a reference cell's signal is offset and noise
 _OFFSET_MARGIN = 20.0
 _SAME_JSC = 0.05  # relative
+# Warnings of a light curve that leave its Isc sound.
+_HARMLESS = (
+    *("extrapolated_voc", "no_voc", "implausible_voc", "no_maximum_power_point"),
+    *("hysteresis", "stray_points", "implausible_temperature"),
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,8 @@ class OneSunCurrent:
     def flags(self) -> tuple[Flag, ...]:
         amount = f"{1e3 * self.density:.4g} mA/cm²" if self.density else f"{self.amperes:.5g} A"
         note = Flag("one_sun_current", f"The one-sun current, {amount}, is {self.origin}.", "note")
-        return (note, *self.doubts)
+        earlier = passed_on([self.result] if self.result and not self.doubts else [], *_HARMLESS)
+        return (note, *self.doubts, *earlier)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

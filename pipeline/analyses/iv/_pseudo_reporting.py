@@ -18,7 +18,7 @@ from pipeline.analyses._slips import (
     faint_current_flags,
     likely_slips,
 )
-from pipeline.analyses.iv._light_iv_checks import FF_RANGE
+from pipeline.analyses.iv._light_iv_checks import FF_RANGE, hysteresis_flags, voc_flags
 from pipeline.analyses.iv._pseudo_curves import PseudoCurve
 from pipeline.core.pseudo_iv import PseudoParameters, local_ideality
 from pipeline.results import Axis, Chart, Trace
@@ -58,6 +58,8 @@ def flags_of(
     measurement: Measurement, curve: PseudoCurve, found: PseudoParameters | None
 ) -> Iterator[Flag]:
     yield from _scale_flags(curve, found)
+    if curve.cells and measurement.kind != "suns_voc":  # of a raw flash, only the decay is kept
+        yield from hysteresis_flags(curve.voltage / curve.cells, curve.level)
     if curve.cells is None:
         yield _NO_CELL_COUNT
     elif measurement.kind == "isc_voc":
@@ -110,7 +112,7 @@ def _shape_flags(curve: PseudoCurve, found: PseudoParameters) -> Iterator[Flag]:
             "carriers.",
         )
     if found.voc and curve.cells:
-        yield from CELL_VOC.flags(found.voc.value / curve.cells)
+        yield from voc_flags(found.voc.value, curve.cells, 1.0, curve.temperature)
 
 
 def _scale_flags(curve: PseudoCurve, found: PseudoParameters | None) -> Iterator[Flag]:

@@ -23,6 +23,7 @@ from pipeline.analyses._curves import (
     suns_of,
     with_isc,
 )
+from pipeline.analyses.iv._diode_sweeps import at_current_limit
 from pipeline.analysis import Inputs
 from pipeline.core import series_resistance as equations
 from pipeline.core.arrays import Array
@@ -195,7 +196,8 @@ def _two_intensities(light: LightCurve, other: IVCurve, result: Result) -> Metho
 def _dark_curves(inputs: Inputs, light: LightCurve) -> Iterator[Pairing]:
     forward = []
     for dark in inputs.measurements(IVCurve, "dark_iv"):
-        factor, is_forward = conversion(dark, light.curve), dark.voltage > 0
+        factor = conversion(dark, light.curve)
+        is_forward = (dark.voltage > 0) & ~at_current_limit(dark.voltage, dark.current)
         if factor and is_forward.any():
             forward.append((dark, dark.voltage[is_forward], -factor * dark.current[is_forward]))
     for dark, voltage, current in sorted(forward, key=lambda found: -found[2].max()):

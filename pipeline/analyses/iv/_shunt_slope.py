@@ -27,7 +27,13 @@ def conductance_near_zero(
     near = np.abs(voltage) <= reach
     if np.unique(voltage[near]).size < _FEWEST_POINTS:
         return None
-    return fit_line(voltage[near], -current[near]).slope_at(0.0)
+    slope = fit_line(voltage[near], -current[near]).slope_at(0.0)
+    steps = np.diff(np.unique(current))
+    if steps.size and np.unique(current[near]).size < _FEWEST_POINTS:
+        # A coarse meter shows no scatter here, and hides any slope below one of its steps.
+        hidden = float(steps.min() / np.ptp(voltage[near])) / 2
+        return Estimate(slope.value, max(slope.stderr or 0.0, hidden))
+    return slope
 
 
 def slope_flags(voltage: Array, current: Array, fit: DiodeFit, device: Device) -> Iterator[Flag]:

@@ -19,6 +19,7 @@ _FEWEST_POINTS = 5
 _FLAT_TOP = 3  # equal samples at a channel's maximum
 _NEEDED_SUNS = 1.15  # the top of the windows around one sun
 _UNFITTED_SAMPLES = 13  # the flash's rise and peak, which Sinton's diode fit leaves out too
+_LEAST_SHIFT = 0.05  # mV, below which it is not worth a note
 _LONG_CORRECTION = 5.0  # K
 _STORED_CHARGE = 0.05  # of the intensity
 _STRONG_STORED_CHARGE = 1.0
@@ -69,6 +70,8 @@ def _at_25_celsius(trace: SunsVocTrace, voltage: Array) -> tuple[Array, float, t
         return voltage, temperature, flags
     corrected = voltage_at_25_celsius(voltage, temperature, trace.temperature_coefficient)
     shift = 1e3 * (corrected[0] - voltage[0])
+    if abs(shift) < _LEAST_SHIFT:
+        return corrected, STANDARD_TEMPERATURE, ()
     is_long = abs(temperature - STANDARD_TEMPERATURE) > _LONG_CORRECTION
     flag = Flag(
         "corrected_to_25_c",

@@ -11,10 +11,16 @@ from pydantic import Field
 from parsers.measurements import Flag, IVCurve, Quantity
 from pipeline.analyses._device import ASSUMED_TEMPERATURE, Device, device_of
 from pipeline.analyses._wording import label_of
-from pipeline.analyses.iv._dark_iv_checks import against_light, reach_flags, scale_flags
+from pipeline.analyses.iv._dark_iv_checks import (
+    against_light,
+    reach_flags,
+    scale_flags,
+    voltage_flags,
+)
 from pipeline.analyses.iv._diode_fitting import DiodeFitSettings, fit_sweeps, outcome_of
 from pipeline.analyses.iv._diode_reporting import cell_axes, undetermined_flag
 from pipeline.analyses.iv._diode_sweeps import select_dark, shows_diode
+from pipeline.analyses.iv._light_iv_checks import hysteresis_flags
 from pipeline.analyses.iv._shunt_slope import SLOPE_REACH, conductance_near_zero, slope_flags
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section
 from pipeline.core.arrays import Array
@@ -52,6 +58,8 @@ def _analyse(
     curve: IVCurve, fitting: DiodeFitSettings, settings: DarkIVSettings, *doubts: Flag
 ) -> Outcome:
     device = device_of(curve)
+    if np.ptp(curve.current) == 0:
+        raise AnalysisError("The current never changes. Check the contacts and the meter's range.")
     others = [_reverse(curve, device, settings)]
     if shows_diode(curve, device.cells_in_series):
         others.insert(0, _slope(curve, device, is_rp=False))
@@ -75,6 +83,7 @@ def _analyse(
             *device.flags,
             *scale_flags(curve, device, values),
             *reach_flags(curve, device, has_fit="rmse" in values),
+            *hysteresis_flags(curve.voltage / device.cells_in_series, -curve.current),
             *doubts,
         ),
         charts=tuple(chart for part in parts for chart in part.charts),
@@ -108,8 +117,9 @@ def _slope(curve: IVCurve, device: Device, is_rp: bool) -> Outcome:
         return Outcome()
     error = conductance.stderr or 0.0
     if is_rp and conductance.value < -4 * error:
+        slip = "".join(f" {flag.message}" for flag in voltage_flags(curve, device))
         raise AnalysisError(
-            "The current near 0 V flows against the voltage. Check the signs of the columns."
+            f"The current near 0 V flows against the voltage. Check the signs of the columns.{slip}"
         )
     found, unit = shunt_resistance(conductance.value, error), device.resistance_unit
     names = ("rp", "rp_slope") if is_rp else ("rp_slope",)

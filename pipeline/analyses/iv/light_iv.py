@@ -1,14 +1,17 @@
 """Isc, Voc, the maximum power point, fill factor and efficiency of a cell or a module."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from parsers.measurements import Flag, IVCurve, Quantity
 from pipeline.analyses._curves import (
+    NEAR_ONE_SUN,
     cells_of,
+    conversion,
     current_axis,
+    is_one_sun,
     points,
     quantities,
     scaled,
@@ -17,6 +20,7 @@ from pipeline.analyses._curves import (
     voltage_axis,
 )
 from pipeline.analyses._device import NO_AREA
+from pipeline.analyses._slips import JSC
 from pipeline.analyses._wording import explained
 from pipeline.analyses.iv._light_iv_checks import plausibility_flags, sweep_flags
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
@@ -25,6 +29,8 @@ from pipeline.core.iv_parameters import IVParameters, iv_parameters
 from pipeline.core.local_fit import Estimate
 from pipeline.results import Chart, Outcome, Trace
 
+_DIMMER = 1 / (1 + NEAR_ONE_SUN)
+_LOW_JSC = 23.0  # mA/cm²; a polished cell without a coating gives more
 _ASSUMED_ONE_SUN = Flag(
     "assumed_one_sun",
     "No intensity is stated, so one sun (100 mW/cm²) is assumed. Otherwise give suns for this "
@@ -40,11 +46,42 @@ _NO_CELL_COUNT = Flag(
 
 
 def _plan(inputs: Inputs) -> Iterator[Job]:
-    for curve in inputs.measurements(IVCurve, "light_iv"):
-        yield Job([curve], partial(_analyse, curve))
+    curves = inputs.measurements(IVCurve, "light_iv")
+    if not curves:
+        return
+    near_one_sun = [c for c in curves if is_one_sun(c.conditions.suns or 1.0, NEAR_ONE_SUN)]
+    brightest = reduce(lambda best, c: c if _share(c, best) > 1 else best, near_one_sun or curves)
+    for curve in curves:
+        if curve.conditions.suns is None and (share := _share(curve, brightest)) < _DIMMER:
+            name = f"{brightest.source} {brightest.label}".strip()
+            seen = f"the current is only {100 * share:.0f} % of that in {name}"
+            yield Job([curve, brightest], partial(_analyse, curve, _too_dim(seen)))
+        else:
+            yield Job([curve], partial(_analyse, curve))
 
 
-def _analyse(curve: IVCurve) -> Outcome:
+def _share(curve: IVCurve, other: IVCurve) -> float:
+    """Return roughly one curve's Isc over another's; 1 where that cannot be told."""
+    own, others = (np.median(c.current[np.argsort(abs(c.voltage))[:5]]) for c in (curve, other))
+    factor = conversion(curve, other)
+    return float(factor * own / others) if factor and min(own, others) > 0 else 1.0
+
+
+def _assumed_one_sun(jsc: Quantity | None) -> Flag:
+    if jsc and JSC.low <= 1e3 * jsc.value < _LOW_JSC:
+        return _too_dim(f"Jsc is only {1e3 * jsc.value:.1f} mA/cm²")
+    return _ASSUMED_ONE_SUN
+
+
+def _too_dim(seen: str) -> Flag:
+    return Flag(
+        "assumed_one_sun",
+        f"No intensity is stated, so one sun is assumed, but {seen}. If the light was dimmer, the "
+        "efficiency is too low. Give suns for this file in sample.toml.",
+    )
+
+
+def _analyse(curve: IVCurve, dimmer: Flag | None = None) -> Outcome:
     suns = 1.0 if curve.conditions.suns is None else curve.conditions.suns
     if suns <= 0:
         raise AnalysisError(
@@ -55,6 +92,8 @@ def _analyse(curve: IVCurve) -> Outcome:
         found = iv_parameters(curve.voltage, curve.current)
     values = _values(curve, found, suns)
     flags = (*sweep_flags(curve, found), *plausibility_flags(curve, values), *_notes(curve))
+    if curve.conditions.suns is None:
+        flags += (dimmer or _assumed_one_sun(values.get("jsc")),)
     # For the series resistance, in the curve's own unit: there is no Pmp in W without an area.
     error = found.mpp.power.stderr if found.mpp else None
     return Outcome(
@@ -95,8 +134,6 @@ def _values(curve: IVCurve, found: IVParameters, suns: float) -> dict[str, Quant
 
 
 def _notes(curve: IVCurve) -> Iterator[Flag]:
-    if curve.conditions.suns is None:
-        yield _ASSUMED_ONE_SUN
     if cells_of(curve) is None:
         yield _NO_CELL_COUNT
     if curve.conditions.area is None and not curve.is_density:

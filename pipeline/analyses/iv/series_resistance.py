@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import Flag, Quantity
+from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._curves import (
     cells_of,
     current_axis,
     one_sun_results,
     points,
     quantities,
+    results_by_curve,
     scaled,
     suns_of,
     to_amperes,
@@ -20,7 +21,7 @@ from pipeline.analyses._curves import (
     voltage_axis,
     with_isc,
 )
-from pipeline.analyses._wording import amount_of, explained, in_words
+from pipeline.analyses._wording import NOT_ABOUT_PFF, amount_of, explained, in_words, passed_on
 from pipeline.analyses.iv._rs_methods import (
     LightCurve,
     MethodRs,
@@ -52,8 +53,10 @@ _VOC_NOTE, _VOC_WARNING, _SAME_DROP = 0.001, 0.005, 0.004
 _SAME_SHARE = 0.3
 _USUAL_FIT_RATIO = 3.0
 _SHUNT_SHORTFALL = 0.1
-# Warnings of the curves' own results that carry over to a resistance.
-_PASSED_ON = {
+# Warnings of the curves' own results: those that leave a resistance sound, and those that it
+# repeats in full. It names any others.
+_HARMLESS = (*NOT_ABOUT_PFF, "assumed_one_sun", "no_one_sun_current", "short_sweep", "not_ohmic")
+_REPEATED = {
     "hysteresis",
     "stray_points",
     "step_or_s_shape",
@@ -69,6 +72,7 @@ _PASSED_ON = {
 
 def _plan(inputs: Inputs) -> Iterator[Job]:
     brightest = sorted(with_isc(inputs), key=suns_of)[-1:]
+    darks = results_by_curve(inputs, "dark_iv")
     for result in one_sun_results(inputs) or brightest:
         light = light_of(inputs, result)
         if light is None:
@@ -77,14 +81,19 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
         found = comparisons(inputs, light)
         fits = [r for r in inputs.results("two_diode") if inputs.measurement_of(r) is light.curve]
         uses = [result, *(comparison.partner for comparison in found), *fits]
-        yield Job(uses, partial(_analyse, light, found, fits))
+        yield Job(uses, partial(_analyse, light, found, fits, darks))
 
 
 def _no_working_point() -> Outcome:
     raise Skipped("The light curve has no maximum power point. Sweep from 0 V to Voc.")
 
 
-def _analyse(light: LightCurve, compared: Sequence[Pairing], fits: Sequence[Result]) -> Outcome:
+def _analyse(
+    light: LightCurve,
+    compared: Sequence[Pairing],
+    fits: Sequence[Result],
+    darks: Mapping[Measurement, list[Result]],
+) -> Outcome:
     with explained():
         findings = {c.name: finding for c in compared if (finding := c.compute())}
     shortfall = _shunt_shortfall(light)
@@ -119,7 +128,7 @@ def _analyse(light: LightCurve, compared: Sequence[Pairing], fits: Sequence[Resu
         *_method_flags(light, findings, best, fits),
         *_agreement_flags(light, findings, best),
         *([_shunt_flag(shortfall, best)] if shunted and ranked != ["rs_fit"] else []),
-        *_passed_on([light.result, *(c.partner for c in used if isinstance(c.partner, Result))]),
+        *_passed_on(light, used, darks),
     )
     return Outcome(
         values=quantities({"rs": values[best], **values, "rs_module": (whole, "Ω"), **voltages}),
@@ -263,8 +272,14 @@ def _shunt_flag(shortfall: float, best: str) -> Flag:
     )
 
 
-def _passed_on(results: Sequence[Result]) -> list[Flag]:
-    return [flag for result in results for flag in result.warnings if flag.code in _PASSED_ON]
+def _passed_on(
+    light: LightCurve, used: Sequence[Pairing], darks: Mapping[Measurement, list[Result]]
+) -> list[Flag]:
+    results = [light.result]
+    for partner in (comparison.partner for comparison in used):
+        results += [partner] if isinstance(partner, Result) else darks.get(partner, [])
+    repeated = [flag for result in results for flag in result.warnings if flag.code in _REPEATED]
+    return [*repeated, *passed_on(results, *_REPEATED, *_HARMLESS)]
 
 
 def _charts(light: LightCurve, findings: Mapping[str, MethodRs]) -> tuple[Chart, ...]:
@@ -288,8 +303,8 @@ ANALYSIS = Analysis(
     method="Rs at the maximum power point comes from the light curve against a pseudo curve, "
     "another intensity or the dark curve (Dicker's correction), from pFF − FF, or from the diode "
     "fit; a note names the one reported. Compared curves are assumed to share a temperature.",
-    version=2,
+    version=3,
     plan=_plan,
     needs_measurements=("dark_iv",),
-    needs_results=("light_iv", "pseudo_iv", "two_diode"),
+    needs_results=("light_iv", "dark_iv", "pseudo_iv", "two_diode"),
 )

@@ -6,8 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from parsers.measurements import IVCurve, Quantity
+from parsers.measurements import Flag, IVCurve, Quantity
+from pipeline.analyses._curves import results_by_curve
 from pipeline.analyses._device import Device, device_of
+from pipeline.analyses._wording import ABOUT_THE_READING, passed_on
 from pipeline.analyses.iv._diode_fitting import DiodeFitSettings, outcome_of
 from pipeline.analyses.iv._diode_sweeps import fit_light
 from pipeline.analyses.iv._shunt_slope import (
@@ -23,11 +25,13 @@ from pipeline.results import Outcome
 
 
 def _plan(inputs: Inputs) -> Iterator[Job]:
+    settings, read = inputs.settings(DiodeFitSettings), results_by_curve(inputs, "light_iv")
     for curve in inputs.measurements(IVCurve, "light_iv"):
-        yield Job([curve], partial(_analyse, curve, inputs.settings(DiodeFitSettings)))
+        doubts = passed_on(read.get(curve, ()), *ABOUT_THE_READING)
+        yield Job([curve], partial(_analyse, curve, settings, *doubts))
 
 
-def _analyse(curve: IVCurve, settings: DiodeFitSettings) -> Outcome:
+def _analyse(curve: IVCurve, settings: DiodeFitSettings, *doubts: Flag) -> Outcome:
     device = device_of(curve)
     selection, fit = fit_light(curve, device, settings)
     outcome = outcome_of(fit, device, settings, in_amps=not curve.is_density)
@@ -37,7 +41,7 @@ def _analyse(curve: IVCurve, settings: DiodeFitSettings) -> Outcome:
         outcome,
         values={**outcome.values, **_slope(voltage, current, device)},
         recorded={name: value for name, value in curve.recorded.items() if name in outcome.values},
-        flags=outcome.flags + contradictions + selection.flags + device.flags,
+        flags=outcome.flags + contradictions + selection.flags + device.flags + doubts,
     )
 
 
@@ -64,5 +68,6 @@ ANALYSIS = Analysis(
     version=3,
     plan=_plan,
     needs_measurements=("light_iv",),
+    needs_results=("light_iv",),
     settings=(DiodeFitSettings,),
 )

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from parsers.measurements import Conditions, Flag, IVCurve
-from pipeline.analyses._curves import cells_of, conversion
+from pipeline.analyses._curves import cells_of, conversion, results_by_curve
 from pipeline.analyses._device import device_of, temperature_of
+from pipeline.analyses._wording import ABOUT_THE_FIT, ABOUT_THE_READING, passed_on
 from pipeline.analyses.iv._diode_fitting import DiodeFitSettings, fit_sweeps, outcome_of
 from pipeline.analyses.iv._diode_sweeps import Selection, fit_light, select_dark, shows_diode
 from pipeline.analysis import Analysis, Inputs, Job
@@ -14,6 +15,11 @@ from pipeline.core.diode_fit.problem import Sweep
 from pipeline.results import Outcome, Result
 
 _SAME_TEMPERATURE = 0.2  # K
+# Warnings of the single curves that this fit overcomes, or raises itself.
+_HARMLESS = (
+    *(*ABOUT_THE_FIT, *ABOUT_THE_READING),
+    *("short_sweep", "dark_offset", "assumed_temperature", "no_one_sun_current"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
     ]
     lights = [curve for curve in inputs.measurements(IVCurve, "light_iv") if cells_of(curve)]
     pseudos = [result for result in inputs.results("pseudo_iv") if "voltage" in result.arrays]
+    read = results_by_curve(inputs, "light_iv", "dark_iv")
     joined: list[IVCurve | Result] = []
     for main in (*lights, *darks):
         if main in joined:
@@ -45,7 +52,13 @@ def _plan(inputs: Inputs) -> Iterator[Job]:
         if companions:
             sources = [companion.source for companion in companions]
             joined += sources
-            yield Job([main, *sources], partial(_analyse, main, companions, settings))
+            earlier = [
+                result
+                for source in (main, *sources)
+                for result in ([source] if isinstance(source, Result) else read.get(source, ()))
+            ]
+            doubts = passed_on(earlier, *_HARMLESS)
+            yield Job([main, *sources], partial(_analyse, main, companions, settings, *doubts))
 
 
 def _dark_companion(dark: IVCurve, main: IVCurve, settings: DiodeFitSettings) -> _Companion | None:
@@ -90,7 +103,7 @@ def _nearest(
 
 
 def _analyse(
-    main: IVCurve, companions: Sequence[_Companion], settings: DiodeFitSettings
+    main: IVCurve, companions: Sequence[_Companion], settings: DiodeFitSettings, *doubts: Flag
 ) -> Outcome:
     device, in_amps = device_of(main), not main.is_density
     is_light = main.kind == "light_iv"
@@ -108,7 +121,7 @@ def _analyse(
             f"at the {sweeps[0].kind} curve's, and were scaled with silicon's ni for the others."
         )
         flags.append(Flag("temperatures_differ", message, "note"))
-    return replace(outcome, flags=tuple(flags))
+    return replace(outcome, flags=(*flags, *doubts))
 
 
 ANALYSIS = Analysis(
@@ -117,9 +130,9 @@ ANALYSIS = Analysis(
     method="Two or three of the light, dark and pseudo I-V curves are fitted together with the "
     "diode equation (by default n1 = 1, n2 = 2), each weighted by its noise. They share the "
     "saturation currents, ideality factors and Rp, but the light and dark Rs are separate.",
-    version=2,
+    version=3,
     plan=_plan,
     needs_measurements=("light_iv", "dark_iv"),
-    needs_results=("pseudo_iv",),
+    needs_results=("light_iv", "dark_iv", "pseudo_iv"),
     settings=(DiodeFitSettings,),
 )

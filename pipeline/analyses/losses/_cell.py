@@ -1,13 +1,14 @@
 """A cell's measured I-V parameters, gathered from earlier results, and the diodes through them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from parsers.measurements import Conditions, Flag, Quantity
-from pipeline.analyses._curves import cells_of, estimate_of, one_sun_results
+from pipeline.analyses._curves import cells_of, estimate_of, number, one_sun_results
+from pipeline.analyses._wording import NOT_ABOUT_PFF
 from pipeline.analysis import Inputs
 from pipeline.core.constants import STANDARD_TEMPERATURE
 from pipeline.core.diode import TwoDiode
@@ -27,9 +28,15 @@ _SHUNTS = (
     ("two_diode", "rp_slope"),
     ("two_diode", "rp"),
 )
-# Warnings of a pseudo curve that concern its pFF rather than its diode fit.
-_ABOUT_THE_CURVE = ("transient_correction", "turns_back", "implausible", "extrapolated_voc")
+# A fit that misses the slope at 0 V says so, and its other faults leave the shunt as it is.
+_NOT_ABOUT_THE_SHUNT = (
+    *(code for code in NOT_ABOUT_PFF if code != "rp_differs_from_slope"),
+    *("short_sweep", "inputs_flagged"),
+)
+_SAME_TEMPERATURE = 3.0  # K
+_PFF_PER_KELVIN = 7.5e-4
 _SAME_FF = 0.003
+_SAME_PFF = 0.005
 _SAME_IDEALITY = 0.1  # worth about 5 mV in the split of Voc between J01 and J02
 
 
@@ -71,6 +78,7 @@ class MeasuredCell:
     uses: tuple[Result, ...]
     doubts: tuple[Result, ...]
     ideality: Estimate | None = None
+    flags: tuple[Flag, ...] = ()
 
     @property
     def temperature(self) -> float:
@@ -79,6 +87,7 @@ class MeasuredCell:
     def diodes(self, voc_limit: float | None = None) -> Diodes:
         """Solve Voc and pFF together, and hold the outcome against the ideality at one sun."""
         found = self._with_usual_idealities(voc_limit)
+        found = replace(found, flags=(*self.flags, *found.flags))
         if not (self.pff and self.ideality):
             return found
         # Auger recombination can take it below 1, which says nothing about J02.
@@ -163,9 +172,7 @@ def _cell(inputs: Inputs, main: Result) -> MeasuredCell | None:
     series, rs = (None, None) if pff else _first(inputs, main, [("series_resistance", "rs")])
     shunt, rp = _first(inputs, main, _SHUNTS)
     doubts = [series] if main.analysis == "pseudo_iv" else [main, series]
-    if pseudo:
-        flags = [f for f in pseudo.flags if any(part in f.code for part in _ABOUT_THE_CURVE)]
-        doubts.append(replace(pseudo, flags=tuple(flags)))
+    doubts += [_without(pseudo, NOT_ABOUT_PFF), _without(shunt, _NOT_ABOUT_THE_SHUNT)]
     conditions = scan.conditions
     if "temperature" in main.values:  # a Suns-Voc curve may be corrected to 25 °C
         conditions = replace(conditions, temperature=main.values["temperature"].value)
@@ -173,7 +180,40 @@ def _cell(inputs: Inputs, main: Result) -> MeasuredCell | None:
     resistances = rs.value if rs else None, rp.value if rp else None
     ideality = estimate_of(pseudo, "ideality_1_sun") if pseudo else None
     doubted = tuple(filter(None, doubts))
-    return MeasuredCell(main, conditions, jsc, voc, ff, pff, *resistances, uses, doubted, ideality)
+    flags = tuple(_pairing_flags(inputs, main, pseudo)) if pseudo else ()
+    return MeasuredCell(
+        main, conditions, jsc, voc, ff, pff, *resistances, uses, doubted, ideality, flags
+    )
+
+
+def _without(result: Result | None, codes: Sequence[str]) -> Result | None:
+    return result and replace(result, flags=tuple(f for f in result.flags if f.code not in codes))
+
+
+def _kelvins_apart(one: Result, other: Result) -> float:
+    first, second = (number(result, "temperature", "K") for result in (one, other))
+    return abs(first - second) if first and second else 0.0
+
+
+def _pairing_flags(inputs: Inputs, main: Result, pseudo: Result) -> Iterator[Flag]:
+    """Say if the pFF is not the one that goes with this light curve, or may not be."""
+    if pseudo is main:
+        return
+    if (kelvins := _kelvins_apart(main, pseudo)) > _SAME_TEMPERATURE:
+        yield Flag(
+            "temperature_difference",
+            f"The light and pseudo curves hold for temperatures {kelvins:.1f} K apart, which moves "
+            f"about {100 * _PFF_PER_KELVIN * kelvins:.1f} points of FF between the losses to Rs "
+            "and J02, and J01 and J02 with them. Measure both at one temperature.",
+        )
+    repeats = [r for r in inputs.results("pseudo_iv") if _kelvins_apart(r, pseudo) < 1]
+    pffs = [pff for result in repeats if (pff := number(result, "pff", "1"))]
+    if (spread := np.ptp(pffs)) > _SAME_PFF:
+        yield Flag(
+            "repeats_disagree",
+            f"The pseudo curves' pFF differ by {100 * spread:.1f} points, and that of "
+            f"{pseudo.sources[0]} is used. Give the others a state of their own.",
+        )
 
 
 def lacks_only_the_area(inputs: Inputs, curve: Result) -> bool:
@@ -185,11 +225,15 @@ def lacks_only_the_area(inputs: Inputs, curve: Result) -> bool:
 def _first(
     inputs: Inputs, main: Result, wanted: Sequence[tuple[str, str]], unit: str = "Ω·cm²"
 ) -> tuple[Result | None, Estimate | None]:
-    """Return the first result with such a value; of repeats, the one from the same curve."""
+    """Return the first result with such a value; of repeats, the one nearest to ``main``."""
     curve = inputs.measurement_of(main)
+
+    def distance(result: Result) -> tuple[bool, int]:
+        return inputs.measurement_of(result) is not curve, round(_kelvins_apart(main, result))
+
     for analysis, name in wanted:
         found = [r for r in inputs.results(analysis) if name in r.values]
-        for result in sorted(found, key=lambda r: inputs.measurement_of(r) is not curve):
+        for result in sorted(found, key=distance):
             estimate = estimate_of(result, name)
             if estimate and estimate.value > 0 and result.values[name].unit == unit:
                 return result, estimate

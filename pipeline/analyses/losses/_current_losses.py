@@ -1,26 +1,28 @@
 """The current that a cell loses, as far as its spectra resolve it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import passed_on
+from pipeline.analyses._wording import in_words, passed_on
 from pipeline.analyses.imaging._lbic_signal import choice_flags, global_spectra
 from pipeline.analyses.losses._infrared import Wafer, escape_of, is_silicon
 from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.analysis import Inputs, Section
 from pipeline.core.arrays import Array
 from pipeline.core.losses import current
-from pipeline.core.spectrum import available_current, current_weights
+from pipeline.core.spectrum import available_current, current_weights, photocurrent, reference_light
 from pipeline.glossary.contacts import CURRENT_LOSSES
 from pipeline.results import Axis, Chart, Result, Trace
 
 _LEAST_COVERED = 0.85  # of the band's current
 _USUAL_OUTSIDE = -0.02, 0.06  # I-V below the EQE's integral, of Jsc; busbars take a few per cent
 _LEAST_LOSS = -1e-4  # A/cm²; noise reaches no lower
+_MOST_BEYOND = 3e-4  # A/cm², twice what the model of the losses can miss
+_SAME_SCAN = 1e-3  # A/cm², between the integrals of repeated scans
 _METAL_ERROR = 0.2  # relative, of the metal's reflectance
 
 
@@ -62,6 +64,7 @@ class Spectra:
             width, pitch = setup.get("finger_width_um"), setup.get("finger_pitch_mm")
             share = width / pitch / 1e3 if width and pitch else setup.get("metal_fraction")
         flags = (*choice_flags(eqes, "EQE"), *choice_flags(reflectances, "reflectance"))
+        flags += (*_repeat_flags(eqes, "eqe"), *_repeat_flags(reflectances, "reflectance"))
         return cls(next(iter(eqes), None), next(iter(reflectances), None), share, flags)
 
     @property
@@ -83,6 +86,21 @@ def _covers(result: Result) -> bool:
     return available_current(low, high) >= _LEAST_COVERED * current.AVAILABLE_CURRENT
 
 
+def _repeat_flags(scans: Sequence[Result], kind: str) -> Iterator[Flag]:
+    """Warn if it matters which of several scans is used."""
+    if len(scans) < 2:
+        return
+    curves = [(scan.arrays["wavelength"], scan.arrays[kind]) for scan in scans]
+    low, high = max(own[0] for own, _ in curves), min(own[-1] for own, _ in curves)
+    light = reference_light().between(*np.clip((low, high), *current.BAND))
+    if (spread := np.ptp([photocurrent(*curve, light) for curve in curves])) > _SAME_SCAN:
+        yield Flag(
+            "repeats_disagree",
+            f"The scans of {in_words(kind)} differ by {1e3 * spread:.1f} mA/cm² of AM1.5G, and the "
+            f"losses are those of {scans[0].sources[0]}. Give the others a state of their own.",
+        )
+
+
 def current_losses(
     jsc: float, suns: float, spectra: Spectra, wafer: Wafer, settings: LossSettings
 ) -> CurrentLosses:
@@ -99,7 +117,11 @@ def current_losses(
     shares, metal_flags = _shares(wavelength, spectra, wafer, settings)
     weights = suns * current_weights(wavelength)
     losses = {name: float(weights @ shares[name]) for name in CURRENT_LOSSES if name in shares}
-    losses["outside_spot" if spectra.eqe else "unresolved"] = lost - sum(losses.values())
+    if beyond := _beyond(ends, spectra.eqe):
+        losses["unresolved"] = losses.get("unresolved", 0.0) + suns * beyond
+    flags += _range_flags(ends, beyond, spectra)
+    rest = "outside_spot" if spectra.eqe else "unresolved"
+    losses[rest] = losses.get(rest, 0.0) + lost - sum(losses.values())
     errors = {}
     if "shading" in losses and spectra.metal_share is None:
         errors["shading"] = _METAL_ERROR * losses["shading"]
@@ -108,9 +130,33 @@ def current_losses(
     ]
     return CurrentLosses(
         {name: Quantity(loss, "A/cm²", errors.get(name)) for name, loss in losses.items()},
-        (*flags, *metal_flags, *_balance_flags(losses, jsc, available_current(*ends) * suns, suns)),
+        (*flags, *metal_flags, *_balance_flags(losses, jsc)),
         (spectral_chart("Losses by wavelength", Axis("Share of photons", "1", "%"), *traces),),
     )
+
+
+def _beyond(ends: tuple[float, float], eqe: Result | None) -> float:
+    """Return the band's current [A/cm²] beyond these ends [nm] that no EQE shows as collected."""
+    beyond = available_current(*current.BAND) - available_current(*ends)
+    if eqe is None or not beyond:
+        return beyond
+    wavelength, values = eqe.arrays["wavelength"], eqe.arrays["eqe"]
+    whole, shared = (
+        float(photocurrent(wavelength, values, reference_light().between(*band)))
+        for band in (current.BAND, ends)
+    )
+    return beyond - (whole - shared)
+
+
+def _range_flags(ends: tuple[float, float], beyond: float, spectra: Spectra) -> Iterator[Flag]:
+    if spectra.reflectance and beyond > -_LEAST_LOSS:
+        yield Flag(
+            "spectra_incomplete",
+            f"The spectra part the losses only from {ends[0]:.0f} to {ends[1]:.0f} nm. Up to "
+            f"{1e3 * beyond:.2f} mA/cm² lost beyond that counts as not resolved, so the other "
+            "current losses are too low. Scan EQE and reflectance from 300 to 1200 nm.",
+            "warning" if beyond > _MOST_BEYOND else "note",
+        )
 
 
 def _shares(
@@ -191,12 +237,9 @@ def _unlocks(spectra: Spectra) -> Iterator[Flag]:
         yield Flag("current_unresolved", f"{message} Scan from 300 to 1200 nm.", "note")
 
 
-def _balance_flags(
-    losses: Mapping[str, float], jsc: float, covered: float, suns: float
-) -> Iterator[Flag]:
-    beyond = suns * current.AVAILABLE_CURRENT - covered
+def _balance_flags(losses: Mapping[str, float], jsc: float) -> Iterator[Flag]:
     outside = losses.get("outside_spot", 0.0)
-    if outside < _USUAL_OUTSIDE[0] * jsc or outside > _USUAL_OUTSIDE[1] * jsc + beyond:
+    if outside < _USUAL_OUTSIDE[0] * jsc or outside > _USUAL_OUTSIDE[1] * jsc:
         yield Flag(
             "current_unbalanced",
             f"The spectra leave {1e3 * outside:+.2f} mA/cm² of the I-V curve's loss unexplained, "

@@ -20,6 +20,7 @@ from pipeline.core.grid.areas import base_saturation_current
 from pipeline.core.losses import infrared
 from pipeline.core.mobility import ambipolar_diffusivity
 from pipeline.core.optical_constants import absorption_coefficient
+from pipeline.core.robust import robust_spread
 from pipeline.core.silicon import (
     LOWEST_RESISTIVITY,
     Silicon,
@@ -31,6 +32,7 @@ from pipeline.results import Axis, Chart, Outcome, Result, Trace
 _FEWEST_POINTS = 4
 _USUAL_REAR, _REAR_ERROR = 0.7, 0.25
 _DRIFT = 0.002  # standard error of the IQE's trend over the fit, from calibration and emitter
+_LEAST_STEP = 0.005
 _LOW_INJECTION = 1e12  # cm⁻³
 
 
@@ -102,6 +104,7 @@ def _base(wavelength: Array, iqe: Array, escape: Escape | None, sample: _Sample)
     relative = np.hypot((inverse.stderr or 0.0) * scatter, drift) * found.length
     by_rear = 0.0 if escape else fit(_USUAL_REAR + _REAR_ERROR).length - found.length
     stderr = float(np.linalg.norm([relative * found.length, found.spread, by_rear]))
+    steps = tuple(_step_flags(wavelength, iqe - found.iqe))
     if inverse.value <= 0 or stderr > found.length / 2:
         least = 1 / (max(inverse.value, 0.0) + 2 * np.hypot(inverse.stderr or 0.0, drift))
         message = (
@@ -111,7 +114,9 @@ def _base(wavelength: Array, iqe: Array, escape: Escape | None, sample: _Sample)
         )
         values = {"effective_diffusion_length": Quantity(found.length, "cm", determined=False)}
         return Outcome(
-            values=values, flags=(Flag("length_unresolved", message, "note"),), charts=(chart,)
+            values=values,
+            flags=(Flag("length_unresolved", message, "note"), *steps),
+            charts=(chart,),
         )
     length = Quantity(found.length, "cm", stderr)
     by_line = Quantity(1 / inverse.value, "cm", (inverse.stderr or 0.0) / inverse.value**2)
@@ -127,9 +132,23 @@ def _base(wavelength: Array, iqe: Array, escape: Escape | None, sample: _Sample)
             "effective_diffusion_length_line": by_line,
             **pairs.values,
         },
-        flags=(Flag("longer_than_the_wafer", message, "note"),) * (found.length > wafer.thickness),
+        flags=(Flag("longer_than_the_wafer", message, "note"),) * (found.length > wafer.thickness)
+        + steps,
         charts=(chart, *pairs.charts),
     )
+
+
+def _step_flags(wavelength: Array, residuals: Array) -> Iterator[Flag]:
+    """Flag a step in the IQE, which the fit takes for a slope. A single stray point is none."""
+    sides = np.minimum(np.abs(np.diff(residuals))[1:-1], np.abs(residuals[3:] - residuals[:-3]))
+    at = int(sides.argmax())
+    if sides[at] > max(_LEAST_STEP, 4 * robust_spread(np.diff(residuals))):
+        yield Flag(
+            "step_in_iqe",
+            f"The IQE steps by about {100 * abs(residuals[at + 2] - residuals[at + 1]):.1f} points "
+            f"after {wavelength[at + 1]:.0f} nm, which falsifies the diffusion length. Check the "
+            "EQE and the reflectance for a change of filter, grating or detector there.",
+        )
 
 
 def _pairs(effective: Quantity, thickness: float, silicon: Silicon | None) -> Outcome:

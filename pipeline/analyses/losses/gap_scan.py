@@ -34,24 +34,25 @@ def plan(inputs: Inputs) -> Iterator[Job]:
             yield Job([scan], partial(_analyse, scan, settings))
 
 
-def _line(scan: Measurement, settings: ImagingSettings) -> tuple[Array, Array]:
-    """Return position [cm] and signal. An image is averaged along the gap."""
+def _line(scan: Measurement, settings: ImagingSettings) -> tuple[Array, Array, tuple[Flag, ...]]:
+    """Return position [cm], signal and flags. An image is averaged along the gap."""
     keys = LbicKeys.of(scan)
     if isinstance(scan, GapScan):
         position, index = np.unique(scan.position, return_inverse=True)
-        return position, np.bincount(index, scan.signal) / np.bincount(index) - (
-            keys.dark_signal or 0
-        )
+        mean = np.bincount(index, scan.signal) / np.bincount(index)
+        return position, mean - (keys.dark_signal or 0), ()
     assert isinstance(scan, Image)
     if keys.pixel_um is None:
         raise Skipped(f"Give pixel_um, the scan's step, for {scan.source} in sample.toml.")
-    values = np.ma.masked_invalid(signal_of(scan, settings).values)
+    prepared = signal_of(scan, settings)
+    values = np.ma.masked_invalid(prepared.values)
     profile = max(values.mean(axis=0), values.mean(axis=1), key=lambda line: line.std())
-    return np.flatnonzero(~np.ma.getmaskarray(profile)) * keys.pixel_um * 1e-4, profile.compressed()
+    position = np.flatnonzero(~np.ma.getmaskarray(profile)) * keys.pixel_um * 1e-4
+    return position, profile.compressed(), prepared.flags
 
 
 def _analyse(scan: Measurement, settings: ImagingSettings) -> Outcome:
-    position, signal = _line(scan, settings)
+    position, signal, image_flags = _line(scan, settings)
     with explained():
         profile = laminate.gap_profile(position, signal)
     if profile.returned.value <= 0:
@@ -64,7 +65,7 @@ def _analyse(scan: Measurement, settings: ImagingSettings) -> Outcome:
         **edge,
     }
     message = f"{_SIDES[profile.sides]} The gain holds for this laser, not for sunlight."
-    flags = [Flag("gap_sides", message, "note")]
+    flags = [*image_flags, Flag("gap_sides", message, "note")]
     if (misfit := float(fit.residuals.std())) > _MOST_MISFIT:
         message = (
             f"The edge model misses the signal in the gap by {100 * misfit:.0f} % of the cell's, "
@@ -104,7 +105,7 @@ ANALYSIS = Analysis(
     method="The LBIC signal in a laminate's gap, relative to the cell's, is integrated for the "
     "gap's gain, and doubled if only one cell borders it. An exponential decay from each cell's "
     "edge gives g∞ and d0 and, with the cell's size, kbs. They hold for that laser only.",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("gap_scan", "lbic", "lbic_eqe"),
     settings=(ImagingSettings,),

@@ -160,8 +160,9 @@ def _electrical_flags(cell: MeasuredCell, diodes: Diodes, limit: float) -> Itera
     elif cell.pff is None:
         message = "There is no pFF, so Rs parts the FF loss. A Suns-Voc curve would do it directly."
         yield Flag("ff_parted_by_rs", message, "note")
-    elif cell.ff.value > diodes.pff + _FF_NOISE:
-        message = "The FF is above the pFF, so the loss to Rs is negative. Check both measurements."
+    if diodes.pff and cell.ff.value > diodes.pff + _FF_NOISE:
+        cause = "Check both measurements." if cell.pff else "Add a Suns-Voc curve."
+        message = f"The FF is above the pFF, so the loss to Rs is negative. {cause}"
         yield Flag("negative_loss", message)
     if np.isinf(diodes.cell.rp):
         message = "No ohmic shunt is resolved, so any counts as J02. Add a dark curve around 0 V."

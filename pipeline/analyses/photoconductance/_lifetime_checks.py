@@ -12,10 +12,14 @@ from pipeline.analyses.photoconductance._lifetime_curve import LifetimeCurve
 from pipeline.analyses.photoconductance._lifetime_recipe import WARMEST_DANNHAUSER_KRAUSSE, Recipe
 from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
+from pipeline.core.iv_shape import scatter
 from pipeline.core.photoconductance import generation_per_sun
 from pipeline.core.silicon import LOWEST_RESISTIVITY, doping_from_resistivity
 
 _MOST_NEGLECTED_SHARE = 0.03
+# A true decay that has faded this far is no faster to level off than 1/t. That falls by 10 % in
+# the last tenth of a trace, and seems to head for 56 % of its last value.
+_FADED, _SETTLED, _MOSTLY = 0.03, 0.04, 0.7
 # The instrument recommends the transient mode above this ΣVcoil²/ΣVref², and not below.
 _TRANSIENT_SIGNAL_RATIO = 1000.0
 # Only to judge whether the light is off, where a file does not give its reference cell's scale.
@@ -37,6 +41,7 @@ def flash_flags(
     """Yield every flag on the flash. Each of ``windows`` marks the points that a value rests on."""
     used = np.any([np.zeros(trace.time.size, dtype=bool), *windows], axis=0)
     yield from _channel_flags(recipe, curve, used)
+    yield from _offset_flags(trace, recipe, curve, used)
     yield from _mode_flags(trace, recipe, curve, windows)
     yield from _smoothing_flags(trace, recipe, curve, windows)
     yield from _temperature_flags(trace, recipe, curve, used)
@@ -85,13 +90,47 @@ def _channel_flags(recipe: Recipe, curve: LifetimeCurve, used: Mask) -> Iterator
             "Use a smaller aperture or a dimmer flash.",
             "warning" if matters else "note",
         )
-    tail = float(np.median(curve.all_densities[-max(5, used.size // 10) :]))
-    if used.any() and -tail > _MOST_NEGLECTED_SHARE * curve.all_densities[used].min():
+
+
+def _offset_flags(
+    trace: PhotoconductanceTrace, recipe: Recipe, curve: LifetimeCurve, used: Mask
+) -> Iterator[Flag]:
+    """Flag a channel whose zero is off by enough to move the values at the lowest density used."""
+    if not used.any():
+        return
+    lowest = curve.all_densities[used].min()
+    if density := _offset(curve.all_densities, _MOST_NEGLECTED_SHARE * lowest):
+        side, effect = ("below", "shorten") if density < 0 else ("and stays above", "lengthen")
         yield Flag(
             "baseline_drift",
-            f"The signal ends at {tail:.2g} cm⁻³, below its dark level, by enough to shorten the "
-            "lifetime at the chosen density. Let the sample settle, or choose a higher density.",
+            f"The signal ends at {density:.2g} cm⁻³, {side} its dark level, by enough to {effect} "
+            "the lifetime. Let the sample settle, or choose a higher density.",
         )
+    if recipe.mode != "transient" and curve.per_sun:
+        rate = np.percentile(np.abs(curve.density * curve.inverse_lifetime)[used], 10)
+        generation = curve.generation + trace.bias_light * curve.per_sun
+        if light := _offset(generation, _MOST_NEGLECTED_SHARE * rate):
+            yield Flag(
+                "reference_offset",
+                f"The reference cell settles at {light / curve.per_sun:.2g} suns after the flash, "
+                "which falsifies the lifetime, J0 and the implied FF. Shield it from changing "
+                "room light, zero the instrument and flash again.",
+            )
+
+
+def _offset(signal: Array, harmless: float) -> float:
+    """Return the level at which a signal ends, if that is clearly beyond ±``harmless``."""
+    count = max(5, signal.size // 10)
+    first, second, last = (float(np.median(signal[-n * count :][:count])) for n in (3, 2, 1))
+    earlier, later, level = first - second, second - last, last
+    if last > 0 and later > _SETTLED * last:
+        # The limit of an exponential decay through the three levels.
+        level = last - later**2 / (earlier - later) if earlier > 1.5 * later else 0.0
+    if last > 0 and (last > _FADED * signal.max() or level < _MOSTLY * last):
+        return 0.0
+    tail = signal[-3 * count :]
+    noise = scatter(np.arange(float(tail.size)), tail) / np.sqrt(count)
+    return level if abs(level) > harmless + 4 * noise else 0.0
 
 
 def _mode_flags(

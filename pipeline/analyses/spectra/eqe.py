@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity, Spectrum
-from pipeline.analyses._wording import explained
+from pipeline.analyses._wording import explained, some_of
 from pipeline.analyses.spectra._spectral import RESPONSES, eqe_of, extent, spectral_chart
 from pipeline.analyses.spectra._spectral_checks import (
     FIRST_WAVELENGTH,
@@ -15,11 +15,13 @@ from pipeline.analyses.spectra._spectral_checks import (
 )
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.arrays import Array
+from pipeline.core.iv_shape import stray_points
 from pipeline.core.spectrum import Reference, photocurrent, reference_light
 from pipeline.results import Axis, Outcome, Trace
 
 _CURRENTS: dict[str, Reference] = {"jsc": "am15g", "jsc_am15d": "am15d", "jsc_am0": "am0"}
 _MOST_DISAGREEMENT = 0.01
+_LEAP_SCALE = 3.0  # times the peak, so that a stray leaps by 9 % of it
 _WIDEST_STEP = 26.0  # nm; a step of 25 nm may be read back a little wider
 
 
@@ -47,6 +49,7 @@ def _analyse(scan: Spectrum) -> Outcome:
             *efficiency_flags("EQE", wavelength, eqe),
             *coverage_flags("EQE", wavelength, eqe, jsc),
             *_coarse_steps(wavelength, eqe),
+            *_leaps(wavelength, eqe),
             *_disagreement(jsc, scan.recorded.get("jsc")),
         ),
         charts=(chart,),
@@ -62,6 +65,18 @@ def _coarse_steps(wavelength: Array, eqe: Array) -> Iterator[Flag]:
             "coarse_steps",
             f"The scan steps by {steps.max():.0f} nm after {wavelength[steps.argmax()]:.0f} nm, "
             "and the EQE is taken as a straight line in between. Use steps of 25 nm or less.",
+        )
+
+
+def _leaps(wavelength: Array, eqe: Array) -> Iterator[Flag]:
+    # Wide steps can hold a whole peak of a true curve, and are flagged as such.
+    leaps = stray_points(eqe, _LEAP_SCALE * abs(eqe.max()))
+    if (leaps := leaps & (np.gradient(wavelength) <= _WIDEST_STEP)).any():
+        yield Flag(
+            "leaping_points",
+            f"The EQE leaps out of its curve at {some_of(f'{at:.0f}' for at in wavelength[leaps])} "
+            "nm, and Jsc includes that. Check the lock-in's range and settling at a change of "
+            "filter or lamp, and scan again or delete those rows.",
         )
 
 

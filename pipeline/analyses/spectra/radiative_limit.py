@@ -13,6 +13,7 @@ import numpy as np
 from parsers.measurements import Conditions, Flag, Quantity
 from pipeline.analyses._curves import AT_ONE_SUN, one_sun_results
 from pipeline.analyses._device import temperature_flags
+from pipeline.analyses._wording import passed_on
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.constants import STANDARD_TEMPERATURE, thermal_voltage
 from pipeline.core.radiative import (
@@ -25,6 +26,8 @@ from pipeline.core.radiative import (
 )
 from pipeline.results import Axis, Chart, Outcome, Result, Trace
 
+# Warnings that move neither the EQE's integrals nor Jsc and Voc.
+_HARMLESS = "recorded_jsc_disagrees", "no_maximum_power_point", "stray_points"
 _SHOWN = (1000, 1300)  # nm
 _TAIL_ERROR = 0.3  # of the fitted part; tables of silicon's absorption differ about so much there
 
@@ -76,7 +79,15 @@ def _analyse(eqe: Result, conditions: Conditions, curves: list[Result]) -> Outco
         "tail_share": Quantity(share, "1"),
     }
     jsc, voc = jsc_and_voc(conditions, curves)
-    if voc and voc < limit.voltage:
+    flags = [*passed_on([eqe, *curves], *_HARMLESS)]
+    if voc and voc >= limit.voltage:
+        message = (
+            f"The Voc of {1e3 * voc:.0f} mV is not below the radiative limit of "
+            f"{1e3 * limit.voltage:.0f} mV, so there is no ERE. Check the temperature, the number "
+            "of cells, and that the EQE is this cell's."
+        )
+        flags.append(Flag("beyond_the_limit", message))
+    elif voc:
         ere = replace(limit, generation=jsc or limit.generation).efficiency_at(voc)
         values["ere"] = Quantity(ere, "1", ere * error_of_j0)
         values["nonradiative_loss"] = Quantity(limit.voltage - voc, "V")
@@ -84,7 +95,7 @@ def _analyse(eqe: Result, conditions: Conditions, curves: list[Result]) -> Outco
     assumed = Flag("assumed_temperature", message, "note")
     return Outcome(
         values=values,
-        flags=temperature_flags(conditions) if conditions.temperature else (assumed,),
+        flags=(*flags, *(temperature_flags(conditions) if conditions.temperature else [assumed])),
         charts=(_chart(eqe, tail),),
         arrays={"wavelength": tail.wavelength, "absorptance": tail.absorptance},
     )

@@ -199,7 +199,7 @@ def _prepared(sweep: Sweep, first_row: int, temperature: float) -> Curve:
     if sweep.kind == "pseudo":
         usable &= (voltage > 0) & (current > 0)
         current = -current
-    order = np.argsort(voltage[usable], kind="stable")
+    order = np.lexsort((-current[usable], voltage[usable]))  # ties too, whatever the rows' order
     voltage, current = voltage[usable][order], current[usable][order]
     source, resistance = {"light": (JPH, RS), "dark": (OFFSET, RS_DARK)}.get(
         sweep.kind, (None, None)

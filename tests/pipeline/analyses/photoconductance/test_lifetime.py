@@ -210,3 +210,17 @@ def test_a_broken_flash_gives_a_reason_or_finite_values(coil, light, noise, mode
     result = analyse_flash(trace, mode=mode, recipe=recipe[0], j0_method=method)
     assert "did not expect" not in (result.message or "")
     assert all(np.isfinite(quantity.value) for quantity in result.values.values())
+
+
+@pytest.mark.parametrize("volts", [5e-4, -2e-4])
+def test_an_offset_of_the_reference_cell_is_named(volts):
+    trace = flash(WAFER, noise=1e-4)
+    result = analyse(replace(trace, reference=trace.reference + volts))
+    assert value(result, "tau") != pytest.approx(WAFER.lifetime(1e15), rel=0.2)
+    assert "reference_offset" in flag_codes(result, "warning")
+
+
+def test_a_coil_that_settles_above_its_dark_level_is_named():
+    trace = flash(Wafer(1e-13, 2e-4), noise=1e-4)
+    assert "baseline_drift" not in flag_codes(analyse(trace))
+    assert "baseline_drift" in flag_codes(analyse(replace(trace, coil=trace.coil + 0.01)))
