@@ -5,10 +5,14 @@ from numpy.typing import ArrayLike
 
 from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import CHARGE
+from pipeline.core.iv_shape import scatter
 from pipeline.core.mobility import MOBILITY_SUMS, MobilityModel
 from pipeline.core.silicon import Silicon
 
 REFERENCE_CURRENT = 0.038  # A/cm² at one sun, in a wafer whose optical constant is 1
+# A true decay that has faded this far is no faster to level off than 1/t. That falls by 10 % in
+# the last tenth of a trace, and seems to head for 56 % of its last value.
+_FADED, _SETTLED, _MOSTLY = 0.03, 0.04, 0.7
 
 
 def coil_conductance(voltage: ArrayLike, quadratic: float, linear: float, zero: float) -> Array:
@@ -108,3 +112,18 @@ def clipped_points(signal: Array, full_scale: float | None = None) -> Mask:
         if signal[after] < 0.975 * peak or is_exactly_flat:
             return np.asarray(signal >= 0.99 * peak)
     return np.zeros(signal.size, dtype=bool)
+
+
+def final_offset(signal: Array, harmless: float) -> float:
+    """Return the level at which a decay ends, if that is clearly beyond ±``harmless``."""
+    count = max(5, signal.size // 10)
+    first, second, last = (float(np.median(signal[-n * count :][:count])) for n in (3, 2, 1))
+    earlier, later, level = first - second, second - last, last
+    if last > 0 and later > _SETTLED * last:
+        # The limit of an exponential decay through the three levels.
+        level = last - later**2 / (earlier - later) if earlier > 1.5 * later else 0.0
+    if last > 0 and (last > _FADED * signal.max() or level < _MOSTLY * last):
+        return 0.0
+    tail = signal[-3 * count :]
+    noise = scatter(np.arange(float(tail.size)), tail) / np.sqrt(count)
+    return level if abs(level) > harmless + 4 * noise else 0.0

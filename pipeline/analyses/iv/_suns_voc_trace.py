@@ -12,6 +12,7 @@ from pipeline.analyses.iv._pseudo_curves import FAINTEST_SUNS, OneSunCurrent, Ps
 from pipeline.analysis import AnalysisError, Skipped
 from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
+from pipeline.core.photoconductance import final_offset
 from pipeline.core.pseudo_iv import effective_suns, voltage_at_25_celsius
 from pipeline.core.silicon import Silicon, doping_from_resistivity
 
@@ -21,6 +22,7 @@ _NEEDED_SUNS = 1.15  # the top of the windows around one sun
 _UNFITTED_SAMPLES = 13  # the flash's rise and peak, which Sinton's diode fit leaves out too
 _LEAST_SHIFT = 0.05  # mV, below which it is not worth a note
 _LONG_CORRECTION = 5.0  # K
+_HARMLESS_OFFSET = 0.002  # suns, worth under 0.2 points of pFF
 _STORED_CHARGE = 0.05  # of the intensity
 _STRONG_STORED_CHARGE = 1.0
 
@@ -43,6 +45,7 @@ def from_trace(trace: SunsVocTrace, current: OneSunCurrent | None) -> PseudoCurv
     measured = trace.reference / calibration
     suns, transient_flags = _steady_suns(trace, voltage, measured, temperature, current)
     clipped, clip_flags = _clipped(trace, measured)
+    flags += tuple(_offset_flags(measured))
     index = np.arange(voltage.size)
     peak = np.flatnonzero(trace.voltage == trace.voltage.max())[-1]
     keep = (index >= peak) & ~clipped & (suns > FAINTEST_SUNS) & (trace.voltage > 0)
@@ -128,6 +131,15 @@ def _stored_charge_flags(share: float, is_corrected: bool) -> Iterator[Flag]:
             "strong_transient_correction",
             f"Stored carriers add {100 * share:.0f} % to the intensity, so the result rests on the "
             "thickness, resistivity and Jsc that were entered. Check them, or use a slower flash.",
+        )
+
+
+def _offset_flags(suns: Array) -> Iterator[Flag]:
+    if offset := final_offset(suns, _HARMLESS_OFFSET):
+        yield Flag(
+            "reference_offset",
+            f"The reference cell settles at {offset:.2g} suns after the flash, which falsifies "
+            "pFF, J02 and Rp. Zero the instrument and flash again.",
         )
 
 

@@ -12,14 +12,10 @@ from pipeline.analyses.photoconductance._lifetime_curve import LifetimeCurve
 from pipeline.analyses.photoconductance._lifetime_recipe import WARMEST_DANNHAUSER_KRAUSSE, Recipe
 from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
-from pipeline.core.iv_shape import scatter
-from pipeline.core.photoconductance import generation_per_sun
+from pipeline.core.photoconductance import final_offset, generation_per_sun
 from pipeline.core.silicon import LOWEST_RESISTIVITY, doping_from_resistivity
 
 _MOST_NEGLECTED_SHARE = 0.03
-# A true decay that has faded this far is no faster to level off than 1/t. That falls by 10 % in
-# the last tenth of a trace, and seems to head for 56 % of its last value.
-_FADED, _SETTLED, _MOSTLY = 0.03, 0.04, 0.7
 # The instrument recommends the transient mode above this ΣVcoil²/ΣVref², and not below.
 _TRANSIENT_SIGNAL_RATIO = 1000.0
 # Only to judge whether the light is off, where a file does not give its reference cell's scale.
@@ -99,38 +95,23 @@ def _offset_flags(
     if not used.any():
         return
     lowest = curve.all_densities[used].min()
-    if density := _offset(curve.all_densities, _MOST_NEGLECTED_SHARE * lowest):
-        side, effect = ("below", "shorten") if density < 0 else ("and stays above", "lengthen")
+    if density := final_offset(curve.all_densities, _MOST_NEGLECTED_SHARE * lowest):
+        side, effect = ("below", "lower") if density < 0 else ("above", "raise")
         yield Flag(
             "baseline_drift",
             f"The signal ends at {density:.2g} cm⁻³, {side} its dark level, by enough to {effect} "
-            "the lifetime. Let the sample settle, or choose a higher density.",
+            "the lifetime or the implied Voc. Let the sample settle, or choose a higher density.",
         )
     if recipe.mode != "transient" and curve.per_sun:
         rate = np.percentile(np.abs(curve.density * curve.inverse_lifetime)[used], 10)
         generation = curve.generation + trace.bias_light * curve.per_sun
-        if light := _offset(generation, _MOST_NEGLECTED_SHARE * rate):
+        if light := final_offset(generation, _MOST_NEGLECTED_SHARE * rate):
             yield Flag(
                 "reference_offset",
                 f"The reference cell settles at {light / curve.per_sun:.2g} suns after the flash, "
                 "which falsifies the lifetime, J0 and the implied FF. Shield it from changing "
                 "room light, zero the instrument and flash again.",
             )
-
-
-def _offset(signal: Array, harmless: float) -> float:
-    """Return the level at which a signal ends, if that is clearly beyond ±``harmless``."""
-    count = max(5, signal.size // 10)
-    first, second, last = (float(np.median(signal[-n * count :][:count])) for n in (3, 2, 1))
-    earlier, later, level = first - second, second - last, last
-    if last > 0 and later > _SETTLED * last:
-        # The limit of an exponential decay through the three levels.
-        level = last - later**2 / (earlier - later) if earlier > 1.5 * later else 0.0
-    if last > 0 and (last > _FADED * signal.max() or level < _MOSTLY * last):
-        return 0.0
-    tail = signal[-3 * count :]
-    noise = scatter(np.arange(float(tail.size)), tail) / np.sqrt(count)
-    return level if abs(level) > harmless + 4 * noise else 0.0
 
 
 def _mode_flags(

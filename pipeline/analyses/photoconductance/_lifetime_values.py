@@ -19,6 +19,7 @@ from pipeline.core.mobility import ambipolar_diffusivity
 from pipeline.core.saturation_current import J0Fit
 
 _FEWEST_FIT_POINTS = 4
+_MOST_SHORTFALL = 0.1  # of J0
 _FURTHEST_RESCALING = 15.0  # K, over which J0/ni² is taken as constant
 _FURTHEST_EXTRAPOLATION = 10.0  # as a ratio of suns
 _HARMLESS_EXTRAPOLATION = 2.0  # to the maximum power point, as a ratio of suns
@@ -85,7 +86,7 @@ def saturation_current_at_density(curve: LifetimeCurve, recipe: Recipe, traps: f
     part.values["intrinsic_density"] = Quantity(intrinsic_density, "cm⁻³")
     if fit.inverse_bulk_lifetime.value:
         part.values["fit_intercept"] = _reciprocal(fit.inverse_bulk_lifetime)
-    part.flags += _j0_flags(fit, recipe)
+    part.flags += [*_j0_flags(fit, recipe), *_depth_flags(fit, recipe)]
     return part
 
 
@@ -207,6 +208,25 @@ def _j0_flags(fit: J0Fit, recipe: Recipe) -> Iterator[Flag]:
             "lifetime: J0 changes with density, or the intrinsic model takes off too much. Quote "
             "J0 with its density, and do not read the intercept as a bulk lifetime.",
             "warning" if share > 0.2 else "note",
+        )
+
+
+def _depth_flags(fit: J0Fit, recipe: Recipe) -> Iterator[Flag]:
+    """The surfaces see less than the mean Δn, by the share W²/(12·D·τs) under even generation.
+
+    In high injection J0 reads low by four times that share, and by twice with Kimmerle's method.
+    """
+    surface_rate = float(fit.fitted.mean()) - fit.inverse_bulk_lifetime.value
+    diffusivity = float(ambipolar_diffusivity(recipe.j0_density, recipe.silicon))
+    share = surface_rate * recipe.thickness**2 / (12 * diffusivity)
+    is_corrected = recipe.j0_method == "kimmerle"
+    shortfall = 1 - (1 + share) ** (-2 if is_corrected else -4)
+    if share > 0 and shortfall > _MOST_SHORTFALL:
+        other = "" if is_corrected else ", or set lifetime.j0_method=kimmerle"
+        yield Flag(
+            "diffusion_limited",
+            "Carriers reach the surfaces too slowly for a uniform density, so J0 reads up to about "
+            f"{100 * shortfall:.0f} % too low. Set lifetime.j0_density_cm3 lower{other}.",
         )
 
 

@@ -104,3 +104,10 @@ def test_volts_taken_for_millivolts_are_named():
 
 def test_a_flash_at_25_celsius_has_no_note_of_a_correction():
     assert "corrected_to_25_c" not in codes(result("pseudo_iv", model.flash(CELL)))
+
+
+def test_an_offset_of_a_flashs_reference_cell_is_named():
+    trace = model.flash(CELL)
+    assert "reference_offset" in warned(
+        "pseudo_iv", replace(trace, reference=trace.reference + 0.003)
+    )

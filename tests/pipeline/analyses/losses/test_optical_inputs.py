@@ -151,6 +151,17 @@ def test_a_scan_into_the_gap(tmp_path, sides, is_image):
     assert numbers(result, "kbs") == pytest.approx([kbs(2, 2)], abs=3e-4)
 
 
+def test_a_gap_image_keeps_the_flags_of_its_preparation(tmp_path):
+    position = np.arange(-9.95, 12, 0.1)
+    signal = np.where(position < 0, 1.0, np.exp(-position / 9) / 3) * np.ones((24, 1))
+    signal[5:8, 20:23] = 2.0
+    entry = {"path": "t.csv", "kind": "lbic", "crosses_gap": True, "pixel_um": 100}
+    files = {"t.csv": table("", *signal.T).lstrip()}
+    files["sample.toml"] = sidecar(entry | {"saturation_counts": 2})
+    [result] = run(tmp_path, files, "gap_scan")
+    assert "saturated_pixels" in warnings(result)
+
+
 def test_a_scan_without_a_gap_says_so(tmp_path):
     content = table("Position (mm),Signal", np.arange(30), np.ones(30))
     [result] = run(

@@ -224,3 +224,23 @@ def test_a_coil_that_settles_above_its_dark_level_is_named():
     trace = flash(Wafer(1e-13, 2e-4), noise=1e-4)
     assert "baseline_drift" not in flag_codes(analyse(trace))
     assert "baseline_drift" in flag_codes(analyse(replace(trace, coil=trace.coil + 0.01)))
+
+
+class SaggingWafer(Wafer):
+    """Its density is a parabola in depth, lowest at the surfaces, as under even generation."""
+
+    def lifetime(self, density):
+        density = np.maximum(density, 1e5)
+        per_product = self.j0_total / (model.Q * self.thickness * model.NI**2)
+        sag = per_product * self.thickness**2 / (12 * 15.0)  # D = 15 cm²/s
+        linear = 1 + sag * self.doping
+        surface = 2 * density / (linear + np.sqrt(linear**2 + 4 * sag * density))
+        surfaces = per_product * surface * (self.doping + surface) / density
+        return 1 / (1 / self.bulk_lifetime + model.AUGER * density**2 + surfaces)
+
+
+@pytest.mark.parametrize("j0_total", [1e-13, 8e-13])
+def test_a_j0_that_diffusion_limits_is_flagged(j0_total):
+    result = analyse(flash(SaggingWafer(j0_total)))
+    is_low = value(result, "j0_total") < 0.9 * j0_total
+    assert is_low == (j0_total > 1e-13) == ("diffusion_limited" in flag_codes(result, "warning"))
