@@ -106,12 +106,13 @@ def tester_log(readings, bad=()):
     return "\r\n".join(lines) + "\r\n"
 
 
-def diffractogram(size, strain, instrument=0.0, doublet=True, seed=0, counts=20_000):
+def diffractogram(size, strain, instrument=0.0, doublet=True, seed=0, counts=20_000, anode="Cu"):
     """Lorentzian peaks of silver on a silicon wafer, with Poisson noise."""
-    angle = np.arange(30, 90, 0.02)
+    first, second = {"Cu": (0.154060, 0.154443), "Mo": (0.070932, 0.071361)}[anode]
+    angle = np.arange(30, 90, 0.02) if anode == "Cu" else np.arange(12, 40, 0.01)
     level = 150 - angle
     for squares, height in {3: 1, 4: 0.4, 8: 0.25, 11: 0.26, 12: 0.12}.items():
-        for wavelength, share in {0.154060: 1, 0.154443: 0.5 * doublet}.items():
+        for wavelength, share in {first: 1, second: 0.5 * doublet}.items():
             theta = np.arcsin(wavelength * np.sqrt(squares) / (2 * 0.40857))
             width = np.degrees(0.9 * wavelength / size / np.cos(theta) + 4 * strain * np.tan(theta))
             reduced = 2 * (angle - 2 * np.degrees(theta)) / (width + instrument)

@@ -13,8 +13,8 @@ from pipeline.analyses.contacts._readings import Readings, objection
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analysis import AnalysisError, Section
 from pipeline.core.arrays import Array
-from pipeline.core.contacts.resistivity import Convention, line_past_fingers
-from pipeline.core.small_fit import SmallFit, straight_line
+from pipeline.core.contacts.resistivity import Convention, line_of_readings, line_past_fingers
+from pipeline.core.small_fit import SmallFit
 
 CONVENTIONS: tuple[Convention, ...] = get_args(Convention)
 _PAD_KEYS = "pad_width_mm", "pad_length_mm"
@@ -88,7 +88,7 @@ def tlm_line(readings: Readings, geometry: Geometry, settings: TlmSettings) -> T
             distance, resistance, between, geometry.length, settings.convention
         )
     else:
-        fit = straight_line(distance, resistance)
+        fit = line_of_readings(distance, resistance)
     intercept, slope = fit.parameters
     against = objection(readings, distance, resistance, fit)
     if slope <= 0 and not (against and against.code == "not_ohmic"):

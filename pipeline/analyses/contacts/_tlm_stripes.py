@@ -8,7 +8,7 @@ import numpy as np
 
 from parsers.contacts import Resistances
 from parsers.measurements import Flag, Measurement, Quantity
-from pipeline.analyses._wording import in_words
+from pipeline.analyses._wording import amount_of, in_words
 from pipeline.analyses.contacts._readings import Readings, readings_of
 from pipeline.analyses.contacts._tlm_line import Geometry, TlmLine
 from pipeline.analysis import Skipped
@@ -18,6 +18,8 @@ from pipeline.results import Axis, Chart, Listing, Map, Outcome, Trace
 _FEWEST_DISTANCES = 3
 _MOST_LOST_SHARE = 0.1
 _MOST_TRACES = 12
+_POOR = 3  # times the median ρc
+_MOST_PULL = 0.1  # of the mean, by such sites
 _LISTED = ("contact_resistivity", "sheet_resistance", "transfer_length", "pad_resistance")
 
 Place = tuple[float, float]  # stripe, finger
@@ -110,7 +112,7 @@ def summary(sites: Sequence[Site]) -> Outcome:
     mapped = [name for name in _LISTED[:2] if name in units]
     return Outcome(
         values=values,
-        flags=tuple(_lost_sites(sites)),
+        flags=(*_lost_sites(sites), *(() if resistivity is None else _poor_sites(resistivity))),
         charts=(_along(sound),) if resistivity is not None else (),
         maps={name: Map(_grid(sites, name), units[name]) for name in mapped},
         tables={"sites": Listing("Sites", columns, rows)},
@@ -144,6 +146,19 @@ def _along(sites: Sequence[Site]) -> Chart:
     groups = groups if len(groups) <= _MOST_TRACES else {"ρc": np.isfinite(stripe)}
     traces = tuple(Trace(name, finger[own], resistivity[own]) for name, own in groups.items())
     return Chart("ρc along the stripes", Axis("Finger", "1"), y, traces)
+
+
+def _poor_sites(resistivity: Array) -> Iterator[Flag]:
+    is_poor = resistivity > _POOR * np.median(resistivity)
+    means = resistivity.mean(), resistivity[~is_poor].mean()
+    if means[0] > (1 + _MOST_PULL) * means[1]:
+        ours, without = (amount_of("contact_resistivity", mean, "Ω·cm²") for mean in means)
+        yield Flag(
+            "poor_sites_raise_mean",
+            f"{is_poor.sum()} of {is_poor.size} sites have over {_POOR} times the median ρc, and "
+            f"raise the mean from {without} to {ours}. Look them up in the table and check the "
+            "probes there, or quote the median.",
+        )
 
 
 def _lost_sites(sites: Sequence[Site]) -> Iterator[Flag]:

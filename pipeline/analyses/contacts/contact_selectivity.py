@@ -9,10 +9,12 @@ from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import estimate_of, points
 from pipeline.analyses._wording import passed_on
 from pipeline.analysis import Analysis, Inputs, Job
+from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 from pipeline.core.contacts.selectivity import efficiency_contours, ideal_efficiency, selectivity
 from pipeline.results import Axis, Chart, Outcome, Result, Trace
 
 _LEVELS = (0.24, 0.26, 0.27, 0.28, 0.29)
+_MOST_KELVIN = 1.0  # J0 moves by 18 % per kelvin, and S10 by 0.07
 _ORIGINS = {
     "contact_j0": "contact_j0_fa_cm2 in the sidecar",
     "j0_metal": "the line against the metal fraction",
@@ -39,7 +41,8 @@ def plan(inputs: Inputs) -> Iterator[Job]:
 
 
 def _analyse(contact: Result, origin: Result, name: str) -> Outcome:
-    resistivity, j0 = contact.values["contact_resistivity"], origin.values[name]
+    resistivity = contact.values["contact_resistivity"]
+    j0, doubts = _of_one_side(origin) if name == "j0_per_side" else (origin.values[name], ())
     errors = [q.stderr / q.value for q in (resistivity, j0) if q.stderr is not None]
     stderr = float(np.linalg.norm(errors) / np.log(10)) if errors else None
     efficiency, fraction = ideal_efficiency(j0.value, resistivity.value)
@@ -57,9 +60,24 @@ def _analyse(contact: Result, origin: Result, name: str) -> Outcome:
             "contact_resistivity": resistivity,
             "contact_j0": j0,
         },
-        flags=(Flag("j0_origin", message, "note"), *passed_on([contact, origin])),
+        flags=(Flag("j0_origin", message, "note"), *doubts, *passed_on([contact, origin])),
         charts=(Chart("Contours of ideal efficiency", *axes, (here, *_contours())),),
     )
+
+
+def _of_one_side(lifetime: Result) -> tuple[Quantity, tuple[Flag, ...]]:
+    """Return a wafer's J0 at 25 °C, the temperature of Vt and of the ideal cell."""
+    if both := estimate_of(lifetime, "j0_total_at_25c"):
+        half = both.scaled(0.5)
+        return Quantity(half.value, "A/cm²", half.stderr), ()
+    j0, kelvin = lifetime.values["j0_per_side"], lifetime.values["temperature"].value
+    if abs(kelvin - STANDARD_TEMPERATURE) <= _MOST_KELVIN:
+        return j0, ()
+    message = (
+        f"The wafer was at {kelvin - ZERO_CELSIUS:.3g} °C, and its J0 is not brought to 25 °C, at "
+        "which the selectivity holds. Measure it near 25 °C, or give contact_j0_fa_cm2."
+    )
+    return j0, (Flag("j0_not_at_25c", message),)
 
 
 @cache
@@ -75,10 +93,10 @@ def _contours() -> tuple[Trace, ...]:
 ANALYSIS = Analysis(
     name="contact_selectivity",
     title="Contact selectivity",
-    method="The selectivity is S10 = log10(Vt/(J0·ρc)), with Vt at 25 °C. The ideal efficiency is "
-    "that of a lumped cell of 110 µm with this contact at its best area fraction and no other loss "
-    "but intrinsic recombination; it ranks contacts and does not predict cells.",
-    version=1,
+    method="The selectivity is S10 = log10(Vt/(J0·ρc)), with Vt and J0 at 25 °C. The ideal "
+    "efficiency is that of a lumped cell of 110 µm with this contact at its best area fraction and "
+    "no other loss but intrinsic recombination; it ranks contacts and does not predict cells.",
+    version=2,
     plan=plan,
     needs_results=("tlm", "cox_strack", "metal_recombination", "lifetime"),
     scope="batch",

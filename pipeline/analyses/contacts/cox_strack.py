@@ -19,7 +19,11 @@ from pipeline.analyses.contacts._readings import (
     unmeasurable,
 )
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
-from pipeline.core.contacts.resistivity import inverse_dot_area, spreading_resistance
+from pipeline.core.contacts.resistivity import (
+    inverse_dot_area,
+    line_of_readings,
+    spreading_resistance,
+)
 from pipeline.core.small_fit import straight_line
 from pipeline.results import Axis, Outcome
 
@@ -49,7 +53,7 @@ def _analyse(scans: Sequence[Measurement]) -> Outcome:
     x = inverse_dot_area(readings.length)
     wafer = spreading_resistance(readings.length, conditions.resistivity, conditions.thickness)
     y = readings.resistance - wafer
-    line = straight_line(x, y)
+    line = line_of_readings(x, y)
     axes = Axis("Inverse area of the dot", "cm⁻²"), Axis("R less the wafer's", "Ω")
     charts = (line_chart("Cox-Strack", axes, x, y, line), *readings.charts)
     resistivity = line.parameter(1)

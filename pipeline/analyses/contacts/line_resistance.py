@@ -21,9 +21,9 @@ from pipeline.analyses.contacts._readings import (
     unmeasurable,
 )
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
-from pipeline.core.contacts.resistivity import SILVER_RESISTIVITY
+from pipeline.core.contacts.resistivity import SILVER_RESISTIVITY, line_of_readings
 from pipeline.core.local_fit import Estimate
-from pipeline.core.small_fit import SmallFit, straight_line
+from pipeline.core.small_fit import SmallFit
 from pipeline.results import Axis, Outcome
 
 # Wide enough for any cell or module, and narrower than a slip of the unit. [Ω/cm]
@@ -50,7 +50,7 @@ def _analyse(scans: Sequence[Measurement]) -> Outcome:
             "Between two busbars all fingers carry the current. Give their number as "
             "lines_in_parallel in sample.toml, or 1 for a finger that is cut free."
         )
-    line = _through_zero(readings) if is_one_distance else straight_line(x, y)
+    line = _through_zero(readings) if is_one_distance else line_of_readings(x, y)
     axes = Axis("Distance", "cm", "mm"), Axis("Resistance", "Ω", "mΩ" if y.max() < 1 else None)
     charts = (line_chart("Line resistance", axes, x, y, line), *readings.charts)
     against = None if is_one_distance else objection(readings, x, y, line)
@@ -122,7 +122,7 @@ ANALYSIS = Analysis(
     method="The line resistance is the least-squares slope of four-point resistance against "
     "length, times the number of lines in parallel. With only one length, resistance over length "
     "stands in for the slope, which assumes no resistance of probes or leads.",
-    version=1,
+    version=2,
     plan=plan,
     needs_measurements=("line_resistance",),
     keys=(ContactKeys,),

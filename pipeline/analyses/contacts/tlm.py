@@ -33,11 +33,12 @@ from pipeline.analyses.contacts._tlm_line import (
 from pipeline.analyses.contacts._tlm_stripes import Site, has_places, places_of, summary
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
-from pipeline.core.contacts.resistivity import contact_of
+from pipeline.core.contacts.resistivity import contact_of, outlying_length
 from pipeline.core.local_fit import Estimate
 from pipeline.results import Axis, Chart, Outcome
 
 _LONG_PAD = 2.5  # transfer lengths
+_MOST_PULL = 0.03  # of Rc by one distance, which is up to 6 % of ρc
 _SHEET = Usual(
     "implausible_sheet_resistance",
     1.0,
@@ -118,6 +119,8 @@ def _analyse(scans: Sequence[Measurement], settings: TlmSettings) -> Outcome:
     shown = sound[len(sound) // 2] if sound else sites[0]
     found = summary(sites) if sound and len(sites) > 1 else Outcome(values=shown.values)
     flags = [*found.flags, *_flags(shown.line, found, geometry), *_unused(unused)]
+    if sound and len(sites) == 1:
+        flags += _outlying(shown.line)
     if sound and not geometry.lacking:
         flags += method_flags(places[shown.place].length, geometry, settings)
     return replace(
@@ -187,6 +190,18 @@ def _flags(line: TlmLine, found: Outcome, geometry: Geometry) -> Iterator[Flag]:
     if sheet := values.get("sheet_resistance"):
         yield from _SHEET.flags(sheet.value)
     yield from FINGER_PITCH.flags(geometry.pitch, 10)
+
+
+def _outlying(line: TlmLine) -> Iterator[Flag]:
+    if found := outlying_length(line.distance, line.resistance):
+        ours, without = (fit.parameters[0] / 2 for fit in (line.fit, found[1]))
+        if abs(without / ours - 1) > _MOST_PULL:
+            yield Flag(
+                "outlying_reading",
+                f"The reading at {10 * found[0]:.3g} mm lies off the line of the others, and is "
+                f"used. Without it each contact has {without:.3g} Ω, not {ours:.3g} Ω. Check its "
+                "pads and its distance, and measure it again or remove it.",
+            )
 
 
 def _unused(count: int) -> Iterator[Flag]:

@@ -69,7 +69,7 @@ def _analyse(scan: Measurement, settings: XrdSettings) -> Outcome:
         peaks = _Peaks(scan.angle, scan.width, float(settings.table_peak_shape == "lorentzian"))
     else:
         assert isinstance(scan, Diffractogram)
-        peaks = _fitted(scan, keys)
+        peaks = _fitted(scan, wavelength, keys.kalpha2_removed)
     if not np.all(peaks.width > 0):
         raise AnalysisError("A peak's width is not above zero. Correct the table.")
     metal, is_metal = diffraction.match_metal(peaks.angle, wavelength)
@@ -95,19 +95,25 @@ def _analyse(scan: Measurement, settings: XrdSettings) -> Outcome:
     )
 
 
-def _fitted(scan: Diffractogram, keys: XrdKeys) -> _Peaks:
+def _fitted(scan: Diffractogram, wavelength: float, is_removed: bool | None) -> _Peaks:
     if np.unique(scan.angle).size < _FEWEST_POINTS or np.ptp(scan.counts) == 0:
         raise AnalysisError(
             "This is no scan: it is flat or has too few points. For a table of peaks, name the "
             "column of their widths FWHM."
         )
-    places = diffraction.locate_peaks(scan.angle, scan.counts)
-    shares = {None: (0.5, 0.0), True: (0.0,), False: (0.5,)}[keys.kalpha2_removed]
-    trials = {s: diffraction.fit_peaks(scan.angle, scan.counts, places, s) for s in shares}
+    flags, second = [], diffraction.kalpha2_of(wavelength)
+    if second is None:
+        flags += [] if is_removed else [_unknown_anode(wavelength)]
+        second, is_removed = diffraction.Kalpha2(1.0), True
+    places = diffraction.locate_peaks(scan.angle, scan.counts, second)
+    shares = {None: (0.5, 0.0), True: (0.0,), False: (0.5,)}[is_removed]
+    trials = {
+        s: diffraction.fit_peaks(scan.angle, scan.counts, places, second._replace(share=s))
+        for s in shares
+    }
     misfit = {s: sum(peak.misfit for peak in peaks if peak) for s, peaks in trials.items()}
     share = min(shares, key=lambda s: misfit[s] + _DECISIVE * (s == 0))
     fits = [p for p in trials[share] if p and p.width_stderr < _MOST_WIDTH_ERROR * p.width]
-    flags = []
     if len(shares) > 1 and fits:
         is_clear = abs(misfit[0.5] - misfit[0.0]) > _DECISIVE
         seen = "show" if is_clear else "do not show whether there is"
@@ -129,6 +135,15 @@ def _fitted(scan: Diffractogram, keys: XrdKeys) -> _Peaks:
     chart = Chart("Diffractogram", Axis("2θ", "°"), Axis("Counts", "1"), traces)
     angle, width, shape = np.reshape([(p.angle, p.width, p.lorentzian) for p in fits], (-1, 3)).T
     return _Peaks(angle, width, shape, tuple(flags), (chart,))
+
+
+def _unknown_anode(wavelength: float) -> Flag:
+    return Flag(
+        "unknown_anode",
+        f"{wavelength:g} nm is the Kα1 of none of {', '.join(diffraction.ANODES)}, so the peaks "
+        "are fitted as single lines. Check xray_wavelength_nm; for a source with one line, give "
+        "kalpha2_removed = true.",
+    )
 
 
 def _from_line(angle: Array, width: Array, size: "partial[float]") -> Outcome:

@@ -5,6 +5,7 @@ Angles are 2θ, and widths the full width at half maximum in 2θ, both in degree
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,16 @@ from pipeline.core.arrays import Array, Mask
 from pipeline.core.small_fit import SmallFit, bounded_fit, straight_line
 
 COPPER_KALPHA1 = 0.15406  # nm
-_KALPHA2_OVER_KALPHA1 = 1.00248  # copper's; cobalt's is 1.0022
+# Each anode's Kα1 [nm], and its Kα2 over that.
+ANODES = {
+    "Cr": (0.22897, 1.00171),
+    "Fe": (0.19360, 1.00204),
+    "Co": (0.17890, 1.00217),
+    "Cu": (COPPER_KALPHA1, 1.00248),
+    "Mo": (0.07093, 1.00605),
+    "Ag": (0.05594, 1.00785),
+}
+_SAME_ANODE = 0.01  # relative; the wavelength may be rounded, or the mean of both lines
 # Lattice constants [nm] of the face-centred cubic metals on cells, and h² + k² + l² of their peaks.
 LATTICES = {"Ag": 0.40857, "Cu": 0.36149, "Al": 0.40495, "Ni": 0.35240}
 _REFLECTIONS = np.array([3, 4, 8, 11, 12, 16, 19, 20])
@@ -41,7 +51,27 @@ class Peak:
     alone: Array
 
 
-def locate_peaks(angle: Array, counts: Array) -> list[tuple[float, float]]:
+class Kalpha2(NamedTuple):
+    """The second line's wavelength and height over the first's; 0 high if it is removed."""
+
+    ratio: float
+    share: float = 0.5
+
+    def beside(self, angle: float) -> float:
+        """Return its angle, given that of Kα1."""
+        sine = min(self.ratio * np.sin(np.radians(angle) / 2), 1.0)
+        return float(2 * np.degrees(np.arcsin(sine)))
+
+
+def kalpha2_of(wavelength: float) -> Kalpha2 | None:
+    """Return the second line of the anode whose Kα1 is at this wavelength [nm], if one's is."""
+    for first, ratio in ANODES.values():
+        if abs(wavelength / first - 1) < _SAME_ANODE:
+            return Kalpha2(ratio)
+    return None
+
+
+def locate_peaks(angle: Array, counts: Array, second: Kalpha2) -> list[tuple[float, float]]:
     """Return the angle and rough width of each peak that stands out from the noise."""
     from scipy.ndimage import gaussian_filter1d
     from scipy.signal import find_peaks
@@ -56,18 +86,15 @@ def locate_peaks(angle: Array, counts: Array) -> list[tuple[float, float]]:
     for index in np.argsort(-found["prominences"])[:_MOST_PEAKS]:
         at, width = float(angle[places[index]]), float(found["widths"][index] * step)
         # A resolved Kα2 line belongs to the stronger peak below it.
-        if all(abs(at - own) > max(1.5 * (_kalpha2(own) - own), wide) for own, wide in peaks):
+        if all(abs(at - own) > max(1.5 * (second.beside(own) - own), wide) for own, wide in peaks):
             peaks.append((at, width))
     return sorted(peaks)
 
 
 def fit_peaks(
-    angle: Array, counts: Array, places: list[tuple[float, float]], kalpha2_share: float
+    angle: Array, counts: Array, places: list[tuple[float, float]], second: Kalpha2
 ) -> list[Peak | None]:
-    """Fit each peak as a pseudo-Voigt doublet on a straight background; None if too sparse.
-
-    ``kalpha2_share`` is the second line's height over the first's: 0.5, or 0 if it is removed.
-    """
+    """Fit each peak as a pseudo-Voigt doublet on a straight background; None if too sparse."""
     middles = [(a[0] + b[0]) / 2 for a, b in pairwise(places)]
     limits = [-np.inf, *middles, np.inf]
     noise = _noise(counts, np.convolve(np.pad(counts, 2, "edge"), np.full(5, 0.2), "valid"))
@@ -75,10 +102,10 @@ def fit_peaks(
     # A neighbour's tail is no straight background, so a second round takes the fitted ones out.
     for index, (at, width) in 2 * list(enumerate(places)):
         inside = angle >= max(limits[index], at - _REACH * width)
-        inside &= angle <= min(limits[index + 1], _kalpha2(at) + _REACH * width)
+        inside &= angle <= min(limits[index + 1], second.beside(at) + _REACH * width)
         if np.count_nonzero(inside) >= _FEWEST_POINTS:
             others = sum(peak.alone for i, peak in enumerate(peaks) if peak and i != index)
-            own = _fit_peak(angle, counts - others, noise, inside, (at, width), kalpha2_share)
+            own = _fit_peak(angle, counts - others, noise, inside, (at, width), second)
             peaks[index] = replace(
                 own, curve=own.curve + np.broadcast_to(others, angle.shape)[inside]
             )
@@ -119,11 +146,6 @@ def crystallite_size(broadening: float, wavelength: float, shape_factor: float) 
     return shape_factor * wavelength / broadening
 
 
-def _kalpha2(angle: float) -> float:
-    sine = min(_KALPHA2_OVER_KALPHA1 * np.sin(np.radians(angle) / 2), 1.0)
-    return float(2 * np.degrees(np.arcsin(sine)))
-
-
 def _noise(counts: Array, smooth: Array) -> Array:
     """Return each point's noise, taken to grow as the root of the level, as that of counts does."""
     level = np.sqrt(np.maximum(smooth - min(smooth.min(), 0.0), 1e-3 * np.ptp(smooth)) + 1e-30)
@@ -133,11 +155,11 @@ def _noise(counts: Array, smooth: Array) -> Array:
     return level * max(float(typical), 1e-6 * level.max())
 
 
-def _doublet(angle: Array, parameters: Array, kalpha2_share: float) -> Array:
+def _doublet(angle: Array, parameters: Array, second: Kalpha2) -> Array:
     centre, width, lorentzian = parameters
-    square = (2 * (angle[:, None] - [centre, _kalpha2(centre)]) / width) ** 2
+    square = (2 * (angle[:, None] - [centre, second.beside(centre)]) / width) ** 2
     lines = lorentzian / (1 + square) + (1 - lorentzian) * np.exp2(-np.minimum(square, 100))
-    return np.asarray(lines @ [1.0, kalpha2_share])
+    return np.asarray(lines @ [1.0, second.share])
 
 
 def _fit_peak(
@@ -146,13 +168,13 @@ def _fit_peak(
     noise: Array,
     inside: Mask,
     place: tuple[float, float],
-    kalpha2_share: float,
+    second: Kalpha2,
 ) -> Peak:
     (at, width), window, counts, noise = place, angle[inside], counts[inside], noise[inside]
 
     def solved(parameters: Array) -> tuple[float, Array]:
         """Return the best height, and the curve with the best background."""
-        peak = _doublet(window, parameters, kalpha2_share)
+        peak = _doublet(window, parameters, second)
         design = np.column_stack((peak, np.ones_like(window), window - at))
         weights = np.linalg.lstsq(design / noise[:, None], counts / noise, rcond=None)[0]
         return float(weights[0]), design @ weights
@@ -162,5 +184,5 @@ def _fit_peak(
     centre, found, lorentzian = map(float, fit.parameters)
     height, curve = solved(fit.parameters)
     misfit, stderr = float(fit.residuals @ fit.residuals), fit.parameter(1).stderr or 0.0
-    alone = height * _doublet(angle, fit.parameters, kalpha2_share)
+    alone = height * _doublet(angle, fit.parameters, second)
     return Peak(centre, found, stderr, lorentzian, misfit, window, curve, alone)

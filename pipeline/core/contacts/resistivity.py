@@ -3,7 +3,7 @@
 Lengths are in cm. A contact's ``length`` runs along the current, and its ``width`` across it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,9 @@ SILVER_RESISTIVITY = 1.59e-6  # Ω·cm; no metal conducts better
 _MOST_SCATTER = 0.1  # rms residual, of the readings' standard deviation
 _MOST_BOW = 0.02  # the same for a significant parabola
 _MOST_ROUNDS = 200
+_BY_CHANCE = 0.01
+_ROUNDING = 1e-14
+_FEWEST_FOR_AN_OUTLIER = 5  # lengths
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,59 @@ def sweep_resistance(voltage: Array, current: Array) -> tuple[float, float]:
     line = straight_line(current / np.abs(current).max(), voltage)
     resistance = abs(line.parameters[1]) / np.abs(current).max()
     return float(resistance), float(line.residuals.std() / voltage.std())
+
+
+def line_of_readings(x: Array, y: Array) -> SmallFit:
+    """Fit a line to readings, some of which may repeat a length.
+
+    Repeats on one pair of pads share its errors. So where the lengths' means leave the line by more
+    than the repeats explain, the errors are those of the means; two lengths give none.
+    """
+    from scipy.special import fdtrc
+
+    line = straight_line(x, y)
+    lengths, means, within = _means(x, y)
+    if lengths.size == x.size:
+        return line
+    between = max(float(line.residuals @ line.residuals) - within, 0.0)
+    spare, repeats = lengths.size - 2, x.size - lengths.size
+    if spare and within and fdtrc(spare, repeats, between * repeats / spare / within) > _BY_CHANCE:
+        return line
+    return replace(line, covariance=straight_line(lengths, means).covariance)
+
+
+def outlying_length(x: Array, y: Array) -> tuple[float, SmallFit] | None:
+    """Return the x whose readings leave the others' line beyond chance, and that line.
+
+    It must do so whether the errors are alike for all readings or in proportion to them.
+    """
+    lengths, means, _ = _means(x, y)
+    if lengths.size < _FEWEST_FOR_AN_OUTLIER or means.min() <= 0:
+        return None
+    alike, relative = (_chances(lengths, means, scale) for scale in (np.ones_like(means), means))
+    chances = np.maximum(alike, relative)
+    worst = int(chances.argmin())
+    if lengths.size * chances[worst] > _BY_CHANCE:
+        return None
+    return float(lengths[worst]), straight_line(np.delete(lengths, worst), np.delete(means, worst))
+
+
+def _means(x: Array, y: Array) -> tuple[Array, Array, float]:
+    """Return each x once, its mean y, and the sum of squares about those means."""
+    lengths, of_reading, counts = np.unique(x, return_inverse=True, return_counts=True)
+    means = np.bincount(of_reading, y) / counts
+    return lengths, means, float(np.sum((y - means[of_reading]) ** 2))
+
+
+def _chances(x: Array, y: Array, scale: Array) -> Array:
+    """Return the p of each point's distance from the others' line, for errors of this scale."""
+    from scipy.special import betainc
+
+    design = np.linalg.qr(np.column_stack((1 / scale, x / scale)))[0]
+    residuals = y / scale - design @ (design.T @ (y / scale))
+    gains = residuals**2 / np.maximum(1 - (design**2).sum(axis=1), _ROUNDING)
+    left = 1 - gains / max(residuals @ residuals, _ROUNDING * np.sum((y / scale) ** 2))
+    return np.asarray(betainc((x.size - 3) / 2, 0.5, np.clip(left, 0, 1)))
 
 
 def is_straight(x: Array, y: Array, line: SmallFit) -> bool:
@@ -117,7 +173,7 @@ def line_past_fingers(
     -------
     The effective distances [cm], and the line against them.
     """
-    effective, line = distance, straight_line(distance, resistance)
+    effective, line = distance, line_of_readings(distance, resistance)
     for _ in range(_MOST_ROUNDS):
         intercept, slope = line.parameters
         if not (intercept > 0 and slope > 0):
@@ -129,7 +185,7 @@ def line_past_fingers(
             break
         # A longer Lt shunts less, which shortens it again: full steps would swing.
         effective = (effective + target) / 2 if twice < length else target
-        line = straight_line(effective, resistance)
+        line = line_of_readings(effective, resistance)
     return effective, line
 
 

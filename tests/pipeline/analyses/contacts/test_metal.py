@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
+from parsers.measurements import Quantity
 from pipeline.core.contacts.selectivity import efficiency_contours, ideal_efficiency
+from pipeline.results import Result
+from pipeline.runner import analyse_across_samples
 from tests.support.contact_files import (
     GAPS_MM,
     cell_files,
@@ -35,6 +38,14 @@ def test_size_and_strain_from_a_scan_with_a_substrate(tmp_path, size, strain, do
     assert [row["peak_origin"] for row in result.tables["peaks"].rows].count("Ag") == 5
     assert ("doublets" in notes(result)["kalpha2_judged"]) == doublet
     assert not warnings(result)
+
+
+def test_the_second_line_is_that_of_the_anode(tmp_path):
+    data, keys = diffractogram(30, 5e-4, anode="Mo"), {"instrument_width_deg": 0}
+    result = scan(tmp_path / "a", *data, xray_wavelength_nm=0.071, **keys)
+    assert numbers(result, "crystallite_size") == pytest.approx([30], rel=0.03)
+    assert not warnings(result)
+    assert "unknown_anode" in warnings(scan(tmp_path / "b", *data, xray_wavelength_nm=0.1, **keys))
 
 
 def test_a_scan_of_noise_or_without_the_instruments_width_is_flagged(tmp_path):
@@ -127,6 +138,22 @@ def test_a_stated_j0_places_the_contact_among_the_contours():
     result = with_figures(files, "contact_selectivity", **keys)
     assert numbers(result, "ideal_efficiency") == pytest.approx([0.2840], abs=2e-4)
     assert [trace.style for trace in result.charts[0].traces] == ["points", *["line"] * 5]
+
+
+@pytest.mark.parametrize("is_scaled", [True, False])
+def test_the_selectivity_takes_a_wafers_j0_at_25_celsius(is_scaled):
+    def result(analysis, **values):
+        quantities = {name: Quantity(*given) for name, given in values.items()}
+        return Result(batch="", sample="w", analysis=analysis, values=quantities)
+
+    scaled = {"j0_total_at_25c": (90e-15, "A/cm²")} if is_scaled else {}
+    wafer = result("lifetime", j0_per_side=(102e-15, "A/cm²"), temperature=(303.15, "K"), **scaled)
+    [found] = analyse_across_samples(
+        [], [result("tlm", contact_resistivity=(2e-3, "Ω·cm²")), wafer]
+    )
+    assert warnings(found) == (set() if is_scaled else {"j0_not_at_25c"})
+    expected = np.log10(VT / (2e-3 * (45e-15 if is_scaled else 102e-15)))
+    assert numbers(found, "selectivity") == pytest.approx([expected], abs=1e-3)
 
 
 def test_a_contour_holds_its_efficiency():

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.core.contacts.resistivity import contact_of
+from pipeline.core.contacts.resistivity import contact_of, line_of_readings, outlying_length
 from pipeline.core.small_fit import straight_line
 from tests.support import contact_files
 from tests.support.contact_files import (
@@ -136,6 +136,39 @@ def test_fingers_between_the_probes_against_a_resistor_network(tmp_path, rho):
     assert numbers(result, *MAIN[:2]) == pytest.approx([rho, 87], rel=0.002)
     [plain] = run(tmp_path / "b", files, settings="[tlm]\nfingers_between_shunt = false")
     assert plain.values["contact_resistivity"].value > 1.002 * rho
+
+
+def test_an_outlying_reading_is_named(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.005, 6)
+    [result] = pads(tmp_path, pad_resistances(0.003) * [1, 1.05, 1, 1, 1, 1] + noise, **PADS)
+    [flag] = result.warnings
+    assert flag.code == "outlying_reading" and "at 0.5 mm" in flag.message
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.005 * pad_resistances(0.003)])
+def test_noise_rarely_passes_for_an_outlier(noise):
+    lines = np.random.default_rng(0).normal(pad_resistances(0.003), noise, (200, 6))
+    assert sum(outlying_length(GAPS_MM, line) is not None for line in lines) <= 4
+
+
+def test_repeats_on_the_same_pads_do_not_shrink_the_error():
+    gaps, once = GAPS_MM[:3], pad_resistances(0.003)[:3] + np.array([0.3, -0.3, 0.2])
+    x, y = np.repeat(gaps, 3), np.repeat(once, 3) + np.tile([0, 0.01, -0.01], 3)
+    assert line_of_readings(x, y).covariance == pytest.approx(straight_line(gaps, once).covariance)
+    assert line_of_readings(x[:6], y[:6]).covariance is None
+    apart = y + np.tile([0, 1, -1], 3)
+    assert line_of_readings(x, apart).covariance == pytest.approx(
+        straight_line(x, apart).covariance
+    )
+
+
+def test_one_poor_stripe_that_raises_the_mean_is_flagged():
+    gaps = 1.5 * np.arange(1, 6) - 0.057
+    ohms = [pad_resistances(rho, 87, 57e-4, 1.0, gaps) for rho in [0.002] * 9 + [0.015]]
+    columns = np.repeat(np.arange(1, 11), 5), np.tile(gaps, 10), np.ravel(ohms)
+    files = {"t.csv": table("Stripe,Distance (mm),R (Ω)", *columns)}
+    result = with_figures(files, "tlm", stripe_width_mm=10, finger_width_um=57)
+    assert warnings(result) == {"poor_sites_raise_mean"}
 
 
 def test_a_map_of_stripes():
