@@ -2,16 +2,23 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+from parsers.measurements import Flag
 from parsers.plugins import collect
 from pipeline.errors import UsageError
 from pipeline.models._design import Design
 from pipeline.models._keys import DesignSection
 from pipeline.results import Outcome, Result
 from pipeline.toml_files import unknown
+
+_EMPTY = Flag(
+    "empty_design",
+    "The design gives no input, so every value is that of the defaults and none of your device. "
+    "Check that this is the right file, and that it was saved.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,12 +55,15 @@ def run_model(
 ) -> Result:
     """Run a model on a design's TOML tables. Raises UsageError, without a file's name."""
     design = Design.parse(model.sections, tables, overrides)
+    outcome = model.compute(design)
+    if not design.tables():
+        outcome = replace(outcome, flags=(_EMPTY, *outcome.flags))
     return Result(
         batch="",
         sample="",
         analysis=model.analysis,
         method_version=model.version,
-        **vars(model.compute(design)),
+        **vars(outcome),
     )
 
 

@@ -10,7 +10,7 @@ from parsers.measurements import Flag
 from pipeline.analyses._curves import SCALED_TO_ONE_SUN, is_one_sun, number
 from pipeline.analyses._device import HIGHEST_CELL_VOC
 from pipeline.analyses._wording import in_words, some_of
-from pipeline.analyses.module._selection import outliers
+from pipeline.analyses.module._selection import at_unstated_intensities, outliers
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.results import Listing, Result
 
@@ -85,7 +85,8 @@ def pool_cells(
     pool = Pool()
     for sample, own in by_sample.items():
         if curves := [result for result in own if is_of_a_cell(result)]:
-            found = [_cell(curve, own, temperature) for curve in curves]
+            others = at_unstated_intensities(curves)
+            found = [_cell(curve, own, temperature) for curve in curves if curve not in others]
             if usable := [cell for cell in found if isinstance(cell, Cell)]:
                 pool.cells.append(min(usable, key=_preference))
             else:

@@ -1,6 +1,7 @@
 """The batch's own modules, as the design's [measured_module]."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ import numpy as np
 from parsers.measurements import Flag
 from pipeline.analyses._curves import is_one_sun, known, number
 from pipeline.analyses._wording import some_of
+from pipeline.analyses.module._selection import at_unstated_intensities
 from pipeline.core.constants import ONE_SUN
 from pipeline.models import Design
 from pipeline.models.module import Measured
@@ -45,6 +47,11 @@ def flashed_modules(
     ``layouts`` are the results that state a sample's gaps. ``calibration`` is the flasher's
     relative standard error, which all of them share.
     """
+    by_sample = defaultdict(list)
+    for curve in curves:
+        by_sample[curve.sample].append(curve)
+    dimmed = set().union(*map(at_unstated_intensities, by_sample.values()))
+    curves = [curve for curve in curves if curve not in dimmed]
     reasons = {
         curve: _unlike(curve, design, cell_voc) or _other_gaps(layouts.get(curve.sample), design)
         for curve in curves

@@ -20,6 +20,7 @@ ANALYSES = (
     *("finger_factor", "kci", "encapsulation_loss", "backsheet_gain", "gap_scan"),
 )
 _GAP_KEYS = "optics.kbs", "optics.edge_gain_mm", "optics.edge_decay_mm"
+_ONLY_A_LIMIT = "residual_counts_as_metal", "minimum_not_reached"
 _LIKE_WIDTHS = 2.5  # ratio; it tells a ribbon from a wire, and spans the usual ribbons
 
 DesignOf = Callable[[str | None], Tables]
@@ -125,19 +126,25 @@ def _finger_factors(evidence: Evidence, design: Design) -> None:
         origin = f"{modelled.origin}; modelled from the paste's reflectance"
         evidence.inputs["optics.kf"] = replace(modelled, origin=origin)
 
-    def tighter(result: Result) -> Quantity | None:
-        limit = known(result, "finger_factor", "1")
-        if limit and limit.value >= design[key]:
+    def in_air(result: Result) -> Quantity | None:
+        found = known(result, "finger_factor", "1")
+        if found and _is_a_limit(result) and found.value >= design[key]:
             message = (
-                f"{result.sources[0]} gives only an upper limit of {limit.value:.2f} for {key}, so "
-                f"{design[key]:.2f} stays. Give residual_reflectance_percent for a value."
+                f"{result.sources[0]} gives only an upper limit of {found.value:.2f} for {key}, so "
+                f"{design[key]:.2f} stays. Settle that result's warning for a value."
             )
             evidence.flags.append(Flag("finger_factor_is_a_limit", message, "note"))
             return None
-        return limit
+        return found
 
-    if limit := evidence.find(key, "finger_factor", tighter):
-        evidence.add(key, replace(limit, origin=f"{limit.origin}; an upper limit"))
+    earlier = len(evidence.used)
+    if factor := evidence.find(key, "finger_factor", in_air):
+        caveat = "; an upper limit" * any(map(_is_a_limit, evidence.used[earlier:]))
+        evidence.add(key, replace(factor, origin=factor.origin + caveat))
+
+
+def _is_a_limit(finger_factor: Result) -> bool:
+    return any(flag.code in _ONLY_A_LIMIT for flag in finger_factor.flags)
 
 
 def _encapsulation(evidence: Evidence, design: Design, design_of: DesignOf) -> None:

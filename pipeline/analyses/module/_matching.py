@@ -12,7 +12,8 @@ import numpy as np
 
 from parsers.measurements import Flag
 from pipeline.analyses._curves import number
-from pipeline.analyses._wording import some_of
+from pipeline.analyses._device import ASSUMED_TEMPERATURE
+from pipeline.analyses._wording import passed_on, some_of
 from pipeline.analyses.module._cells import Cell, Pool
 from pipeline.core import diode
 from pipeline.core.arrays import Array
@@ -36,6 +37,7 @@ class _Trial:
     fit: Result | None = None
     j02: float = 0.0
     rp: float = math.inf
+    shunt_fit: Result | None = None
 
 
 def matched_cells(pool: Pool, temperature: float) -> list[BatchCell]:
@@ -59,15 +61,16 @@ def matched_cells(pool: Pool, temperature: float) -> list[BatchCell]:
 
 
 def _trials(cell: Cell, temperature: float) -> Iterator[_Trial]:
-    shunts = (number(fit, name, "Ω·cm²") for name in ("rp", "rp_slope") for fit in cell.fits)
-    rp = next((shunt for shunt in shunts if shunt and shunt > 0), math.inf)
+    shunts = ((number(fit, name, "Ω·cm²"), fit) for name in ("rp", "rp_slope") for fit in cell.fits)
+    shunt = next(((rp, fit) for rp, fit in shunts if rp and rp > 0), (math.inf, None))
     for fit in cell.fits:
         j02 = number(fit, "j02", "A/cm²")
         if j02 is not None and (number(fit, "n1", "1"), number(fit, "n2", "1")) == (1, 2):
             own = cell.temperature or temperature
             j02 *= intrinsic_density_ratio(own, number(fit, "temperature", "K") or own)
-            yield _Trial(cell, fit, j02, number(fit, "rp", "Ω·cm²") or rp)
-    yield _Trial(cell, rp=rp)
+            rp = number(fit, "rp", "Ω·cm²")
+            yield _Trial(cell, fit, j02, *((rp, fit) if rp else shunt))
+    yield _Trial(cell, None, 0.0, *shunt)
     yield _Trial(cell)
 
 
@@ -100,6 +103,10 @@ def _flags(used: Sequence[_Trial]) -> Iterator[Flag]:
             "affected, but the ranking of the losses is. A dark or Suns-Voc curve would part them.",
             "note",
         )
+    fits = [fit for trial in used for fit in (trial.fit, trial.shunt_fit) if fit]
+    for flag in passed_on(fits, ASSUMED_TEMPERATURE.code):
+        harm = "They give J02 and Rp, which shape the ranking of the losses but hardly the power."
+        yield replace(flag, message=f"{flag.message} {harm}")
     if names := [trial.cell.name for trial in used if trial.cell.temperature is None]:
         yield Flag(
             "assumed_temperature",

@@ -193,3 +193,11 @@ def test_no_key_ends_in_a_unit_that_is_only_partly_known():
     for name in {name for s in sections for name in s.model_fields if s.key(name)}:
         ending = next((e for e, unit in UNITS.items() if unit is unit_of(name)), "")
         assert name.removesuffix(f"_{ending}").split("_")[-1] not in words, name
+
+
+def test_a_design_without_any_input_is_flagged():
+    def codes(tables):
+        return [flag.code for flag in run_model(find_model("cell"), tables).warnings]
+
+    assert codes({}) == codes({"fingers": {}}) == ["empty_design"]
+    assert codes({"fingers": {"count": 90}}) == []

@@ -22,6 +22,8 @@ CELL = Diode(jph=0.0395, j01=150e-15, j02=6e-9, rs=0.7, rp=3e4)
 AREA = 243.0
 DESIGN = {"cell.width_mm": 156, "fingers.count": 110, "uncertainty.draws": 200}
 WARNING = (Flag("suspect", "Something is off."),)
+LIMIT = (Flag("residual_counts_as_metal", "An upper limit."),)
+ASSUMED = (Flag("assumed_one_sun", "No intensity is stated.", "note"),)
 
 
 def result(sample, analysis, values, **more):
@@ -117,6 +119,18 @@ class TestCells:
         warm = module([light_iv("a", kelvin=301.15)]).values["cells_power"].value
         per_kelvin = (warm / (60 * AREA * CELL.light.power) - 1) / 3
         assert 0.0033 < per_kelvin < 0.0045
+
+    @pytest.mark.parametrize(("share", "flags"), [(0.8, ASSUMED), (0.8, ()), (1.2, ())])
+    def test_an_unlabelled_curve_at_another_intensity_is_not_the_cell(self, share, flags):
+        other = light_iv("a", replace(CELL, jph=share * CELL.jph), flags=ASSUMED)
+        found = module([other, *cell("a", flags=flags)])
+        assert found.values["cells_power"].value == pytest.approx(60 * AREA * CELL.light.power)
+
+    def test_a_fit_with_a_warning_is_named_where_it_serves(self):
+        light, fit = cell("a")
+        doubtful = replace(fit, flags=WARNING)
+        assert [flag.code for flag in module([light, doubtful]).warnings] == ["inputs_flagged"]
+        assert not module([light, doubtful, fit]).warnings
 
     def test_doubtful_cells_are_left_out_and_listed(self):
         batch = [r for n in range(9) for r in cell(f"c{n}", replace(CELL, rs=0.66 + 0.01 * n))]
@@ -248,7 +262,7 @@ class TestInputs:
         assert levels(found)["input_in_several_states"] == "warning"
 
     def test_a_doubtful_measurement_warns_only_where_it_is_used(self):
-        limit = result("a", "finger_factor", {"finger_factor": (0.95, "1")}, flags=WARNING)
+        limit = result("a", "finger_factor", {"finger_factor": (0.95, "1")}, flags=LIMIT)
         batch = [*cell("a"), limit, tlm("t", 2e-3, flags=WARNING)]
         assert [flag.code for flag in module(batch).warnings] == ["doubtful_input_used"]
         assert not module(batch, {self.CONTACT: 2}).warnings
@@ -281,9 +295,13 @@ class TestInputs:
         stderr = row(found, "optics.kred")["input_stderr"]
         assert stderr == pytest.approx(np.hypot(0.05, 0.05) * coverage, rel=0.03)
 
-    @pytest.mark.parametrize(("limit", "expected"), [(0.7, 0.7), (0.95, 0.89)])
-    def test_the_reflectances_finger_factor_is_an_upper_limit_in_air(self, limit, expected):
-        found = module([*cell("a"), result("a", "finger_factor", {"finger_factor": (limit, "1")})])
+    @pytest.mark.parametrize(
+        ("kf", "flags", "expected"), [(0.7, LIMIT, 0.7), (0.95, LIMIT, 0.89), (0.95, (), 0.95)]
+    )
+    def test_a_finger_factor_that_is_only_a_limit_cannot_raise_kf(self, kf, flags, expected):
+        factor = result("a", "finger_factor", {"finger_factor": (kf, "1")}, flags=flags)
+        found = module([*cell("a"), factor])
+        assert ("upper limit" in row(found, "optics.kf_cell")["origin"]) == (kf == 0.7)
         assert (used(found, "optics.kf_cell"), used(found, "optics.kf")) == (expected, 0.435)
 
     def test_the_gaps_gain_is_carried_to_the_designs_own_cells_and_gaps(self):
@@ -297,6 +315,12 @@ class TestInputs:
 
 class TestMeasuredModule:
     LAMINATED = replace(CELL, jph=0.0388, rs=1.16)
+
+    def test_an_unlabelled_dimmer_curve_is_not_the_module(self):
+        dim = replace(self.LAMINATED, jph=0.031)
+        curves = [light_iv("m", own, cells=60, flags=ASSUMED) for own in (dim, self.LAMINATED)]
+        found = module([*cell("a"), *curves])
+        assert used(found, "measured_module.isc_a") == pytest.approx(0.0388 * AREA, rel=1e-3)
 
     def test_a_like_module_is_compared(self):
         found = module([*cell("a"), light_iv("m", self.LAMINATED, cells=60)])
