@@ -143,13 +143,14 @@ def transmission_of(measurements: Sequence[Measurement]) -> Transmission | None:
     witness = attached(measurements, "witness", "transmittance") or _own_witness(measurements)
     if witness is None:
         return None
-    witness, flags = corrected(witness)
-    flags += tuple(range_flags(witness))
+    witness, flags = _checked(witness)
     wavelength, values = witness.wavelength, witness.values
     if glass := attached(measurements, "witness_glass", "transmittance"):
-        values = values / np.maximum(at(wavelength, corrected(glass)[0]), _DARKEST_GLASS)
+        glass, doubts = _checked(glass)
+        values, flags = values / np.maximum(at(wavelength, glass), _DARKEST_GLASS), flags + doubts
     if coating := attached(measurements, "coating_transmittance", "transmittance"):
-        values = values * at(wavelength, corrected(coating)[0])
+        coating, doubts = _checked(coating)
+        values, flags = values * at(wavelength, coating), flags + doubts
     if wavelength[0] > exposure.UV_BAND[0] + _EDGE and values[0] > _FADED:
         message = (
             f"{witness.source} starts at {wavelength[0]:.0f} nm with {100 * values[0]:.0f} %, "
@@ -158,6 +159,11 @@ def transmission_of(measurements: Sequence[Measurement]) -> Transmission | None:
         flags += (Flag("witness_range_incomplete", message),)
     cut_off = exposure.cut_off_wavelength(wavelength, witness.values)
     return Transmission(wavelength, values, cut_off, flags)
+
+
+def _checked(measured: Spectrum) -> tuple[Spectrum, tuple[Flag, ...]]:
+    scan, flags = corrected(measured)
+    return scan, (*flags, *range_flags(scan))
 
 
 def _own_witness(measurements: Sequence[Measurement]) -> Spectrum | None:

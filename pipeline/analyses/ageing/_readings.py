@@ -31,6 +31,10 @@ class Reading:
     def is_exposed(self) -> bool:
         return bool(self.fault or (self.exposure and any(self.exposure)))
 
+    @property
+    def temperature(self) -> float | None:
+        return self.values.get("temperature", self.measurement.conditions.temperature)
+
 
 def readings_of(inputs: Inputs) -> Iterator[tuple[str, str, list[Reading]]]:
     """Yield the name, technique and readings of each series. Tables stay apart from raw data."""

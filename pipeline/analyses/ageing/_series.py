@@ -8,7 +8,7 @@ import numpy as np
 
 from parsers.exposure import DOSE, HOURS, Exposure
 from parsers.measurements import Flag, Measurement
-from pipeline.analyses._curves import NEAR_ONE_SUN, cell_area_of
+from pipeline.analyses._curves import NEAR_ONE_SUN, cell_area_of, is_one_sun
 from pipeline.analyses._device import ASSUMED_TEMPERATURE
 from pipeline.analyses._wording import some_of
 from pipeline.analyses.ageing._light import (
@@ -20,16 +20,19 @@ from pipeline.analyses.ageing._light import (
 )
 from pipeline.analyses.ageing._options import IV
 from pipeline.analyses.ageing._readings import Reading
+from pipeline.analyses.module._selection import at_unstated_intensities
 from pipeline.analysis import Skipped
 from pipeline.core.ageing import exposure
 from pipeline.core.ageing.model import one_diode_j0
 from pipeline.core.arrays import Array
-from pipeline.core.constants import STANDARD_TEMPERATURE
+from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
 from pipeline.results import Result
 
 _HOW_TO_STATE = 'Write the state as in "120 kWh/m2" or "500 h", or give dose_kwh_m2 or exposure_h.'
 _CELL_VOC = (0.4, 0.85)  # V; silicon under about one sun
 _LOG_ROUNDING = 1.005
+_MOST_SPREAD = 4.0  # of one stage's readings, in repeatabilities
+_MOST_KELVIN = 2.0  # 0.8 % of the power, and what a chuck at 25 ± 1 °C allows
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +56,16 @@ class Series:
 
 
 def build_series(
-    readings: Sequence[Reading], technique: str, context: Sequence[Measurement]
+    readings: Sequence[Reading],
+    technique: str,
+    context: Sequence[Measurement],
+    repeatability: float,
 ) -> Series:
     """Raises Skipped, with the remedy, where the stages cannot be put on one axis."""
     if faults := list(dict.fromkeys(r.fault for r in readings if r.fault)):
         raise Skipped(f"There is no ageing series, because {faults[0]}. {_HOW_TO_STATE}")
-    placed = _at_one_intensity([r for r in readings if r.exposure])
+    placed = [r for r in readings if r.exposure]
+    placed = _at_one_intensity(placed) if technique == IV else placed
     flags = list(_left_out(readings, placed))
     positions, unit = _positions([r.exposure for r in placed if r.exposure], context, flags)
     stages: dict[float, list[int]] = defaultdict(list)
@@ -81,11 +88,20 @@ def build_series(
     signal = Signal(found.name, found.unit, means(list(found.values))) if found else None
     if signal and np.isfinite(signal.values).sum() < 2:
         signal = None
+    if found:
+        flags += _unlike_repeats(found.values, stages, unit, repeatability)
+    flags += _unlike_conditions(placed)
     return Series(np.array(order), unit, values, signal, tuple(dict.fromkeys(flags)))
 
 
 def _at_one_intensity(readings: Sequence[Reading]) -> list[Reading]:
     """Keep the curves nearest one sun: a one-diode J0 depends on the intensity."""
+    stages = defaultdict(list)
+    for reading in readings:
+        if isinstance(reading.origin, Result):
+            stages[reading.exposure].append(reading.origin)
+    dimmed = set().union(*map(at_unstated_intensities, stages.values()))
+    readings = [reading for reading in readings if reading.origin not in dimmed]
     suns = [reading.values.get("suns", 1.0) for reading in readings]
     chosen = min(suns, key=lambda value: abs(np.log(value)))
     return [
@@ -118,6 +134,38 @@ def _left_out(readings: Sequence[Reading], placed: Sequence[Reading]) -> Iterato
     if not isinstance(placed[0].origin, Result):
         message = "The values of each stage are the table's, and were not computed from raw data."
         yield Flag("values_from_table", message, "note")
+
+
+def _unlike_repeats(
+    signal: Array, stages: Mapping[float, Sequence[int]], unit: str, repeatability: float
+) -> Iterator[Flag]:
+    """Warn where the mean of a stage is of readings that cannot be of one thing."""
+    repeats = {at: signal[rows][np.isfinite(signal[rows])] for at, rows in sorted(stages.items())}
+    spreads = {at: np.log(own).std(ddof=1) for at, own in repeats.items() if own.size > 1}
+    if unlike := [at for at, spread in spreads.items() if spread > _MOST_SPREAD * repeatability]:
+        factor = max(repeats[at].max() / repeats[at].min() for at in unlike)
+        yield Flag(
+            "repeats_disagree",
+            f"The readings at {some_of(f'{at:.4g}' for at in unlike)} {unit} differ by up to "
+            f"{100 * (factor - 1):.0f} % in recombination, and are averaged. If they are of "
+            "several samples, name each; leave out one after a recovery with ignore = true.",
+        )
+
+
+def _unlike_conditions(readings: Sequence[Reading]) -> Iterator[Flag]:
+    kelvins = [reading.temperature for reading in readings if reading.temperature]
+    suns = [reading.values.get("suns", 1.0) for reading in readings]
+    seen = []
+    if kelvins and round(np.ptp(kelvins), 6) > _MOST_KELVIN:
+        seen.append(f"{min(kelvins) - ZERO_CELSIUS:.3g} to {max(kelvins) - ZERO_CELSIUS:.3g} °C")
+    if not is_one_sun(max(suns) / min(suns)):
+        seen.append(f"{min(suns):.3g} to {max(suns):.3g} suns")
+    if seen:
+        yield Flag(
+            "conditions_differ",
+            f"The stages were measured at {' and at '.join(seen)}. The changes include that; only "
+            "a J0 computed from raw data or from Voc allows for it. Measure every stage alike.",
+        )
 
 
 def _listed(readings: Sequence[Reading]) -> str:
@@ -187,7 +235,7 @@ def _of_cells(readings: Sequence[Reading], flags: list[Flag]) -> Signal | None:
                 f"{reading.measurement.source} gives a Voc of {voc:.3g} V per cell, which is no "
                 "silicon cell's. Check its unit, and give cells_in_series in sample.toml."
             )
-        temperature = reading.values.get("temperature", conditions.temperature)
+        temperature = reading.temperature
         if temperature is None:
             flags.append(ASSUMED_TEMPERATURE)
         found[reading] = one_diode_j0(current, voc, temperature or STANDARD_TEMPERATURE)

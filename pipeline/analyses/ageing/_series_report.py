@@ -100,8 +100,10 @@ def model_values(curve: Curve) -> dict[str, Quantity]:
         "forecast_exposure": Quantity(curve.horizon, curve.unit),
     }
     forecast = curve.predicted(np.array([curve.horizon]))[:, 0]
-    # Three parameters pass through any three points: beyond them, only the limits mean much.
-    is_known = (curve.exposure.size > 3 or curve.horizon <= curve.exposure[-1], True, True)
+    # Two points leave the curve open between them, and three beyond them: the limits still hold.
+    stages, is_within = curve.exposure.size, curve.horizon <= curve.exposure[-1]
+    is_fixed = stages > 3 or (stages == 3 and is_within) or curve.horizon in curve.exposure
+    is_known = (is_fixed, True, True)
     ends = ("", "_low", "_high")
     if signal.unit != "1":
         stem = "inverse_tau" if signal.name == "inverse_tau" else "j0"
@@ -132,7 +134,7 @@ def verdict(curve: Curve, changes: Mapping[str, Array]) -> Iterator[Flag]:
             "warning" if fit.trend <= 0 else "note",
         )
     if not fit.follows_model:
-        scatter = np.sqrt(fit.squares / (curve.exposure.size - 3))
+        scatter = np.sqrt(fit.squares / max(curve.exposure.size - 3, 1))
         yield Flag(
             "model_misfit",
             f"The stages lie {_size(curve, scatter)} off the first-order curve, more than the "

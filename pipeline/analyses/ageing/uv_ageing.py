@@ -43,7 +43,7 @@ def _analyse(
     context: Sequence[Measurement],
     settings: AgeingSettings,
 ) -> Outcome:
-    series = build_series(readings, technique, context)
+    series = build_series(readings, technique, context, settings.repeatability(technique))
     changes, last = report.relative_changes(series), float(series.exposure[-1])
     values = {"stages": Quantity(series.exposure.size, "1")}
     if series.unit == DOSE:
@@ -111,10 +111,11 @@ def _light(context: Sequence[Measurement]) -> Outcome:
 
 
 def _late_start(series: Series) -> Iterator[Flag]:
-    if series.exposure[0] > 0:
+    known = np.isfinite(series.signal.values) if series.signal else slice(None)
+    if (first := series.exposure[known][0]) > 0:
         yield Flag(
             "no_initial_stage",
-            f"The first stage is at {series.exposure[0]:.4g} {series.unit}, so changes and Jmax "
+            f"The first stage with a value is at {first:.4g} {series.unit}, so losses and Jmax "
             "count from there and miss any earlier loss. Add the measurement before exposure.",
         )
 

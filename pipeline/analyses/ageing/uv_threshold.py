@@ -8,7 +8,7 @@ import numpy as np
 
 from parsers.exposure import DOSE, HOURS
 from parsers.measurements import Flag, Quantity, Spectrum
-from pipeline.analyses._wording import explained, some_of
+from pipeline.analyses._wording import explained, passed_on, some_of
 from pipeline.analyses.ageing import _series_report as report
 from pipeline.analyses.ageing._light import lamp_flags, light_of
 from pipeline.analyses.ageing._options import IV, LIFETIME, AgeingSettings
@@ -103,6 +103,7 @@ def _analyse(
         ]
         fit = fit_threshold(thresholds, modules, repeatability, fixed * 1e-15 if fixed else None)
     flags = [*_fit_flags(fit, samples, repeatability), *_assumptions(unit, logs, samples, fixed)]
+    flags += passed_on(logs[s.result.sample] for s in samples if s.result.sample in logs)
     flags += [Flag("samples_left_out", reasons)] if reasons else []
     name = "j0_per_side" if (technique, unit) == (LIFETIME, "A/cm²") else _SIGNALS[unit]
     return Outcome(

@@ -141,7 +141,8 @@ def fit_series(exposure: Array, j0: Array, repeatability: float) -> SeriesFit:
         fitted(rise, (0, rate, rise), is_resolved),
         squares,
         scatter,
-        freedom < 1 or squares <= Scatter.pooled(0, 0, repeatability).allowance(0.99, freedom),
+        # The curve cannot turn or steepen, so even three points can miss it.
+        squares <= Scatter.pooled(0, 0, repeatability).allowance(0.99, max(freedom, 1)),
         profile,
     )
 

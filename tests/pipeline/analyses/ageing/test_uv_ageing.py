@@ -11,6 +11,7 @@ from tests.support.folders import VT, call, codes, light_table, make_folder, val
 
 DOSES = (0, 50, 120, 250, 500, 900)
 SIDECAR = '[sample]\nname = "m1"\narea_cm2 = 4\ntemperature_c = 25\n'
+THREE = "Dose (kWh/m2),Voc (mV)\n0,{}\n450,{}\n900,{}\n"
 
 
 def voc_at(dose):
@@ -92,6 +93,39 @@ class TestStages:
         assert result["status"] == "skipped"
         assert reason in result["message"]
 
+    @pytest.mark.parametrize(
+        ("rows", "code"),
+        [
+            ("0,650,25\n450,637,25\n900,632,25\n900,648,25", "repeats_disagree"),
+            ("0,635,32\n450,637,25\n900,632,25", "conditions_differ"),
+            ("0,,25\n450,637,25\n900,632,25", "no_initial_stage"),
+            ("0,650,24\n450,635,26\n900,632,25\n900,633,25", None),
+        ],
+    )
+    def test_stages_that_are_not_alike_are_flagged(self, run, rows, code):
+        lines = ["Dose (kWh/m2),Voc (mV),T (°C),Isc (A)", *(f"{r},0.16" for r in rows.split())]
+        (result,) = run({"t.csv": "\n".join([*lines, ""])}).of("uv_ageing")
+        assert warnings(result) == {code} - {None}
+
+    def test_a_coatings_impossible_transmittance_is_flagged(self, run):
+        files = table("Voc (V)", voc_at(np.array(DOSES)))
+        for name, percent in {"eva.csv": 90, "sin.csv": 150}.items():
+            files[name] = "nm,%T\n" + "".join(f"{nm},{percent}\n" for nm in range(280, 470, 10))
+        files["sample.toml"] += (
+            '[[file]]\npath = "t.csv"\nwitness = "eva.csv"\ncoating_transmittance = "sin.csv"\n'
+        )
+        (result,) = run(files).of("uv_ageing")
+        assert warnings(result)
+        files["sin.csv"] = files["eva.csv"].replace(",90", ",80")
+        assert not warnings(run(files).of("uv_ageing")[0])
+
+    def test_an_unlabelled_dimmer_curve_is_no_repeat(self, run):
+        files = curves("dose_kwh_m2", str) | {"dim.csv": light_table(isc=0.128, voc=0.6443)}
+        files["sample.toml"] += '[[file]]\npath = "dim.csv"\ndose_kwh_m2 = 0\n'
+        (result,) = run(files).of("uv_ageing")
+        assert value(result, "ageing_isc_change") == pytest.approx(0, abs=1e-4)
+        assert "other_intensity" in codes(result)
+
     def test_before_and_after_is_no_series(self, run):
         assert not run(curves("state", lambda d: '"after"' if d else '"before"')).of("uv_ageing")
 
@@ -129,6 +163,8 @@ class TestVerdicts:
         ("files", "code"),
         [
             (table("Voc (mV)", [650, 640, 635, 645, 653, 656]), "model_misfit"),
+            ({"t.csv": THREE.format(650, 630, 640), "sample.toml": SIDECAR}, "model_misfit"),
+            ({"t.csv": THREE.format(650, 650, 630), "sample.toml": SIDECAR}, "model_misfit"),
             (table("Voc (mV),Pmp (W)", [650] * 6, np.linspace(4.5, 4.2, 6)), "other_losses"),
         ],
     )
@@ -136,6 +172,10 @@ class TestVerdicts:
         (result,) = run(files).of("uv_ageing")
         assert warnings(result) == {code}
         assert "no_degradation" not in codes(result)
+
+    def test_two_stages_leave_a_forecast_between_them_open(self, run):
+        (result,) = run({"w.csv": "Dose (kWh/m2),J0s (fA/cm2)\n0,67\n2000,289\n"}).of("uv_ageing")
+        assert result["values"]["j0_forecast"]["determined"] is False
 
     def test_two_stages_give_changes_and_limits_but_no_parameters(self, run):
         (result,) = run({"w.csv": "Dose (kWh/m2),J0s (fA/cm2)\n0,67\n80,289\n"}).of("uv_ageing")
@@ -188,7 +228,11 @@ class TestThreshold:
         files["UV/exposure_log.csv"] = "Total time (h),UV (W/m2)\n1500,310\n"
         (result,) = run(files).of("uv_threshold")
         assert value(result, "threshold_wavelength") == pytest.approx(353, abs=8)
-        assert "shared_log" in codes(result)
+        assert "shared_log" in codes(result) and "inputs_flagged" not in codes(result)
+
+    def test_a_shared_logs_warning_is_passed_on(self, run, files):
+        files["UV/exposure_log.csv"] = "Total time (h),UV (W/m2)\n1500,0.31\n"
+        assert "inputs_flagged" in warnings(run(files).of("uv_threshold")[0])
 
     def test_attached_spectra_serve_and_the_glass_is_divided_out(self, run, files):
         files["UV/glass.csv"] = "nm,%T\n" + "".join(f"{nm},50\n" for nm in range(280, 470, 10))
