@@ -1,6 +1,6 @@
 """The modules of a record, each with the rows that can be analysed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal
@@ -11,6 +11,7 @@ from parsers.logs import AIR, IMP, IRRADIANCE, ISC, MODULE, PMP, VMP, VOC, WIND,
 from parsers.measurements import Flag
 from pipeline.analyses._wording import explained
 from pipeline.analyses.outdoor import _filters as filters
+from pipeline.analyses.outdoor import _sensors as sensors
 from pipeline.analyses.outdoor._filters import Test
 from pipeline.analyses.outdoor._records import NAMES, Column, Record
 from pipeline.analyses.outdoor._settings import OutdoorSettings
@@ -24,9 +25,6 @@ from pipeline.results import Listing
 _DAYLIGHT = 20.0  # W/m²
 _HIGHEST_CONDUCTANCE = 500.0  # W/m²K; ten times that of an open rack in a gale
 _FEWEST_ROWS = 3
-_ROWS_JUDGED = 10_000
-_LEAST_CORRELATION = 0.5
-_LEAST_LIGHT_SPREAD = 100.0  # W/m²
 _MOST_QUIET_SHARE = 0.02
 
 
@@ -192,9 +190,12 @@ class Sky:
         table = filters.counts(self.record.time.size, self.in_range, checks + chosen, self.settings)
         used = filters.passing(self.in_range, checks + chosen)
         sound = filters.passing(np.ones(rise.size, dtype=bool), checks)
-        flags += _unrelated(self.irradiance, rise)
+        flags += sensors.unrelated(self.irradiance, rise)
+        flags += sensors.offset_at_night(self.record, self.weather, whole)
         if np.count_nonzero(used) < _FEWEST_ROWS:
             raise Skipped(self._explained(_none_left(table), flags))
+        kept, air = rows[used], self.weather.signals[AIR].record.series.channel((AIR, ""))
+        flags += sensors.too_hot(kept.irradiance, kept.rise, kept.ambient, air.unit_is_stated)
         tables = {"filters": table, "columns": self._columns(label, source, flags)}
         return Module(
             name=name,
@@ -204,7 +205,7 @@ class Sky:
             temperature_from=source,
             daylight=rows[sound],
             filtered=rows[self.in_range & sound & ~used],
-            used=rows[used],
+            used=kept,
             flags=(*flags, *self.flags),
             tables=tables,
         )
@@ -323,18 +324,6 @@ class Sky:
 
 def _level(share: float) -> Literal["warning", "note"]:
     return "warning" if share > _MOST_QUIET_SHARE else "note"
-
-
-def _unrelated(irradiance: Array, rise: Array) -> Iterator[Flag]:
-    chosen = sampled.some_of(rise.size, _ROWS_JUDGED)
-    irradiance = irradiance[chosen]
-    alike = sampled.correlation(irradiance, rise[chosen])
-    if irradiance.std() > _LEAST_LIGHT_SPREAD and alike < _LEAST_CORRELATION:
-        yield Flag(
-            "rise_ignores_irradiance",
-            f"The temperature rise hardly follows the irradiance (correlation {alike:.2f}). Check "
-            "that the sensor is on the module, and that the weather is of this site and clock.",
-        )
 
 
 def _none_left(table: Listing) -> str:

@@ -1,15 +1,18 @@
 """One module's result: its values, flags, tables and charts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from parsers.logs import IRRADIANCE
 from parsers.measurements import Flag, Quantity
+from pipeline.analyses._wording import in_words, some_of
 from pipeline.analyses.outdoor import _charts as charts
 from pipeline.analyses.outdoor._comparison import NOMINAL_EFFICIENCY, compare, listings, partners
 from pipeline.analyses.outdoor._modules import Module
 from pipeline.analyses.outdoor._site import Site
+from pipeline.core.outdoor import series as sampled
 from pipeline.core.outdoor import thermal
 from pipeline.core.outdoor.reflectance import Bands
 from pipeline.core.outdoor.statistics import quantile
@@ -20,6 +23,10 @@ U0_UNIT, U1_UNIT = "W/m²K", "W·s/m³K"
 _FEWEST_ROWS, _FEWEST_DAYS = 30, 3
 _ROWS_JUDGED = 50_000  # for figures that only describe the weather
 _BRIGHT = 500.0  # W/m², above which the weather's spread is taken
+# A module takes some 7 min to follow the light, and a clear sky changes by less than this.
+_SETTLING, _SETTLED_LIGHT = 900.0, 100.0  # s, W/m²
+_ROWS_FOLLOWED = 5000
+_MOST_LAG_PULL = 0.05
 # Field of the state: label, and the unit in which its step is written with its size.
 _INPUTS = {
     "irradiance": ("Irradiance", "W/m²", 1.0),
@@ -32,7 +39,9 @@ _INPUTS = {
 _MODULE_STEPS = {"reflectance": 0.01, "efficiency": 0.01, "gamma": 0.00025}
 
 
-def outcome_of(site: Site, module: Module, bands: Mapping[Module, Bands]) -> Outcome:
+def outcome_of(
+    site: Site, module: Module, bands: Mapping[Module, Bands], of_spectra: Sequence[Flag]
+) -> Outcome:
     days = site.days_in(module.used.time)
     values = _wind_values(site, module) | _rise_values(site, module)
     values |= {"rows_used": Quantity(module.used.time.size, "1"), "days_used": Quantity(days, "1")}
@@ -55,6 +64,9 @@ def outcome_of(site: Site, module: Module, bands: Mapping[Module, Bands]) -> Out
         *_flags(site, module, days),
         *(flag for comparison in comparisons for flag in comparison.flags),
         *module.flags,
+        *_unsettled(site, module),
+        *_doubtful_neighbours(site, module),
+        *of_spectra,
     ]
     flags.sort(key=lambda flag: flag.level != "warning")
     return Outcome(values=values, flags=tuple(flags), charts=tuple(figures), tables=tables)
@@ -153,6 +165,41 @@ def _sensitivity(
     if not site.knows_efficiencies:
         title += f", for an efficiency of {100 * NOMINAL_EFFICIENCY:g} %"
     return Listing(title, units, rows), {_INPUTS[name][0]: pair for name, pair in changes.items()}
+
+
+def _unsettled(site: Site, module: Module) -> Iterator[Flag]:
+    """Warn if rows just after a cloud, which the filter's short window lets pass, bias the fit."""
+    chosen = sampled.some_of(module.used.time.size, _ROWS_FOLLOWED)
+    light, rises = module.weather.signals[IRRADIANCE], site.corrected(module)[chosen]
+    change = light.range_around(module.record, module.used.time[chosen], _SETTLING, 0)
+    settled = rises[change <= _SETTLED_LIGHT]
+    if settled.size < _FEWEST_ROWS:
+        return
+    # u0 and u1 are fitted to the inverse of the rise.
+    if np.mean(1 / rises) > (1 + _MOST_LAG_PULL) * np.mean(1 / settled):
+        yield Flag(
+            "module_lags_light",
+            "After clouds the module is still warming, so the rise reads low and u0 and u1 high. "
+            f"Rows after {_SETTLING / 60:g} min of steady light give a corrected rise of "
+            f"{np.median(settled):.1f} K, not {np.median(rises):.1f} K. For those, set "
+            f"outdoor.irradiance_window_s={_SETTLING:g} and irradiance_change_w_m2="
+            f"{2 * _SETTLED_LIGHT:g}.",
+        )
+
+
+def _doubtful_neighbours(site: Site, module: Module) -> Iterator[Flag]:
+    own = {flag.code for flag in module.flags if flag.level == "warning"}
+    if doubts := [
+        f"{other.name} ({in_words(flag.code)})"
+        for other in site.modules
+        for flag in other.flags
+        if flag.level == "warning" and flag.code not in own and other.has_wind == module.has_wind
+    ]:
+        yield Flag(
+            "doubtful_neighbours",
+            "The site's wind function and the differences rest on modules with warnings: "
+            f"{some_of(doubts)}. Settle those first.",
+        )
 
 
 def _flags(site: Site, module: Module, days: int) -> Iterator[Flag]:

@@ -21,7 +21,8 @@ _MOST_AIR_DIFFERENCE = 5.0  # K; two sensors of one real site differ by 2 K
 _LEAST_LIGHT_CORRELATION = 0.7  # a tilted and a horizontal sensor of one site exceed it
 _COARSE_WEATHER = 900.0  # s
 _CLOCK_CHECKS, _FEWEST_PROBES = 12, 30
-_SHIFTS = np.arange(-13, 14) * HOUR
+# Means that are stamped at the end of their hour are half an hour off.
+_SHIFTS = np.append(np.arange(-13, 14), (-0.5, 0.5)) * HOUR
 _CLEARLY_BETTER = 0.5  # of the unexplained variance
 
 
@@ -240,8 +241,10 @@ def _joined(record: Record, lender: Record, signals: Sequence[Signal]) -> Iterat
 
 def clock_shift(record: Record, weather: Weather, temperature: Array) -> Iterator[Flag]:
     """Warn if, in any part of the log, the module follows another hour's weather clearly better."""
-    light = weather.signals[IRRADIANCE]
-    if light.record is record:
+    # The air is too slow to show a shift, and shifting it would mimic the module's own lag.
+    signals = (weather.signals.get(quantity) for quantity in (IRRADIANCE, WIND))
+    joined = next((signal for signal in signals if signal and signal.record is not record), None)
+    if joined is None:
         return
     length = max((record.time[-1] - record.time[0]) / _CLOCK_CHECKS, 2 * DAY)
     starts = np.arange(record.time[0] + length, record.time[-1] - length / 2, length)
@@ -254,10 +257,10 @@ def clock_shift(record: Record, weather: Weather, temperature: Array) -> Iterato
             start = written(record.on_the_clock(time)[0])[:10]
             yield Flag(
                 "clocks_disagree",
-                f"From {start}, the module follows the irradiance that "
-                f"{light.record.series.name} stamps {abs(_SHIFTS[best]) / HOUR:.0f} h "
+                f"From {start}, the module follows the {NAMES[joined.quantity]} that "
+                f"{joined.record.series.name} stamps {duration(abs(_SHIFTS[best]))} "
                 f"{'later' if _SHIFTS[best] > 0 else 'earlier'}, so the rows are joined wrongly. "
-                "Give each log its time_zone in sample.toml.",
+                "Give each log its time_zone in sample.toml, or correct its clock.",
             )
             return
 

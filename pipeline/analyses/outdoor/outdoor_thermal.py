@@ -7,6 +7,8 @@ from typing import NoReturn
 import numpy as np
 
 from parsers.logs import AIR, IRRADIANCE, LOG, MODULE, WIND, Log
+from pipeline.analyses._wording import passed_on
+from pipeline.analyses.outdoor._comparison import partners
 from pipeline.analyses.outdoor._modules import Module, Sky, module_names
 from pipeline.analyses.outdoor._outcome import outcome_of
 from pipeline.analyses.outdoor._records import Record, Series, records_of, series_of
@@ -61,7 +63,8 @@ def _jobs(site: Site, reflectances: Sequence[Result]) -> Iterator[Job]:
             *dict.fromkeys([*module.logs, *shared]),
             *(r for s in spectra.values() for r in s),
         ]
-        compute = partial(outcome_of, site, module, bands)
+        scans = [r for one in (module, *partners(site, module)) for r in spectra.get(one, ())]
+        compute = partial(outcome_of, site, module, bands, tuple(passed_on(scans)))
         yield Job(uses, compute, sample=module.name, state=module.record.series.state)
 
 
