@@ -98,6 +98,11 @@ def print_preview(batch: str, seen: "Preview") -> None:
             log.info("%s: %s%s", status, paths, f": {cause}" if cause else "")
     if not samples:
         log.warning(NO_MEASUREMENT)
+    elif len(samples) > 2 and not any(sample.variation for sample in samples.values()):
+        log.info(
+            "No sample has a variation. For the report to compare groups, give "
+            'variation = "..." in a sample.toml in each group\'s folder, or in a [[file]] entry.'
+        )
     drafted = sum(need.file_count for need in seen.needs)
     log.info(
         "%s: %s%s. Nothing was written.",

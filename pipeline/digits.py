@@ -27,6 +27,7 @@ def significant(value: float, digits: int = DIGITS) -> str:
 
 def with_error(value: float, error: float) -> str:
     """Write "value ± error", both to the second digit of the error."""
+    error = float(f"{error:.1e}")  # 0.00996 becomes 0.010, a decade up
     magnitude = _magnitude(max(abs(value), error))
     exponent = 0 if -4 <= magnitude < 6 else magnitude
     last_digit = max(_magnitude(error) - 1, magnitude - _MOST_DIGITS + 1)
@@ -42,6 +43,10 @@ def within_error(value: float, error: float) -> str:
     """Write a value alone, but no further than the second digit of its error."""
     supported = _magnitude(value) - _magnitude(error) + 2 if value else 1
     return significant(value, min(max(supported, 1), DIGITS))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _magnitude(value: float) -> int:

@@ -14,11 +14,11 @@ class ReportSettings(Section):
     )
     reference: str | None = Field(
         None,
-        description="The variation that others are compared with. Default: one named reference, "
-        "baseline or control, or else the first.",
+        description="The variation that others are compared with. Default: one with a name such "
+        "as reference or control, or else the first.",
     )
     state: str | None = Field(
-        None, description="The state in which cells are compared. Default: the commonest."
+        None, description="The state that is compared first. Default: the untreated one."
     )
     min_efficiency_percent: float | None = Field(
         None, ge=1, le=50, description="A limit for the yield of cells."

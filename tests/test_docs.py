@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from markdown_it import MarkdownIt
 
+import pvchar
 from flows.arguments import parser
 from parsers import registry
 from parsers.errors import ReadError
@@ -78,9 +79,28 @@ def test_links_lead_to_files_and_headings(page):
     assert broken == []
 
 
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory, sample_batch):
+    """The files that the docs' commands speak of, with lot-7 processed once."""
+    desk = tmp_path_factory.mktemp("desk")
+    shutil.copytree(sample_batch.parent / "designs", desk / "sample_data" / "designs")
+    # One cell stands in for the sample batch: .ci/wheel processes all of it.
+    shutil.copytree(sample_batch / "c01" / "IV", desk / "sample_data" / "batch")
+    curve = (sample_batch / "c01" / "IV" / "c01.lgt").read_bytes()
+    make_folder(desk, {"lot-7/IV/c17.lgt": curve, "lab.toml": "[lifetime]\nrecipe = 'instrument'"})
+    pvchar.process(desk / "lot-7", out=desk / "results", direct=True)
+    return desk
+
+
 @pytest.mark.parametrize("line", command_lines())
-def test_commands_in_the_docs_are_accepted(line):
-    check_command(line)
+def test_commands_in_the_docs_run(line, desk, monkeypatch, capsys):
+    arguments = shlex.split(line.replace("\\", "/").replace("FOLDER", "lot-7"))[1:]
+    if arguments[0] == "schedule":  # it would never return; tests/flows serves an inbox
+        check_command(line)
+        return
+    monkeypatch.chdir(desk)
+    direct = ["--direct"] * (arguments[0] in ("process", "reprocess"))  # Prefect is slow to start
+    assert call(capsys, *arguments, *direct).status == 0
 
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])

@@ -31,18 +31,28 @@ def difference_of_means(values: Array, reference: Array) -> tuple[float, float] 
 
 
 def outliers(groups: Sequence[Array]) -> list[Mask]:
-    """Mark the values far from their group's median, by the robust scatter of all groups."""
-    judged = [group for group in groups if group.size >= FEWEST_TO_COMPARE]
-    if not judged:
-        return [np.zeros(group.size, bool) for group in groups]
-    # Each group's smallest deviation is left out: for an odd count it is zero by construction.
-    deviations = np.concatenate([np.sort(np.abs(g - np.median(g)))[1:] for g in judged])
-    scatter = _OUTLIER_SIGMAS * SIGMA_PER_MAD * float(np.median(deviations))
+    """Mark the values far from their group's median.
+
+    Far is by the robust scatter of all groups, or by the group's own where that is wider: to clip
+    a wide group's tails would make its mean look surer than it is. Where over a quarter of a group
+    would be marked, they are its nature, and none is.
+    """
+    judged = [_deviations(group) for group in groups if group.size >= FEWEST_TO_COMPARE]
+    pooled = float(np.median(np.concatenate(judged))) if judged else 0.0
 
     def marked(group: Array) -> Mask:
         if group.size < FEWEST_TO_COMPARE:
             return np.zeros(group.size, bool)
-        middle = float(np.median(group))
-        return np.abs(group - middle) > max(scatter, _OUTLIER_SHARE * abs(middle))
+        middle, own = float(np.median(group)), float(np.median(_deviations(group)))
+        limit = max(
+            _OUTLIER_SIGMAS * SIGMA_PER_MAD * max(pooled, own), _OUTLIER_SHARE * abs(middle)
+        )
+        far = np.abs(group - middle) > limit
+        return far if far.sum() <= max(group.size // 4, 1) else np.zeros(group.size, bool)
 
     return [marked(group) for group in groups]
+
+
+def _deviations(group: Array) -> Array:
+    """Leave out the smallest deviation from the median: for an odd count it is always zero."""
+    return np.sort(np.abs(group - np.median(group)))[1:]

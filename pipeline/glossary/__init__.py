@@ -43,6 +43,8 @@ LAB_UNITS: Mapping[str, tuple[str, float]] = {
 }
 # From here on, volts, amperes and watts read better than thousandths of them.
 _MODULE_SIZED = 2.0
+_DIFFERENCE = re.compile(r"(^|_)(against|change|spread|loss)(_|$)")
+_DECIMALS_OF_A_DIFFERENCE = 3
 _USUAL_LAB_UNITS = ("mV", "mA", "mW", "mA/cm²", "mW/cm²", "µs")
 
 
@@ -54,6 +56,7 @@ class Term:
     unit: str
     factor: float
     offset: float = 0.0
+    decimals: int | None = None  # for a difference, whose further digits are noise
 
     def convert(self, value: float) -> float:
         return value * self.factor + self.offset
@@ -81,11 +84,14 @@ def vocabularies() -> list[Mapping[str, tuple[str, ...]]]:
 def term(name: str, unit: str) -> Term:
     """Look a quantity up. One that another package adds keeps its name and gets the usual unit."""
     if compared := re.fullmatch(r"(.+)_against_recorded", name):
-        return Term(f"{term(compared[1], '1').label} against recorded", *lab_unit(unit, "%"))
+        label = f"{term(compared[1], '1').label} against recorded"
+        return Term(label, *lab_unit(unit, "%"), decimals=_DECIMALS_OF_A_DIFFERENCE)
     label, *own_units = next((terms[name] for terms in vocabularies() if name in terms), (name,))
     if unit == "K" and "°C" in own_units:
         return Term(label, "°C", 1.0, -ZERO_CELSIUS)
-    return Term(label, *lab_unit(unit, *own_units, *_USUAL_LAB_UNITS))
+    shown, factor = lab_unit(unit, *own_units, *_USUAL_LAB_UNITS)
+    is_difference = shown in ("%", "mV", "mA/cm²") and _DIFFERENCE.search(name)
+    return Term(label, shown, factor, decimals=_DECIMALS_OF_A_DIFFERENCE if is_difference else None)
 
 
 def term_for(name: str, quantity: Quantity) -> Term:
@@ -139,5 +145,6 @@ def as_text(quantity: Quantity, shown: Term, with_stderr: bool = True) -> str:
         return "–"
     stderr = (quantity.stderr or 0.0) * shown.factor
     if not 0 < stderr < math.inf:
+        value = value if shown.decimals is None else round(value, shown.decimals)
         return plain(value) if with_stderr else significant(value)
     return with_error(value, stderr) if with_stderr else within_error(value, stderr)

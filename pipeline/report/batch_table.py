@@ -36,10 +36,11 @@ class Column(NamedTuple):
 
 
 VOC = Column("light_iv", "voc", "V")
+IMPLIED_VOC = Column("lifetime", "implied_voc", "V")
 
 
 class Conditions(NamedTuple):
-    """How a light curve was measured. ``celsius`` is None where nothing states it."""
+    """How a light curve or a lifetime was measured. ``celsius`` is None where nothing states it."""
 
     suns: float
     celsius: float | None
@@ -86,7 +87,7 @@ class TableRow:
 
     @property
     def measured_at(self) -> str:
-        """The light curve's conditions, where they are not the standard ones."""
+        """The conditions, where they are not the standard ones."""
         return self.conditions.departure_from(STANDARD)
 
     def value(self, column: Column) -> float | None:
@@ -114,7 +115,8 @@ def rows_of(results: Sequence[Result]) -> Iterator[TableRow]:
             for column, r in chosen.items()
         }
         first = next(iter(chosen.values()))
-        conditions = _conditions(chosen[VOC]) if VOC in chosen else STANDARD
+        main = chosen.get(VOC) or chosen.get(IMPLIED_VOC)
+        conditions = _conditions(main) if main else STANDARD
         yield TableRow(first.sample, first.variation, state, first.id, cells, conditions)
 
 
@@ -147,5 +149,7 @@ def _conditions(result: Result) -> Conditions:
     return Conditions(suns.value if suns else 1.0, kelvin.value - ZERO_CELSIUS if kelvin else None)
 
 
-def _preference(result: Result) -> tuple[float, bool]:
-    return round(abs(_conditions(result).suns - 1), 1), bool(result.warnings)
+def _preference(result: Result) -> tuple[float, int, bool]:
+    suns, celsius = _conditions(result)
+    steps_off = 0 if celsius is None else int(abs(celsius - 25) / 5)
+    return round(abs(suns - 1), 1), steps_off, bool(result.warnings)

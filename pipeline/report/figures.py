@@ -85,10 +85,10 @@ def _waterfall(trace: Trace, y: Axis) -> dict[str, Any]:
     """Draw steps from top to bottom, on an axis that spans the steps rather than the totals."""
     values = trace.y * lab_unit(y.unit, y.shown_in)[1]
     levels = np.cumsum(values[:-1])
-    margin = 0.3 * float(np.ptp(levels)) or 0.01 * abs(float(levels[0]))
+    margin = 0.55 * float(np.ptp(levels)) or 0.01 * abs(float(levels[0]))
     largest = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
     decimals = max(3 - math.floor(math.log10(largest)), 2)
-    steps = [f"{step:+.{decimals}f}" for step in values[1:-1]]
+    steps = [f"{step:+z.{decimals}f}" for step in values[1:-1]]
     data = {
         "type": "waterfall",
         "orientation": "h",

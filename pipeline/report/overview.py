@@ -6,7 +6,7 @@ from itertools import groupby
 
 from pipeline.intake.discovery import natural_key
 from pipeline.report.attention import Concern, by_severity, concerns_of
-from pipeline.report.batch_table import VOC, TableRow, headings, rows_of
+from pipeline.report.batch_table import IMPLIED_VOC, VOC, TableRow, headings, rows_of
 from pipeline.report.map_figures import ColourScales
 from pipeline.results import READ, Result
 
@@ -14,14 +14,14 @@ from pipeline.results import READ, Result
 class Overview:
     """Gathered a sample at a time, so that a large batch's results are never all in memory.
 
-    ``unmeasured`` are the samples that may be cells but have no light curve, because a file or
-    its analysis failed or waits for a sidecar.
+    ``unmeasured`` holds the variation of each sample that may be a cell but has no Voc,
+    because a file or its light curve failed or waits for a sidecar.
     """
 
     def __init__(self, results: Iterable[Result]) -> None:
         self.concerns: list[Concern] = []
         self.rows: list[TableRow] = []
-        self.unmeasured: list[str] = []
+        self.unmeasured: dict[str, str | None] = {}
         self.problems: list[str] = []
         self.counts: Counter[str] = Counter()
         self.scales = ColourScales()
@@ -36,8 +36,9 @@ class Overview:
         self.rows += rows
         self.concerns += concerns_of(results)
         is_stuck = any(r.status != "ok" and r.analysis in (READ, "light_iv") for r in results)
-        if is_stuck and results[0].sample and not any(VOC in row.cells for row in rows):
-            self.unmeasured.append(results[0].sample)
+        is_judged = any(VOC in row.cells or IMPLIED_VOC in row.cells for row in rows)
+        if is_stuck and results[0].sample and not is_judged:
+            self.unmeasured[results[0].sample] = results[0].variation
         for result in results:
             self.counts.update([result.status, *["warnings"] * bool(result.warnings)])
             self.problems += filter(None, [result.problem])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import quote
@@ -11,12 +11,12 @@ from urllib.parse import quote
 from pipeline.errors import PvcharError
 from pipeline.intake.discovery import natural_key
 from pipeline.report.batch_table import HEADLINES
+from pipeline.report.first_screen import FirstScreen
 from pipeline.report.index import headline_quartiles
 from pipeline.report.map_figures import ColourScales, MapFigures
 from pipeline.report.overview import Overview
 from pipeline.report.rendering import render, shared_plotly
 from pipeline.report.topics import Topic, topic_ids
-from pipeline.report.verdict import verdicts
 from pipeline.report.workbook import write_report_workbook
 from pipeline.results import Result
 from pipeline.store.access import open_for_reading
@@ -58,10 +58,9 @@ def write_report(
     entries, files = store.entries(run), store.files(run)
     overview = Overview(store.results(run, store.notable_ids(run, HEADLINES)))
     counts = overview.counts
+    samples_read = {f.sample for f in files if f.sample and f.status in ("read", "missing")}
     summary = {
-        "samples": len(
-            {file.sample for file in files if file.status in ("read", "missing")} - {None}
-        ),
+        "samples": len(samples_read),
         "ignored_files": sum(file.status == "ignored" for file in files),
         "waiting_files": sum(file.status == "waiting" for file in files),
         "ok": len(entries) - counts["failed"] - counts["skipped"],
@@ -72,12 +71,12 @@ def write_report(
     path = report_path(store.folder, run.batch)
     path.parent.mkdir(exist_ok=True)
     topics = topic_ids(entries)
-    on_top = {id for ids in topics.values() for id in ids}
+    on_top = {id for ids, _ in topics.values() for id in ids}
     of_samples = [entry for entry in entries if entry.id not in on_top]
     of_samples.sort(key=lambda entry: natural_key(entry.sample))
     pages = list(_linked_pages(store, run, of_samples, overview.scales))
-    judged, workbook = list(verdicts(overview, run.settings)), path.with_suffix(".xlsx")
-    write_report_workbook(overview, judged, () if pages else store.results(run), workbook)
+    top, workbook = FirstScreen.of(overview, run, summary), path.with_suffix(".xlsx")
+    write_report_workbook(overview, top, () if pages else store.results(run), workbook)
     unwritten = [page for page, _ in pages if afresh or not page.path.is_file()]
     if unwritten:
         shared_plotly(store.folder)
@@ -95,12 +94,13 @@ def write_report(
         summary=summary,
         files=files,
         overview=overview,
-        verdicts=judged,
+        **vars(top),
+        unread=len({entry.sample for entry in entries} - {""} - samples_read),
         workbook=workbook.name,
         analyses=dict.fromkeys(entry.analysis for entry in entries),
         topics=[
-            Topic(heading, list(store.results(run, ids, with_charts=True)))
-            for heading, ids in topics.items()
+            Topic(heading, list(store.results(run, ids, with_charts=True)), left_over)
+            for heading, (ids, left_over) in topics.items()
         ],
         link=lambda sample, id: f"{'' if id in on_top else page_of.get(sample, '')}#result-{id}",
         pages=urls,
@@ -121,7 +121,7 @@ def write_linked_page(page: _LinkedPage) -> None:
         render(
             "samples.html",
             page.path,
-            plotly_url=f"../../{shared_plotly(page.folder)}",
+            plotly_url=f"../{PurePosixPath(shared_plotly(page.folder)).name}",
             title=page.run.batch,
             analyses=page.analyses,
             back=f"../{quote(report_path(page.folder, page.run.batch).name)}",

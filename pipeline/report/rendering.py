@@ -1,5 +1,7 @@
 """Templates to files."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -7,13 +9,16 @@ from typing import Any
 
 import jinja2
 
-from pipeline.digits import significant
+from pipeline.digits import counted, significant
 from pipeline.glossary import listing_cells, value_rows
 from pipeline.report.attention import folded
-from pipeline.report.box_plots import box_plot
+from pipeline.report.batch_table import TableRow
+from pipeline.report.box_plots import box_plot, lies_sideways
+from pipeline.report.caveats import caveats
 from pipeline.report.figures import figure
 from pipeline.report.map_figures import gradient
 from pipeline.report.methods import method_of
+from pipeline.report.verdict import Verdict, remarks_on
 from pipeline.results import Listing
 from pipeline.store.writing import replacing, write_new
 
@@ -51,7 +56,12 @@ def _templates() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters.update(
+        as_setting=_as_setting,
         box_plot=box_plot,
+        caveats=caveats,
+        counted=counted,
+        lies_sideways=lies_sideways,
+        text_columns=_text_columns,
         figure=figure,
         folded=folded,
         listing_cells=listing_cells,
@@ -64,6 +74,25 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
+def _text_columns(rows: Sequence[TableRow], verdicts: Sequence[Verdict]) -> dict[str, list[str]]:
+    """Return the batch table's columns after the sample's name, less those that are empty."""
+    columns = {
+        "Variation": [row.variation or "" for row in rows],
+        "State": [row.state or "" for row in rows],
+        "Remarks": [remarks_on(row, verdicts) for row in rows],
+    }
+    return {heading: texts for heading, texts in columns.items() if any(texts)}
+
+
 def _without_empty_columns(table: Listing) -> Listing:
     filled = {name for row in table.rows for name, cell in row.items() if cell not in (None, "")}
     return replace(table, units={name: u for name, u in table.units.items() if name in filled})
+
+
+def _as_setting(value: Any) -> str:
+    """Write a value as in pvchar.toml. A design's input without an error is just its number."""
+    if isinstance(value, dict) and list(value) == ["value"]:
+        value = value["value"]
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_setting(own)}" for key, own in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pipeline.glossary import Term, as_text, term_for
+from pipeline.intake.discovery import natural_key
 from pipeline.results import Result
 from pipeline.store.cache import Entry
 
@@ -29,6 +30,7 @@ _SIDE_BY_SIDE = {
 class Topic:
     heading: str
     results: Sequence[Result]
+    left_over: int = 0
 
     def side_by_side(self) -> tuple[list[Term], list[tuple[Result, list[str]]]]:
         """Return the columns and rows of a table that compares the results, if several can be."""
@@ -52,10 +54,14 @@ class Topic:
         return list(columns.values()), rows
 
 
-def topic_ids(entries: Sequence[Entry]) -> Mapping[str, list[int]]:
-    """Return each topic's results. Too many for one section stay with their samples."""
+def topic_ids(entries: Sequence[Entry]) -> Mapping[str, tuple[list[int], int]]:
+    """Return the results of each topic, and how many more must stay with their samples."""
     topics: dict[str, list[int]] = {name: [] for name in (*_HEADINGS.values(), _WHOLE_BATCH)}
-    for entry in entries:
+    for entry in sorted(entries, key=lambda entry: natural_key(entry.sample)):
         if entry.analysis in _HEADINGS or not entry.sample:
             topics[_HEADINGS.get(entry.analysis, _WHOLE_BATCH)].append(entry.id)
-    return {name: ids for name, ids in topics.items() if 0 < len(ids) <= _MOST_IN_A_TOPIC}
+    return {
+        name: (ids[:_MOST_IN_A_TOPIC], len(ids[_MOST_IN_A_TOPIC:]))
+        for name, ids in topics.items()
+        if ids
+    }

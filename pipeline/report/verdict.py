@@ -1,18 +1,19 @@
 """How a batch did: its cells, modules and wafers, each compared and held against the limits."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pipeline.core.comparison import FEWEST_TO_COMPARE
 from pipeline.digits import plain
-from pipeline.report.batch_table import VOC, Column, TableRow
+from pipeline.report.batch_table import IMPLIED_VOC, VOC, Column, TableRow
 from pipeline.report.overview import Overview
-from pipeline.report.variations import Comparison, Kind
+from pipeline.report.variations import NO_VARIATION, Comparison, Group, Kind, having
 from pipeline.report_settings import ReportSettings
 
 _EFFICIENCY = Column("light_iv", "efficiency", "1")
-_PMP = Column("light_iv", "pmp", "W")
+PMP = Column("light_iv", "pmp", "W")
 _JSC = Column("light_iv", "jsc", "A/cm²")
 _ISC = Column("light_iv", "isc", "A")
 _FF = Column("light_iv", "ff", "1")
@@ -21,90 +22,138 @@ _RS = Column("series_resistance", "rs", "Ω·cm²")
 _RP = Column("dark_iv", "rp", "Ω·cm²")
 _J01 = Column("two_diode", "j01", "A/cm²")
 _J02 = Column("two_diode", "j02", "A/cm²")
-_IMPLIED_VOC = Column("lifetime", "implied_voc", "V")
 _LIFETIME = Column("lifetime", "tau", "s")
 _J0 = Column("lifetime", "j0_per_side", "A/cm²")
 
-_CELLS = Kind("cell", (_EFFICIENCY, _PMP, _JSC, _ISC, VOC, _FF), (_PFF, _RS, _J01, _J02))
-_MODULES = Kind("module", (_PMP, _ISC, VOC, _FF))
+_CELLS = Kind("cell", ((_EFFICIENCY, PMP), (_JSC, _ISC), (VOC,), (_FF,)), (_PFF, _RS, _J01, _J02))
+_MODULES = Kind("module", ((PMP,), (_ISC,), (VOC,), (_FF,)))
 # Lifetime and J0 scatter by factors, so they mark no outliers.
-_WAFERS = Kind("wafer", (_IMPLIED_VOC,), (_LIFETIME, _J0))
+_WAFERS = Kind("wafer", ((IMPLIED_VOC,),), (_LIFETIME, _J0))
 _LIMITS = {
-    "cell": {
-        "min_efficiency_percent": _EFFICIENCY,
-        "min_jsc_ma_cm2": _JSC,
-        "min_voc_mv": VOC,
-        "min_ff_percent": _FF,
-        "max_rs_ohm_cm2": _RS,
-        "min_rp_ohm_cm2": _RP,
-    },
-    "wafer": {
-        "min_implied_voc_mv": _IMPLIED_VOC,
-        "min_lifetime_us": _LIFETIME,
-        "max_j0_fa_cm2": _J0,
-    },
+    "min_efficiency_percent": ("cell", _EFFICIENCY),
+    "min_jsc_ma_cm2": ("cell", _JSC),
+    "min_voc_mv": ("cell", VOC),
+    "min_ff_percent": ("cell", _FF),
+    "max_rs_ohm_cm2": ("cell", _RS),
+    "min_rp_ohm_cm2": ("cell", _RP),
+    "min_implied_voc_mv": ("wafer", IMPLIED_VOC),
+    "min_lifetime_us": ("wafer", _LIFETIME),
+    "max_j0_fa_cm2": ("wafer", _J0),
 }
+# More are the stages of an ageing series, which has its own section.
+_MOST_STATES_COMPARED = 3
+_FIRST_STATES = (None, "before", "initial", "fresh", "vorher")
 
 
 class Limit(NamedTuple):
-    """A bound in the column's lab unit."""
+    """A bound for one kind of sample, in the column's lab unit."""
 
+    key: str
+    noun: str
     column: Column
     bound: float
-    is_lower: bool
 
     def __str__(self) -> str:
-        shown = self.column.shown
-        return f"{shown.label} {'≥' if self.is_lower else '≤'} {plain(self.bound, 6)} {shown.unit}"
+        shown, sign = self.column.shown, "≥" if self.key.startswith("min") else "≤"
+        return f"{shown.label} {sign} {plain(self.bound, 6)} {shown.unit}"
 
     def missed_by(self, row: TableRow) -> str | None:
         value, shown = row.value(self.column), self.column.shown
         if value is None:
             return f"no {shown.label} to judge"
         margin = round(shown.convert(value) - self.bound, 9)  # a change of unit is not exact
-        is_met = margin >= 0 if self.is_lower else margin <= 0
+        is_met = margin >= 0 if self.key.startswith("min") else margin <= 0
         return None if is_met else f"{shown.label} {row.text(self.column)}"
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """``rejects`` holds, for each sample outside the ``limits``, the values that are."""
+    """One comparison, and what it leaves out.
+
+    Attributes
+    ----------
+    anchor
+        The id of its section.
+    limits, rejects
+        Those for which any of the samples has a value; for each sample outside them, why.
+    unmeasured
+        The variation of each sample that might belong here, but could not be analysed.
+    uncompared
+        The rows of this kind of sample in states that no verdict compares.
+    """
 
     comparison: Comparison
-    limits: list[Limit]
+    anchor: str
+    limits: Sequence[Limit]
     rejects: Mapping[str, list[str]]
+    unmeasured: Mapping[str, str | None]
+    uncompared: Sequence[TableRow]
 
     @property
     def has_a_section(self) -> bool:
         """One or two samples are all said by their rows of the batch table."""
         return bool(self.limits) or len(self.comparison.rows) >= FEWEST_TO_COMPARE
 
-    @property
-    def passed(self) -> int:
-        return len(self.comparison.rows) - len(self.rejects)
+    def passed(self, rows: Sequence[TableRow]) -> int:
+        return sum(row.sample not in self.rejects for row in rows)
+
+    def unmeasured_in(self, group: Group) -> int:
+        names = ((name or "").strip() or NO_VARIATION for name in self.unmeasured.values())
+        return sum(name.casefold() == group.name.casefold() for name in names)
 
 
-def verdicts(overview: Overview, settings: Mapping[str, Any]) -> Iterator[Verdict]:
-    """Yield a verdict for each kind of sample that the batch has, the cells' first."""
-    own = ReportSettings.model_validate(settings.get(ReportSettings.section, {}))
-    lit = [row for row in overview.rows if row.value(VOC)]
+def limits_in(settings: ReportSettings) -> list[Limit]:
+    bounds = {key: getattr(settings, key) for key in _LIMITS}
+    return [Limit(key, *_LIMITS[key], bound) for key, bound in bounds.items() if bound is not None]
+
+
+def verdicts(overview: Overview, settings: ReportSettings) -> Iterator[Verdict]:
+    """Yield a verdict for each kind of sample and each of its main states, the cells' first."""
+    lit = having(overview.rows, VOC)
     for kind, rows in (
         (_CELLS, [row for row in lit if not row.is_module]),
         (_MODULES, [row for row in lit if row.is_module]),
-        (_WAFERS, [row for row in overview.rows if row.value(_IMPLIED_VOC)]),
+        (_WAFERS, having(overview.rows, IMPLIED_VOC)),
     ):
-        if rows:
-            yield _judged(Comparison(kind, rows, own), own)
+        states = _states_to_compare(rows, settings.state)
+        for number, state in enumerate(states):
+            own = [row for row in rows if row.state == state]
+            limits = [
+                limit
+                for limit in limits_in(settings)
+                if limit.noun == kind.noun and having(own, limit.column)
+            ]
+            missed = {row.sample: [limit.missed_by(row) for limit in limits] for row in own}
+            yield Verdict(
+                Comparison(kind, own, settings.reference),
+                anchor=f"{kind.noun}s{number or ''}",
+                limits=limits,
+                rejects={name: list(filter(None, why)) for name, why in missed.items() if any(why)},
+                unmeasured=overview.unmeasured if kind is _CELLS and not number else {},
+                uncompared=[] if number else [row for row in rows if row.state not in states],
+            )
 
 
-def _judged(comparison: Comparison, settings: ReportSettings) -> Verdict:
-    limits = [
-        Limit(column, bound, key.startswith("min"))
-        for key, column in _LIMITS.get(comparison.noun, {}).items()
-        if (bound := getattr(settings, key)) is not None
-    ]
-    missed = {
-        row.sample: [why for limit in limits if (why := limit.missed_by(row))]
-        for row in comparison.rows
+def remarks_on(row: TableRow, verdicts: Sequence[Verdict]) -> str:
+    """Say in a word or two what sets a row of the batch table apart."""
+    own = [verdict for verdict in verdicts if verdict.comparison.state == row.state]
+    said = {
+        row.measured_at: row.measured_at,
+        "outlier": any(row.sample in verdict.comparison.outliers for verdict in own),
+        "outside limits": any(row.sample in verdict.rejects for verdict in own),
     }
-    return Verdict(comparison, limits, {sample: why for sample, why in missed.items() if why})
+    return ", ".join(remark for remark, holds in said.items() if holds)
+
+
+def _states_to_compare(rows: Sequence[TableRow], wanted: str | None) -> list[str | None]:
+    """Return the state that leads: the one wanted, an untreated one, or else the commonest.
+
+    The others with enough samples follow it, if they are few.
+    """
+    counts = Counter(row.state for row in rows)
+    commonest = [state for state, _ in counts.most_common()]
+    large = [state for state in commonest if counts[state] >= FEWEST_TO_COMPARE]
+    chosen = [state for state in commonest if wanted and state == wanted.lower()]
+    first = [*chosen, *(s for s in _FIRST_STATES if s in (large or counts)), *commonest][:1]
+    states = list(dict.fromkeys([*first, *large]))
+    return states if len(states) <= _MOST_STATES_COMPARED else first

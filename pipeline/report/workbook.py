@@ -7,44 +7,56 @@ from typing import Any
 
 from pipeline.report.attention import Concern
 from pipeline.report.batch_table import TableRow
+from pipeline.report.first_screen import FirstScreen
+from pipeline.report.methods import method_of
 from pipeline.report.overview import Overview
-from pipeline.report.verdict import Verdict
+from pipeline.report.verdict import Verdict, remarks_on
 from pipeline.results import Result
-from pipeline.store.export import sheets_by_analysis, write_sheets
+from pipeline.store.export import sheets_by_analysis
+from pipeline.store.sheets import write_sheets
 from pipeline.store.writing import replacing
 
 
 def write_report_workbook(
-    overview: Overview, verdicts: Sequence[Verdict], results: Iterable[Result], path: Path
+    overview: Overview, top: FirstScreen, results: Iterable[Result], path: Path
 ) -> None:
     """Write the top of the report, then a sheet for each analysis."""
-    sheets = {
-        "Batch table": [_row(row, overview, verdicts) for row in overview.rows],
-        "Variations": [row for verdict in verdicts for row in _variations(verdict)],
+    front = {
+        "Summary": list(_summary(top)),
+        "Batch table": [_row(row, overview, top.verdicts) for row in overview.rows],
+        "Variations": [row for verdict in top.verdicts for row in _variations(verdict)],
         "Needs attention": [_concern(concern) for concern in overview.concerns],
-    } | sheets_by_analysis(results)
+    }
+    sheets = {name: rows for name, rows in front.items() if rows} | sheets_by_analysis(results)
     try:
         with replacing(path) as scratch:
-            write_sheets(sheets, scratch)
+            write_sheets(sheets, scratch, rounded=True)
     except PermissionError:  # as on Windows while it is open in a spreadsheet
         message = "%s is in use, so it is out of date. Close it and run `pvchar report`."
         logging.getLogger("pvchar").warning(message, path)
 
 
+def _summary(top: FirstScreen) -> Iterator[dict[str, str]]:
+    lines = [("Batch", top.description, "")] if top.description else []
+    lines += [(card.label, card.answer, card.evidence) for card in top.cards]
+    limits = dict.fromkeys(limit for verdict in top.verdicts for limit in verdict.limits)
+    lines += [(f"Limit for {limit.noun}s", str(limit), "") for limit in limits]
+    lines += [("Caveat", "", caveat) for caveat in top.caveats]
+    for line in lines:
+        texts = (text.replace("\N{NO-BREAK SPACE}", " ") for text in line)
+        yield dict(zip(("what", "answer", "detail"), texts, strict=True))
+
+
 def _row(row: TableRow, overview: Overview, verdicts: Sequence[Verdict]) -> dict[str, Any]:
     cells: dict[str, Any] = {"sample": row.sample, "variation": row.variation, "state": row.state}
-    for column in overview.headings:
-        shown, value = column.shown, row.value(column)
-        unknown = "undetermined" if column in row.cells else None
-        heading = f"{shown.label}, {column.analysis} [{shown.unit}]"
+    for column, shown in overview.headings.items():
+        value, unknown = row.value(column), "undetermined" if column in row.cells else None
+        heading = f"{shown.label}, {_title(column.analysis)} [{shown.unit}]"
         cells[heading] = unknown if value is None else shown.convert(value)
-    own = [verdict for verdict in verdicts if verdict.comparison.state == row.state]
-    warned = (column.analysis for column, cell in row.cells.items() if cell.has_warning)
+    warned = (_title(column.analysis) for column, cell in row.cells.items() if cell.has_warning)
     return cells | {
-        "measured at": row.measured_at,
+        "remarks": remarks_on(row, verdicts),
         "warnings in": ", ".join(dict.fromkeys(warned)),
-        "outlier in": ", ".join(s for v in own for s in v.comparison.outliers.get(row.sample, ())),
-        "outside the limits in": ", ".join(s for v in own for s in v.rejects.get(row.sample, ())),
     }
 
 
@@ -57,7 +69,8 @@ def _variations(verdict: Verdict) -> Iterator[dict[str, Any]]:
             is_rival = group is not reference
             found = comparison.difference(group.kept, reference.kept, column) if is_rival else None
             yield {
-                "of": f"{comparison.noun}s",
+                "of": f"{comparison.noun}s"
+                + (f" ({comparison.state})" if comparison.state else ""),
                 "quantity": shown.label,
                 "unit": shown.unit,
                 "variation": group.name,
@@ -75,6 +88,10 @@ def _concern(concern: Concern) -> dict[str, Any]:
     return {
         "level": concern.level,
         "sample": concern.sample,
-        "analysis": ", ".join(concern.analyses),
+        "analysis": ", ".join(map(_title, concern.analyses)),
         "message": concern.message,
     }
+
+
+def _title(analysis: str) -> str:
+    return method_of(analysis).title

@@ -114,6 +114,8 @@ def preview(batch: Batch, progress: Progress | None = None) -> Preview:
 
 def draft_sidecar(seen: Preview) -> str:
     """Return a sample.toml for the top of the folder, in which every line is a comment."""
+    if not seen.needs and not any(file.status == "read" for file in seen.survey.files):
+        return _remark("No file could be read, so there is nothing to draft.") + "\n"
     if not seen.needs:
         return _remark(f"No file that was read needs a further entry in {SIDECAR_NAME}.") + "\n"
     place = "Add this to the end of the" if seen.has_sidecar else "Save this as"

@@ -57,6 +57,7 @@ class Sample:
     unread: list[FileRecord] = field(default_factory=list)
     states: dict[str | None, None] = field(default_factory=dict)
     variation: str | None = None
+    variation_of_unread: str | None = None  # what their sidecar or pattern gives
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ def survey(
             sample = samples.setdefault(member.sample, Sample())
             if task is None or record.status != "read":
                 sample.unread.append(record)
+                stated = task.instructions[0].keys.get("variation") if task else None
+                sample.variation_of_unread = sample.variation_of_unread or stated
                 continue
             if member.sample not in parts:
                 key = digest(inventory.keys[task.name], _readers_of(task, record, versions))

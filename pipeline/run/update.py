@@ -77,8 +77,9 @@ class Update:
         self._entries = self._absence.carried_into(self._entries, lambda a: _scope_of(a) == "batch")
         with self._store.transaction():
             self._entries += [
-                self._store.add(pack(unread_result(record, self._batch.name, name)))
+                self._store.add(pack(unread_result(record, self._batch.name, name, variation)))
                 for name, sample in self.found.samples.items()
+                for variation in [sample.variation or sample.variation_of_unread]
                 for record in sample.unread
             ]
         return self._store.add_run(

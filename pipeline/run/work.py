@@ -75,11 +75,14 @@ def bundled(results: Iterator[Packed]) -> list[bytes]:
     return [zlib.compress(pickle.dumps(block), 1) for block in blocks]
 
 
-def unread_result(record: FileRecord, batch: str, sample: str) -> Result:
+def unread_result(
+    record: FileRecord, batch: str, sample: str, variation: str | None = None
+) -> Result:
     """Return the result that stands for a file that could not be read."""
     return Result(
         batch=batch,
         sample=sample,
+        variation=variation,
         analysis=READ,
         status="skipped" if record.status == "skipped" else "failed",
         message=f"{record.path}: {record.message}",

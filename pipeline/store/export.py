@@ -2,20 +2,19 @@
 
 import csv
 import json
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from parsers.measurements import Quantity
 from pipeline.glossary import term
 from pipeline.results import Listing, Result, finite_or_none
+from pipeline.store.sheets import LONGEST_NAME, write_sheets
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _IDENTITY = ("batch", "sample", "variation", "state", "analysis", "scan", "status")
-_LAST = ("flags", "message", "sources")
 _NUMBERS = ("value", "stderr", "recorded")
 COLUMNS = (
     *_IDENTITY,
@@ -59,32 +58,9 @@ def sheets_by_analysis(results: Iterable[Result]) -> dict[str, list[dict[str, An
         for name, table in result.tables.items():
             rows = [_table_row(result, table, row) for row in table.plain_rows()]
             if rows:
-                sheets.setdefault(f"{result.analysis[:15]} {name}", []).extend(rows)
+                analysis = result.analysis[: max(LONGEST_NAME - len(name) - 1, 15)]
+                sheets.setdefault(f"{analysis} {name}", []).extend(rows)
     return sheets
-
-
-def write_sheets(sheets: Mapping[str, Sequence[Mapping[str, Any]]], path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book = Workbook(write_only=True)
-    for name, rows in sheets.items():
-        # Short of Excel's 31 characters, for the number that openpyxl adds to a repeated name.
-        sheet = book.create_sheet(re.sub(r"[^\w ]", "_", name)[:29])
-        headings = sorted(dict.fromkeys(key for row in rows for key in row), key=_LAST.__contains__)
-        sheet.freeze_panes = "B2"
-        for number, heading in enumerate(headings, 1):
-            sheet.column_dimensions[get_column_letter(number)].width = max(len(heading) + 2, 12)
-        if headings:
-            sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{len(rows) + 1}"
-        cells = [_workbook_cell(sheet, heading) for heading in headings]
-        for cell in cells:
-            cell.font = Font(bold=True)
-        sheet.append(cells)
-        for row in rows:
-            sheet.append([_workbook_cell(sheet, row.get(heading)) for heading in headings])
-    book.save(path)
 
 
 def _table_row(result: Result, table: Listing, row: Mapping[str, Any]) -> dict[str, Any]:
@@ -149,13 +125,3 @@ def _inert(value: Any) -> Any:
     """Keep a spreadsheet that opens the CSV from running text as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
-
-
-def _workbook_cell(sheet: Any, value: Any) -> Any:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    if not isinstance(value, str) or not value:
-        return value if value != "" else None
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-    cell.data_type = "s"  # openpyxl would take "=1+1" for a formula
-    return cell

@@ -18,6 +18,8 @@ from pipeline.results import Listing
         ("j01", Quantity(4.153e-14, "A/cm²", 2.6e-15), "41.5 ± 2.6", "fA/cm²"),
         ("rp", Quantity(12345.0, "Ω·cm²", 1234.0), "12300 ± 1200", "Ω·cm²"),
         ("rp", Quantity(1.234e7, "Ω·cm²", 2e5), "(1.234 ± 0.020)e7", "Ω·cm²"),
+        ("rs", Quantity(0.9132, "Ω·cm²", 0.00996), "0.913 ± 0.010", "Ω·cm²"),
+        ("voc_against_recorded", Quantity(-7.471e-6, "1"), "-0.001", "%"),
         ("rp", Quantity(1e9, "Ω·cm²", determined=False), "undetermined", "Ω·cm²"),
         ("ff", Quantity(0.788123, "1"), "78.81", "%"),
         ("points", Quantity(181, "1"), "181", ""),

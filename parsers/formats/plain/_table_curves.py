@@ -276,8 +276,9 @@ def _curve_kind(source: Source, scan: Scan, voltage: Array, current: Array) -> s
     if seen is not None and (seen == "dark_iv") != (stated == "dark_iv"):
         who = "sidecar" if source.hints.kind else "heading"
         found = "delivers no power" if seen == "dark_iv" else "delivers power, as a lit cell does"
+        unless = ", unless the cell was short-circuited or not lit" if seen == "dark_iv" else ""
         raise ReadError(
             f"the {who} calls column {scan.pair.y.position + 1} {stated}, but the curve {found}. "
-            "Correct the kind or the columns."
+            f"Correct the kind or the columns{unless}."
         )
     return stated

@@ -3,6 +3,7 @@
 import datetime
 import re
 import zoneinfo
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -109,6 +110,11 @@ class LogKeys(Keys):
         return value
 
 
+@cache
+def _zone_spellings() -> dict[str, str]:
+    return {name.casefold(): name for name in zoneinfo.available_timezones()}
+
+
 def zone_named(name: str) -> datetime.tzinfo:
     """Return a fixed offset or a zone of the IANA database. Raises ValueError."""
     if fixed := re.fullmatch(r"(?:utc|gmt)? *(?:([+-])(\d\d?):?(\d\d)?)?", name, re.IGNORECASE):
@@ -116,6 +122,6 @@ def zone_named(name: str) -> datetime.tzinfo:
         ahead = datetime.timedelta(hours=int(hours), minutes=int(minutes))
         return datetime.timezone(-ahead if sign == "-" else ahead)
     try:
-        return zoneinfo.ZoneInfo(name)
+        return zoneinfo.ZoneInfo(_zone_spellings().get(name.casefold(), name))
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError("this is no time zone such as Europe/Berlin, UTC or -07:00") from None

@@ -14,10 +14,10 @@ function draw(plot) {
   if (!undrawn.delete(plot)) return;
   const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
   for (const name of ["xaxis", "yaxis", "yaxis2"]) {
-    if (layout[name]) layout[name] = { ...AXIS_LOOK, ...layout[name] };
+    if (layout[name]) layout[name] = { ...AXIS_LOOK, ...layout[name], title: { standoff: 8, ...layout[name].title } };
   }
   Plotly.newPlot(plot, data, {
-    height: plot.closest(".boxes") ? 270 : 350,
+    height: 350,
     ...layout,
     margin: { l: 60, r: 10, t: 24, b: 40 },
     font: { size: 11 },
@@ -42,13 +42,13 @@ const queue = plots.filter(isUnfolded).slice(0, MOST_DRAWN_UNSEEN);
 let openedToPrint = [];
 addEventListener("beforeprint", () => {
   if (!document.body.classList.contains("summary-only")) {
-    openedToPrint = [...document.querySelectorAll(".sample:not([open])")];
-    openedToPrint.forEach((sample) => { sample.open = true; });
+    openedToPrint = [...document.querySelectorAll("details:not([open], .provenance)")];
+    openedToPrint.forEach((fold) => { fold.open = true; });
   }
   plots.filter(isUnfolded).forEach(draw);
 });
 addEventListener("afterprint", () => {
-  openedToPrint.splice(0).forEach((sample) => { sample.open = false; });
+  openedToPrint.splice(0).forEach((fold) => { fold.open = false; });
   document.body.classList.remove("summary-only");
 });
 document.querySelector("#print-summary")?.addEventListener("click", () => {

@@ -21,3 +21,18 @@ def test_a_broken_cell_stands_apart_and_ordinary_scatter_seldom_does():
     for groups in batches:
         groups[1][0] = 18
         assert outliers(groups)[1][0]
+
+
+def test_a_wide_group_keeps_its_tails_so_that_equal_means_seldom_differ():
+    rng, clear = np.random.default_rng(3), []
+    for _ in range(600):
+        groups = [rng.normal(22, 0.05, 8), rng.normal(22, 0.4, 8)]
+        kept = [group[~far] for group, far in zip(groups, outliers(groups), strict=True)]
+        difference, half_width = difference_of_means(*kept)
+        clear.append(abs(difference) > half_width)
+    assert np.mean(clear) < 0.09  # nominally 5 %; 23 % by the pooled scatter alone
+
+
+def test_a_fault_that_many_share_makes_no_outliers():
+    [far] = outliers([np.array([22.0, 22.01, 22.02, 22.03, 18.8, 18.81, 18.82])])
+    assert not far.any()

@@ -30,7 +30,8 @@ def page(chromium, tmp_path_factory):
         **{f"{name}/iv.csv": light_table(voc=voc) for name, (_, voc) in CELLS.items()},
         **{f"{name}/sample.toml": sidecar(name, group) for name, (group, _) in CELLS.items()},
         "pvchar.toml": "[report]\nmin_voc_mv = 650",
-        "empty.lgt": "",
+        "d/empty.lgt": "",
+        "d/sample.toml": sidecar("d", "old"),
         "notes.md": "Hello.",
     }
     pvchar.process(make_folder(root / "lot", files), out=root / "out", direct=True)
@@ -50,7 +51,7 @@ def test_it_leads_with_what_failed_and_lists_what_was_ignored(page):
 
 def test_the_batch_table_is_in_lab_units_and_names_stay_text(page):
     cells = page.locator("#batch tbody td").all_inner_texts()
-    assert cells[:4] == [NAME, "", "40.00", "680.0"]
+    assert cells[:5] == [NAME, "", "", "40.00", "680.0"]
     assert page.locator("img").count() == 0
 
 
@@ -65,12 +66,15 @@ def test_the_fit_is_drawn_with_its_residuals(page):
 
 def test_the_first_screen_names_the_winner_the_yield_and_what_needs_attention(page):
     _, winner, passing, attention = page.locator(".cards b").all_inner_texts()
-    assert (winner, passing) == ("<b>new", "87.5 %")
+    # Seven of eight cells pass, and the empty file may have been a ninth.
+    assert (winner, passing) == ("<b>new", "77.7 to 88.8 %")
     assert "sample" in attention
     assert page.locator(".cards").bounding_box()["height"] < 200
     variations = page.inner_text("#cells")
     assert "Outliers: b10" in variations
     assert "too few to compare" in variations
+    counts = page.locator("#cells tbody tr").first.locator("td").all_inner_texts()[:5]
+    assert counts == ["old", "4", "1", "1", "3"]  # cells, not analysed, outliers, within limits
     assert page.locator(".boxes .plot").first.locator("path.box").count() == 3
 
 
@@ -83,16 +87,23 @@ def test_the_table_sorts_and_filters(page):
     page.locator("#batch th", has_text="Voc").click()
     page.fill("#filter", "OLD")
     assert names() == ["b3", "b2", "b1", "b10"]
+    page.fill("#filter", "outlier")
+    assert names() == ["b10"]
     page.fill("#filter", "")
     assert page.trouble == []
 
 
-def test_the_workbook_beside_it_starts_with_the_batch_table(page):
+def test_the_workbook_beside_it_holds_the_top_of_the_report(page):
     book = openpyxl.load_workbook(page.workbook)
     headings, first = list(book["Batch table"].values)[:2]
     row = dict(zip(headings, first, strict=True))
-    assert (row["sample"], row["Voc, light_iv [mV]"]) == (NAME, pytest.approx(680, abs=0.1))
+    assert (row["sample"], row["Voc, Light I-V [mV]"]) == (NAME, pytest.approx(680, abs=0.1))
     assert {"Needs attention", "light_iv", "two_diode"} <= set(book.sheetnames)
+    assert ("Yield", "77.7 to 88.8 %") in [row[:2] for row in book["Summary"].values]
+    assert (
+        book["Batch table"].cell(2, headings.index("Voc, Light I-V [mV]") + 1).number_format
+        == "0.0"
+    )
     differences = {row[3]: row[9] for row in book["Variations"].values if row[1] == "Voc"}
     assert differences == {"old": None, "<b>new": pytest.approx(40, abs=0.1), "(none)": "too few"}
 

@@ -7,8 +7,12 @@ from scipy import stats
 from parsers.measurements import Flag, Quantity
 from pipeline.report.attention import folded
 from pipeline.report.box_plots import box_plot
+from pipeline.report.caveats import caveats, unmet_settings
+from pipeline.report.first_screen import cards
 from pipeline.report.overview import Overview
 from pipeline.report.verdict import verdicts
+from pipeline.report.winner import winner
+from pipeline.report_settings import ReportSettings
 from pipeline.results import Result
 
 
@@ -28,43 +32,88 @@ def cells(**percents):
 
 
 def judged(results, **settings):
-    return list(verdicts(Overview(results), {"report": settings}))
+    return list(verdicts(Overview(results), ReportSettings(**settings)))
 
 
 def compared(results, **settings):
     return judged(results, **settings)[0].comparison
 
 
+def first_screen(results, **settings):
+    summary = {"ok": len(results), "failed": 0, "skipped": 0, "warnings": 0}
+    return {card.label: card for card in cards(judged(results, **settings), [], summary)}
+
+
 def test_the_winner_leads_by_welchs_interval():
     old, new = [21.0, 21.1, 21.2, 21.15], [21.6, 21.8, 21.7]
     low, high = stats.ttest_ind(new, old, equal_var=False).confidence_interval()
-    name, evidence = compared(cells(old=old, new=new)).winner()
+    name, evidence = winner(compared(cells(old=old, new=new)))
     assert name == "new"
     assert f"+{(low + high) / 2:.2f} ± {(high - low) / 2:.2f} points" in " ".join(evidence.split())
 
 
 def test_a_winner_must_beat_every_rival_and_not_only_the_second():
     batch = cells(a=[22.0, 22.01, 22.02], b=[21.9, 21.91, 21.92], c=[21.6, 21.85, 22.1])
-    name, evidence = compared(batch).winner()
+    name, evidence = winner(compared(batch))
     assert (name, "against c" in evidence) == ("No clear winner", True)
 
 
 def test_equal_variations_seldom_have_a_winner():
     rng = np.random.default_rng(3)
     draws = (cells(**{v: rng.normal(21, 0.15, 5) for v in "abc"}) for _ in range(200))
-    assert np.mean([compared(batch).winner()[0] in ("a", "b", "c") for batch in draws]) < 0.05
+    assert np.mean([winner(compared(batch))[0] in ("a", "b", "c") for batch in draws]) < 0.05
 
 
 def test_two_cells_a_side_are_too_few():
-    assert compared(cells(a=[21, 21.1], b=[23, 23.1])).winner()[0] == "Too few cells to say"
+    assert winner(compared(cells(a=[21, 21.1], b=[23, 23.1])))[0] == "Too few cells to say"
 
 
-def test_a_lead_that_rests_on_leaving_outliers_out_says_so():
+def test_a_lead_that_outliers_would_reverse_is_no_win():
     comparison = compared(cells(old=[21.0, 21.1, 21.2], new=[21.6, 21.7, 21.8, 15.0]))
     assert list(comparison.outliers) == ["new3"]
-    assert "without outliers, -1.1" in comparison.winner()[1]
-    box, crosses, _ = box_plot(comparison, comparison.lead)["data"]
+    name, evidence = winner(comparison)
+    assert (name, "without outliers, -1.1" in evidence) == ("No clear winner", True)
+    _, box, crosses = box_plot(comparison, comparison.lead)["data"]
     assert (box["y"], crosses["y"]) == ([21.6, 21.7, 21.8], [15.0])
+
+
+def test_a_single_better_cell_does_not_hide_the_winner():
+    name, evidence = winner(compared(cells(ref=[21, 21.1, 21.2], b=[22, 22.1, 22.2], c=[23])))
+    assert (name, evidence.endswith("too few cells to say: c.")) == ("b", True)
+
+
+def test_of_two_that_tie_the_lead_over_the_reference_is_still_said():
+    batch = cells(ref=[21, 21.1, 21.2], b=[22, 22.1, 22.2], c=[22.05, 22.1, 22.2])
+    assert "clearly above ref" in winner(compared(batch))[1]
+
+
+def test_unlabelled_cells_are_the_reference_of_a_single_variation():
+    batch = [*cells(new=[22, 22.1, 22.2]), *(cell(f"x{n}", None, 21 + n / 10) for n in range(3))]
+    comparison = compared(batch)
+    assert (comparison.groups[0].name, winner(comparison)[0]) == ("(none)", "new")
+
+
+def test_variations_that_are_numbers_stand_in_their_order():
+    batch = [cell(f"c{n}", name) for n, name in enumerate(["850", "1000", "0.5", "0.25"])]
+    assert [group.name for group in compared(batch).groups] == ["0.25", "0.5", "850", "1000"]
+
+
+def test_the_first_cards_values_are_of_the_same_cells():
+    other = result("b", "light_iv", {"voc": (0.5, "V"), "pmp": (0.3, "W")})
+    card = first_screen([cell("a"), other])["Efficiency of 1 cell"]
+    assert (card.answer.split(), card.evidence.split()) == (["21.00", "%"], ["Voc", "680.0", "mV"])
+
+
+def test_each_of_two_states_has_its_winner_the_untreated_first():
+    stages = {"after": {"a": 21, "b": 19}, "before": {"a": 21, "b": 22}}
+    batch = [
+        cell(f"{name}{n}", name, stages[state][name] + n / 10, state=state)
+        for name in "ab"
+        for n in range(3)
+        for state in stages
+    ]
+    won = [(label, card.answer) for label, card in first_screen(batch).items() if "Best" in label]
+    assert won == [("Best variation (before)", "b"), ("Best variation (after)", "a")]
 
 
 def test_a_variation_is_one_whatever_its_letter_case():
@@ -74,26 +123,41 @@ def test_a_variation_is_one_whatever_its_letter_case():
 
 
 @pytest.mark.parametrize(
-    ("odd", "settings", "said"),
+    ("odd", "said"),
     [
-        (cell("z", suns=0.5), {}, "not corrected for it: z (0.5 suns)"),
-        (cell("z", celsius=40), {}, "not corrected for it: z (40 °C)"),
-        (cell("z", percent=None), {}, "Efficiency is not known for z"),
-        (cell("z", flags=(Flag("odd", "Odd.", "warning"),)), {}, "carries a warning for z"),
-        (cell("z", state="after"), {}, "only in other states: z"),
-        (cell("z"), {"state": "aftr"}, 'No cell is in the state "aftr"'),
-        (cell("z"), {"reference": "od"}, 'No variation is named "od", so new serves'),
+        (cell("z", suns=0.5), "not corrected for it: z (0.5 suns)"),
+        (cell("z", celsius=40), "not corrected for it: z (40 °C)"),
+        (cell("z", percent=None), "Efficiency is not known for z"),
+        (cell("z", flags=(Flag("odd", "Odd.", "warning"),)), "carries a warning for z"),
+        (cell("z", state="after"), "z in other states (after)"),
+        (result("z", "light_iv", {}, status="failed"), "in no median or mean: z"),
     ],
 )
-def test_what_weakens_a_comparison_is_said(odd, settings, said):
+def test_what_weakens_a_comparison_is_said(odd, said):
     batch = cells(old=[21.0, 21.1], new=[21.2])
-    assert list(compared(batch).caveats()) == []
-    [caveat] = compared([*batch, odd], **settings).caveats()
+    assert list(caveats(judged(batch)[0])) == []
+    [caveat] = caveats(judged([*batch, odd])[0])
     assert said in caveat
 
 
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"state": "aftr"}, 'No sample is in the state "aftr"'),
+        ({"reference": "od"}, 'No variation is named "od"'),
+        ({"max_rs_ohm_cm2": 1}, "Rs ≤ 1 Ω·cm² is not applied: no cell"),
+        ({"min_lifetime_us": 100}, "is not applied: no wafer"),
+    ],
+)
+def test_a_setting_without_effect_is_named(settings, said):
+    verdicts = judged(cells(old=[21.0, 21.1], new=[21.2]), **settings)
+    [caveat] = unmet_settings(verdicts, ReportSettings(**settings))
+    assert said in caveat
+    assert not verdicts[0].rejects
+
+
 def test_a_batch_measured_warm_says_so_once():
-    [caveat] = compared([cell(name, celsius=45) for name in "abc"]).caveats()
+    [caveat] = caveats(judged([cell(name, celsius=45) for name in "abc"])[0])
     assert "measured at 45 °C" in caveat
 
 
@@ -120,17 +184,22 @@ def test_cells_modules_and_wafers_are_judged_apart_each_by_its_own_limits():
         [],
         "W",
     )
-    assert (of_wafers.passed, str(*of_wafers.limits)) == (2, "Implied Voc ≥ 700 mV")
+    assert (list(of_wafers.rejects), str(*of_wafers.limits)) == (["w0.69"], "Implied Voc ≥ 700 mV")
 
 
 def test_a_value_on_its_limit_meets_it():
     percents = np.arange(150, 260) / 10
-    assert all(judged([cell("a", None, p)], min_efficiency_percent=p)[0].passed for p in percents)
+    assert not any(
+        judged([cell("a", None, p)], min_efficiency_percent=p)[0].rejects for p in percents
+    )
 
 
-def test_a_cell_that_could_not_be_analysed_is_not_forgotten():
-    failed = result("b", "light_iv", {}, status="failed", message="No curve.")
-    assert Overview([cell("a"), failed]).unmeasured == ["b"]
+def test_cells_that_could_not_be_analysed_make_the_yield_a_range():
+    dead = result("z", "light_iv", {}, status="failed", variation="A")
+    batch = [*cells(a=[20, 21, 22]), dead]
+    assert first_screen(batch, min_efficiency_percent=20.5)["Yield"].answer == "50 to 75 %"
+    [verdict] = judged(batch)
+    assert verdict.unmeasured_in(verdict.comparison.groups[0]) == 1
 
 
 def test_a_warning_that_many_share_takes_one_row():

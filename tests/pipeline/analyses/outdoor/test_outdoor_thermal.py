@@ -140,7 +140,7 @@ class TestJoining:
         assert is_planted(stamped)
 
     def test_a_zone_that_does_not_fit_the_stamps_is_flagged(self, tmp_path):
-        sidecar = entry("roof.csv", time_zone="Europe/Berlin")
+        sidecar = entry("roof.csv", time_zone="europe/berlin")
         [result] = analysed(
             tmp_path, {"roof.csv": faiman_log("2024-03-28"), "sample.toml": sidecar}
         )
