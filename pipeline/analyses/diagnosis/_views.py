@@ -106,6 +106,10 @@ def views_of(sources: Sources, inputs: Inputs) -> Views:
             groups.append({role: _prepared(image, role, settings)})
         except AnalysisError as error:
             flags.append(_left_out(error))
+    # In reverse bias a saturated site is kept. A picture's contrasts count as rough anyway.
+    linear = {r for r, image in sources.images.items() if not image.unfit_for_calibration}
+    judged = [one for g in groups for role, one in g.items() if role in linear - {"el_reverse"}]
+    doubts = [flag for one in judged for flag in one.flags if flag.level == "warning"]
     for result, arrays in _mapped(sources):
         size = next(iter(result.maps.values())).pixel_size
         source = name_of(inputs.measurement_of(result))
@@ -113,6 +117,7 @@ def views_of(sources: Sources, inputs: Inputs) -> Views:
     reference = next((group[role] for role in _GRIDS for group in groups if role in group), None)
     if reference is None:
         raise AnalysisError(" ".join(flag.message for flag in flags))
+    flags += doubts
     views = Views(reference, {}, flags=flags)
     for group in groups:
         try:

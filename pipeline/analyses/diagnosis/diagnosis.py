@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from parsers.measurements import Flag, Quantity
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.diagnosis import _indicators
 from pipeline.analyses.diagnosis._comparison import (
     Comparison,
@@ -85,9 +86,12 @@ def _outcome(cell: Comparison, results: Sequence[Result]) -> Outcome:
     findings = diagnose(cell, [Finding.from_row(row) for table in tables for row in table.rows])
     is_compared = any(map(cell.is_compared, cell.criteria))
     notes = () if is_compared or not cell.numbers else (_NO_PEERS,)
+    # A faulty input can feign a fault. Without a finding, its own warning is enough.
+    inherited = passed_on(results, "rs_low_by_shunt")  # that shunt is a finding itself
+    doubts = [flag if findings else replace(flag, level="note") for flag in inherited]
     return Outcome(
         values={"finding_count": Quantity(len(findings), "1")},
-        flags=(*(finding.flag() for finding in findings), *notes),
+        flags=(*(finding.flag() for finding in findings), *doubts, *notes),
         tables={"findings": listing("Findings", findings)},
     )
 
@@ -98,7 +102,7 @@ ANALYSIS = Analysis(
     method="Decision tables after Padilla name faults from I-V parameters and image features. Each "
     "parameter is compared with fixed limits and, where available, expected values, a reference "
     "state or the median of like cells. The thresholds rest mainly on simulated cells.",
-    version=2,
+    version=3,
     plan=_plan,
     needs_results=(*_indicators.ANALYSES, "fault_features"),
     settings=(DiagnosisSettings,),

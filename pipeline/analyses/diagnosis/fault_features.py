@@ -9,6 +9,7 @@ import numpy as np
 from parsers.images import Image
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.diagnosis._faults import UNDETERMINED, Finding, Place, listing
 from pipeline.analyses.diagnosis._indicators import is_module
 from pipeline.analyses.diagnosis._local import local_findings
@@ -20,12 +21,13 @@ from pipeline.analyses.imaging._preparation import ImagingSettings
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.imaging.features import Feature
 from pipeline.core.imaging.regular_pattern import column_profile, periodic_part
-from pipeline.results import Map, Mark, Outcome
+from pipeline.results import Map, Mark, Outcome, Result
 
 _SMALLEST_IMAGE = 16  # pixels
 _LARGEST_CELL = 25.0  # cm
 _MOST_FINDINGS = 20
 _OWN_MAPS = ("el", "el_reverse", "pl_open")  # no other analysis shows these
+_SYMPTOMS = ("rs_folded", "rs_differs_from_global")  # warnings that the cell itself causes
 
 
 def _plan(inputs: Inputs) -> Iterator[Job]:
@@ -62,9 +64,10 @@ def _analyse(sources: Sources, inputs: Inputs) -> Outcome:
     marks = tuple(map(_mark, findings))
     shown = {"fault_marks": views.reference.values}
     shown |= {role: views.images[role] for role in _OWN_MAPS if role in views.images}
+    doubts = passed_on((used for used in sources.used if isinstance(used, Result)), *_SYMPTOMS)
     return Outcome(
         values=dict(_typical_values(scene, [feature for feature, _ in found])),
-        flags=(*views.flags, *_notes(sources, len(found))),
+        flags=(*views.flags, *doubts, *_notes(sources, len(found))),
         maps={
             name: Map(values, "counts", size, marks, relative=True, spots=name == "el_reverse")
             for name, values in shown.items()

@@ -45,6 +45,14 @@ class Series:
     def is_el(self) -> bool:
         return self.bias is not None and self.bias.conditions.suns == 0
 
+    @property
+    def is_dark_corrected(self) -> bool:
+        """Say whether each image has a dark frame that serves no other exposure."""
+        darks = [image.companions.get("dark") for image in self.images]
+        names = [name_of(dark) for dark in darks if dark]
+        times = [ImageKeys.of(image).exposure_s for image in self.images]
+        return all(darks) and len(set(zip(names, times, strict=True))) == len(set(names))
+
 
 @dataclass(frozen=True)
 class PreparedSeries:

@@ -9,6 +9,7 @@ from pipeline.analyses._curves import AT_ONE_SUN, is_one_sun, one_sun_results
 from pipeline.analyses._slips import JSC, SUNS, THICKNESS
 from pipeline.analyses._wording import explained
 from pipeline.analyses.imaging._ere_signal import EreKeys
+from pipeline.analyses.imaging._known_voc import voc_at
 from pipeline.analyses.spectra.radiative_limit import jsc_and_voc
 from pipeline.analysis import Inputs
 from pipeline.core.radiative import (
@@ -51,21 +52,23 @@ def calibration_of(scan: Measurement, inputs: Inputs, temperature: float) -> Cal
         return Calibration("route_b", keys.implied_voc_mv * 1e-3, scan.conditions.jsc)
     curves = one_sun_results(inputs, "jsc", "voc", within=AT_ONE_SUN)[:1]
     jsc, voc = jsc_and_voc(scan.conditions, curves)
-    cell = Calibration("route_c", voc, jsc, tuple(curves))
+    cell = Calibration("route_c", None, jsc, tuple(curves))
     if keys.voltage_mv:
         return replace(cell, voltage=keys.voltage_mv * 1e-3)
     suns = scan.conditions.suns or 1.0
     if not (voc and is_one_sun(suns)):
         for curve in inputs.results("pseudo_iv"):
             if voltage := _voltage_at(curve, suns):
-                return replace(cell, voltage=voltage, uses=(*curves, curve))
+                voltage, flags = voc_at(scan.conditions.temperature, voltage, curve)
+                return Calibration("route_c", voltage, jsc, (*curves, curve), flags)
     if voc is None:
         return Calibration("relative")
     message = (
         f"Voc at {suns:g} suns is taken from that at one sun, with an ideality of 1. A cell that "
         "is less ideal has another ERE there. Give the image's own voltage_mv."
     )
-    flags = () if is_one_sun(suns) else (Flag("voc_extrapolated", message),)
+    voc, flags = voc_at(scan.conditions.temperature, voc, curves[0]) if curves else (voc, ())
+    flags += () if is_one_sun(suns) else (Flag("voc_extrapolated", message),)
     return replace(cell, voltage=voc + float(voltage_change(suns, temperature)), flags=flags)
 
 

@@ -88,14 +88,17 @@ def eqe_maps(
                 )
                 flags.append(Flag("global_eqe_disagrees", message))
         elif "reference_scan" in scan.companions and reference:
-            factor = float(np.interp(laser, *reference)) / _reference_level(scan, signal.settings)
+            other = _reference_signal(scan, signal.settings)
+            level = np.nanmean(other.values[other.outline.mask])
+            factor = float(np.interp(laser, *reference) / level)
+            flags += other.flags
         else:
             factor = expected / own
         maps.append(signal.values * factor)
     return np.array(maps), flags
 
 
-def _reference_level(scan: Image, settings: ImagingSettings) -> float:
+def _reference_signal(scan: Image, settings: ImagingSettings) -> Prepared:
     other = scan.companions["reference_scan"]
     if not isinstance(other, Image) or other.unit != scan.unit:
         raise AnalysisError(
@@ -108,8 +111,7 @@ def _reference_level(scan: Image, settings: ImagingSettings) -> float:
         offset = np.nanmean(dark.mean_frame()) if isinstance(dark, Image) else None
         offset = scan.setup.get("dark_signal", offset)
         other = replace(other, setup={**other.setup, "dark_signal": offset})
-    signal = signal_of(other, settings)
-    return float(np.nanmean(signal.values[signal.outline.mask]))
+    return signal_of(other, settings)
 
 
 def reflectance_maps(
@@ -122,9 +124,12 @@ def reflectance_maps(
     if lacking := [f"{laser:g}" for laser in stack.wavelengths if laser not in by_laser]:
         return None, [_no_iqe(f"a reflectance map at {', '.join(lacking)} nm")]
     maps, unscaled = [], []
+    flags: list[Flag] = []
     for laser, signal in zip(stack.wavelengths, stack.signals, strict=True):
         scan = by_laser[laser]
-        values = _following(prepare(scan, signal.settings), signal, stack.grid)
+        reflected = _following(prepare(scan, signal.settings), signal, stack.grid)
+        values = reflected.values
+        flags += reflected.flags
         known = values[stack.spot & np.isfinite(values)]
         mean = float(known.mean()) if known.size else np.nan
         if curve and curve[0][0] - 1 <= laser <= curve[0][-1] + 1 and mean > 0:
@@ -135,22 +140,22 @@ def reflectance_maps(
             return None, [_no_iqe(f"a global reflectance at {laser:g} nm to scale {name_of(scan)}")]
         maps.append(values)
     if not unscaled:
-        return np.array(maps), []
+        return np.array(maps), flags
     message = (
         f"No global reflectance scales {name_of(unscaled[0])}, so its numbers are taken as "
         "fractions. If they are on another scale, add the cell's reflectance spectrum."
     )
-    return np.array(maps), [Flag("reflectance_as_measured", message, "note")]
+    return np.array(maps), [*flags, Flag("reflectance_as_measured", message, "note")]
 
 
-def _following(reflected: Prepared, signal: Prepared, grid: Prepared) -> Array:
+def _following(reflected: Prepared, signal: Prepared, grid: Prepared) -> Prepared:
     """Move a reflectance as its laser's current was moved: one beam gave both."""
     if reflected.values.shape != grid.values.shape:
-        return align(reflected, grid).values
+        return align(reflected, grid)
     if not signal.shift or not signal.shift.size:
-        return reflected.values
+        return reflected
     placement = Placement().shifted(signal.shift.rows, signal.shift.columns)
-    return resampled(reflected.values, placement, grid.values.shape)
+    return replace(reflected, values=resampled(reflected.values, placement, grid.values.shape))
 
 
 def _no_iqe(lacking: str) -> Flag:

@@ -10,6 +10,7 @@ from pipeline.analyses.imaging._lbic_calibration import (
     is_absolute,
 )
 from pipeline.analyses.imaging._lbic_globals import Globals
+from pipeline.analyses.imaging._surroundings import offset_flags, outline_flags
 from pipeline.analyses.spectra._spectral import spectral_chart
 from pipeline.core.arrays import Array
 from pipeline.core.imaging.sr_lbic import (
@@ -23,6 +24,7 @@ from pipeline.results import Axis, Outcome, Trace
 MOST_BIAS = 0.04  # six well-spread lasers leave the linear rule about 2 % low
 _FRONT_BELOW, _REAR_ABOVE = 550.0, 900.0  # nm
 _MANY_PIXELS = 0.05
+_MOST_OFFSET = 0.1  # of the signal
 
 
 def against_global_eqe(lasers: Array, means: Array, whole: Globals, rule: Rule) -> Outcome:
@@ -82,6 +84,14 @@ def noise_flags(jsc: Array) -> Iterator[Flag]:
             f"The current is clearly negative in {100 * share:.0f} % of the pixels. Check the "
             "signal's strength, the lock-in's phase and the dark offset.",
         )
+
+
+def surroundings_flags(stack: Stack) -> Iterator[Flag]:
+    scan = stack.scans[stack.signals.index(stack.grid)]
+    yield from outline_flags(stack.grid, scan.conditions.area)
+    if "dark" not in scan.companions and "dark_signal" not in scan.setup:
+        remedy = "Give dark_signal; 0 if it is light that a backsheet returns."
+        yield from offset_flags(stack.grid, _MOST_OFFSET, remedy)
 
 
 def assumption_flags(stack: Stack, whole: Globals, rule: Rule) -> Iterator[Flag]:

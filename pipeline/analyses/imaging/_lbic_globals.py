@@ -7,6 +7,7 @@ from parsers.images import Image
 from parsers.measurements import Flag
 from pipeline.analyses._curves import one_sun_results, suns_of
 from pipeline.analyses._slips import JSC
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._lbic_signal import choice_flags, curve_of, global_spectra
 from pipeline.analyses.spectra._spectral import RESPONSES, companion, eqe_of
 from pipeline.analysis import Inputs, Skipped
@@ -70,7 +71,13 @@ def globals_of(scans: Sequence[Image], results: SampleResults, are_absolute: boo
             "give jsc_ma_cm2 in sample.toml."
         )
     flags = [*choice_flags(results.eqe, "EQE"), *choice_flags(results.reflectance, "reflectance")]
-    flags += [flag for result in results.eqe[:1] for flag in result.warnings if _spoils(flag)]
+    faults = [flag for result in results.eqe[:1] for flag in result.warnings if _spoils(flag)]
+    used = [
+        *results.eqe[:1],
+        *results.reflectance[:1],
+        *(results.light_iv[:1] if sets_level else ()),
+    ]
+    flags += [*faults, *passed_on(used, "recorded_jsc_disagrees", *(f.code for f in faults))]
     if sets_level:
         message = (
             f"The sample has no EQE spectrum, so the lasers are weighted as for "

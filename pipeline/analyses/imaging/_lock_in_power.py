@@ -17,6 +17,7 @@ from pipeline.analyses._slips import (
     Usual,
     faint_current_flags,
 )
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._lock_in_options import LockInKeys
 from pipeline.analyses.imaging._lock_in_signal import Recording
 from pipeline.analyses.imaging._preparation import ImagingSettings
@@ -31,6 +32,7 @@ from pipeline.core.imaging.thermal_waves import light_power, thermalisation_powe
 from pipeline.results import Result
 
 _SAME_AREA_WITHIN = 0.1
+_COLD = 0.05  # of the mean heat
 _MOST_HEAT_OUTSIDE = 0.03  # of the whole
 _BIAS = Usual(
     "implausible_voltage",
@@ -106,7 +108,9 @@ def field_of(recording: Recording, image: Image, settings: ImagingSettings) -> F
             f"The cell is taken to cover {cell.sum()} pixels, which makes each {1e4 * size:.4g} "
             "µm wide. If the image shows more or less than the cell, give pixel_um."
         )
-        flags.append(Flag("pixel_size_from_area", message, "note"))
+        # In a mostly cold image, nothing shows that the frame is the cell.
+        is_blind = cell.mean() > 0.95 and np.median(-signal.imag) < _COLD * np.mean(-signal.imag)
+        flags.append(Flag("pixel_size_from_area", message, "warning" if is_blind else "note"))
     elif size and not area:
         area = float(cell.sum()) * size**2
         message = f"The image is taken to show the whole cell, of {area:.4g} cm². Give area_cm2."
@@ -118,7 +122,20 @@ def field_of(recording: Recording, image: Image, settings: ImagingSettings) -> F
             "or area_cm2 in mm²."
         )
         flags.append(Flag("cell_not_whole", message))
+    elif size and area and _spills(-signal.imag, noise, area / size**2):
+        message = (
+            f"The heat spreads over more than the cell's {area:.3g} cm², so powers and places are "
+            "on a wrong scale. Check pixel_um and area_cm2."
+        )
+        flags.append(Flag("outline_disagrees", message))
     return Field(box, cell[box], signal[box], noise, size, area, tuple(flags))
+
+
+def _spills(s90: Array, noise: float, pixels: float) -> bool:
+    """Say whether clearly some of the heat lies outside even the hottest ``pixels``."""
+    rest = np.sort(s90, axis=None)[: max(s90.size - math.ceil(pixels), 0)]
+    total = float(s90.sum())
+    return bool(total > 0 and rest.sum() > _SAME_AREA_WITHIN * total + 4 * noise * rest.size**0.5)
 
 
 def is_lit(image: Image) -> bool:
@@ -207,7 +224,8 @@ def _light_density(image: Image, results: dict[str, Result]) -> tuple[float, tup
         f"{source}. Give light_mw_cm2 if it is known."
     )
     doubts = *SUNS.flags(conditions.suns), *JSC.flags(jsc, 1e3)
-    return density, (Flag("light_from_jsc", message, "note"), *doubts)
+    inherited = passed_on(results.values(), "recorded_jsc_disagrees")
+    return density, (Flag("light_from_jsc", message, "note"), *doubts, *inherited)
 
 
 def _delivered(image: Image, curve: Result | None) -> float:
@@ -251,18 +269,24 @@ def _outlines(
     if expected and expected > (1 - _SAME_AREA_WITHIN) * s90.size:
         return
     smooth = gaussian_blur(s90, 0.7)
-    views = [np.minimum(smooth, np.percentile(smooth, 80))]
+    # Clipped, lest a shunt pass for the cell; the second level serves a small cell.
+    views = [(np.minimum(smooth, top), 0.2 * top) for top in np.percentile(smooth, [80, 95])]
     for picture in (recording.emissivity, recording.still):
         if picture is not None:
             whole = np.nan_to_num(picture)
-            views.insert(0, np.abs(whole - np.median(whole[[0, 0, -1, -1], [0, -1, 0, -1]])))
-    for view in views:
+            corners = np.median(whole[[0, 0, -1, -1], [0, -1, 0, -1]])
+            views.insert(0, (np.abs(whole - corners), 0.0))
+    for view, least in views:
         outline = find_outline(view)
+        if np.median(view[outline.mask]) < least:  # the hull of mere noise
+            continue
         cell, outside = outline.mask, s90[~outline.mask]
         if expected:
             fits = abs(cell.sum() / expected - 1) < _SAME_AREA_WITHIN
         else:
-            fits = outline.is_rectangular and cell.mean() > 0.25
+            # A warm line is rectangular too, but narrow.
+            is_broad = min(outline.size) > max(24, 0.4 * max(outline.size))
+            fits = outline.is_rectangular and (cell.mean() > 0.25 or is_broad)
         allowed = _MOST_HEAT_OUTSIDE * abs(s90.sum()) + 4 * noise * math.sqrt(outside.size)
         if outline.has_background and fits and abs(outside.sum()) < allowed:
             yield cell

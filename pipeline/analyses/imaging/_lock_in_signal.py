@@ -204,12 +204,14 @@ def _emissivity_corrected(
                 f"The emissivity correction of {name_of(image)} lacks {key}. Give an image of "
                 f"{image.shape[0]} × {image.shape[1]} pixels."
             )
-        stills.append(prepare(still, common, keep_spikes=True).values)
+        stills.append(prepare(still, common, keep_spikes=True))
+    cold, warm = (still.values for still in stills)
     with explained(advice="Check still_cold and still_warm."):
-        emissivity = relative_emissivity(stills[0], stills[1], settings.least_emissivity)
+        emissivity = relative_emissivity(cold, warm, settings.least_emissivity)
     dull = np.isnan(emissivity)
     signal = found.signal / np.where(dull, 1.0, emissivity)
-    corrected = replace(found, signal=signal, emissivity=emissivity)
+    flags = (*found.flags, *(flag for still in stills for flag in still.flags))
+    corrected = replace(found, signal=signal, flags=flags, emissivity=emissivity)
     return _masked(corrected, dull, "low_emissivity", "Pixels that hardly emit")
 
 

@@ -1,11 +1,15 @@
 """What can make an Rs map wrong, put into flags."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
 from parsers.measurements import Flag
-from pipeline.analyses.imaging._bias_series import WEAK_LIGHT
+from pipeline.analyses.imaging._bias_series import WEAK_LIGHT, PreparedSeries, Series, suns_of
+from pipeline.analyses.imaging._preparation import name_of
+from pipeline.analyses.imaging._regions import Cell
+from pipeline.analyses.imaging._surroundings import floor_beside
 from pipeline.core.arrays import Array, Mask
 from pipeline.core.constants import thermal_voltage
 from pipeline.core.imaging.registration import lopsidedness
@@ -15,6 +19,9 @@ _MOST_MARKS = 5
 _CLEARLY_NEGATIVE = -0.05  # Ω·cm², or 2 mV at one sun
 _LEAST_TRACE = 0.02  # of the signal, or 0.5 mV
 _MANY = 0.02  # of the cell's pixels
+_MOST_TEMPERATURE_GAP = 0.5  # K, or 1 mV
+_MOST_OFFSET_EFFECT = 0.0003  # V
+_MOST_OFFSET = 0.1  # of the calibration signal; more can pass for a glow at short circuit
 
 
 def fold_marks(folded: Mask) -> tuple[Mark, ...]:
@@ -65,6 +72,62 @@ def calibration_flags(
         )
         flags.append(Flag("voc_low_implausible", message))
     return flags
+
+
+def temperature_flags(series: Series) -> list[Flag]:
+    """Check that the calibration holds for the biased image's temperature."""
+    assert series.bias and series.open_low
+    biased, low = (image.conditions.temperature for image in (series.bias, series.open_low))
+    if not (biased and low) or abs(biased - low) <= _MOST_TEMPERATURE_GAP:
+        return []
+    message = (
+        f"{name_of(series.bias)} and {name_of(series.open_low)} were taken {abs(biased - low):.1f} "
+        "K apart, and each kelvin moves Rs by about 0.07 Ω·cm². Take both at one temperature."
+    )
+    return [Flag("temperatures_differ", message)]
+
+
+def offset_flags(
+    series: Series, images: PreparedSeries, cell: Cell, temperature: float
+) -> list[Flag]:
+    """Check for a camera's offset that no dark frame, or one of another exposure, has removed."""
+    four = images.bias, images.short, images.open_low, images.short_low
+    levels = [float(np.nanmedian(one.values[cell.active])) for one in four]
+    floors = [floor for one in four if (floor := floor_beside(one.values, cell.mask)) is not None]
+    if len(floors) < len(four):
+        counts = _offset_of_shorts(series, images, levels[1], levels[3])
+        floors = [counts / (one.exposure or 1.0) for one in four]
+    biased, low = levels[0] - levels[1], levels[2] - levels[3]
+    if not (biased > 0 and low > 0):
+        return []
+    # Glare is the same share of both differences, and cancels.
+    share = (floors[0] - floors[1]) / biased - (floors[2] - floors[3]) / low
+    error = thermal_voltage(temperature) * abs(share)
+    if error > _MOST_OFFSET_EFFECT:
+        effect = f"moves the voltage by about {1e3 * error:.1f} mV (1 mV is 0.026 Ω·cm²)"
+    elif floors[3] > _MOST_OFFSET * low and not series.is_dark_corrected:
+        effect = "can pass for a glow at short circuit, and so for a folded Rs"
+    else:
+        return []
+    message = (
+        f"The images seem to hold an offset, which {effect}. Give each a dark frame of its own "
+        "exposure, and keep stray light out."
+    )
+    # An offset that cancels does harm only through `rs_folded`, which is a warning itself.
+    level: Literal["warning", "note"] = "warning" if error > _MOST_OFFSET_EFFECT else "note"
+    return [Flag("offset_not_subtracted", message, level)]
+
+
+def _offset_of_shorts(series: Series, images: PreparedSeries, bright: float, dim: float) -> float:
+    """Return the counts that two short-circuit levels [1/s] leave at no light; 0 if unknown."""
+    if series.is_dark_corrected or not (series.short and series.short_low):
+        return 0.0
+    assert series.bias and series.open_low
+    times = [one.exposure or 1.0 for one in (images.short, images.short_low)]
+    light, less_light = times[0] * suns_of(series.bias), times[1] * suns_of(series.open_low)
+    if series.short is series.short_low or math.isclose(light, less_light, rel_tol=0.3):
+        return 0.0
+    return (dim * times[1] * light - bright * times[0] * less_light) / (light - less_light)
 
 
 def shift_flags(voltage: Array, constant: Array, temperature: float) -> list[Flag]:

@@ -10,7 +10,9 @@ from parsers.images import Image
 from parsers.measurements import Flag
 from pipeline.analyses._curves import AT_ONE_SUN, one_sun_results
 from pipeline.analyses._slips import CELL_VOC, JSC
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._keys import ImageKeys
+from pipeline.analyses.imaging._known_voc import voc_at
 from pipeline.analyses.imaging._preparation import Prepared, align, name_of, prepare
 from pipeline.analyses.imaging._regions import Cell
 from pipeline.analysis import AnalysisError, Inputs
@@ -38,13 +40,16 @@ class OneSun:
 
 
 def one_sun(inputs: Inputs, image: Image) -> OneSun:
-    """Take Jsc and Voc from a one-sun light I-V curve, or else from the sidecar."""
+    """Take Jsc and Voc from a one-sun light I-V curve, or else from the sidecar.
+
+    A curve's Voc is moved to the image's temperature.
+    """
     typed = OneSun(image.conditions.jsc, image.conditions.voc)
     for result in one_sun_results(inputs, "jsc", "voc", within=AT_ONE_SUN):
-        measured = OneSun(result.values["jsc"].value, result.values["voc"].value, result)
-        return replace(
-            measured, flags=_disagreement(typed, measured) + JSC.flags(measured.jsc, 1e3)
-        )
+        jsc, own_voc = result.values["jsc"].value, result.values["voc"].value
+        voc, flags = voc_at(image.conditions.temperature, own_voc, result)
+        flags += (*_disagreement(typed, OneSun(jsc, own_voc)), *JSC.flags(jsc, 1e3))
+        return OneSun(jsc, voc, result, (*flags, *passed_on([result])))
     return replace(typed, flags=JSC.flags(typed.jsc, 1e3) + CELL_VOC.flags(typed.voc))
 
 

@@ -13,6 +13,7 @@ from parsers.images import PointScan
 from parsers.measurements import Flag, Measurement, Quantity
 from pipeline.analyses._device import temperature_flags
 from pipeline.analyses._slips import cell_area_flags
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._ere_calibration import (
     ROUTES,
     Calibration,
@@ -28,6 +29,7 @@ from pipeline.analyses.imaging._ere_signal import (
 )
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, cell_of
 from pipeline.analyses.imaging._regions import Cell, region_masks, region_table
+from pipeline.analyses.imaging._surroundings import offset_flags, outline_flags
 from pipeline.analyses.spectra.radiative_limit import limit_values
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Skipped
 from pipeline.core.arrays import Array
@@ -36,7 +38,13 @@ from pipeline.core.radiative import RadiativeLimit, efficiency_from_standard, vo
 from pipeline.results import Listing, Map, Outcome, Result
 
 _HIGHEST_ERE = 0.1  # Auger recombination keeps silicon below this
+_MOST_OFFSET = 0.04  # of the signal, or 1 mV
 _LOWEST_VOLTAGE, _HIGHEST_VOLTAGE = 0.1, 1.0  # V
+# These concern a Suns-Voc curve's diode fit, of which nothing is used.
+_ABOUT_THE_FIT = (
+    *("at_bound", "free_n2_fits_better", "not_converged", "poor_fit", "rp_differs_from_slope"),
+    *("systematic_residuals", "undetermined"),
+)
 _STANDARD_KEYS = ("standard_reflectance", "excitation_absorptance", "detector_ratio")
 _NOTES = {
     "route_a": "Calibrated against a diffuse standard. It counts the imaged face's emission, and "
@@ -73,6 +81,7 @@ def _analyse(
         if calibration.route == "relative"
         else limit_of(scan, limits, calibration.jsc, temperature)
     )
+    flags += tuple(passed_on([*calibration.uses, *limits], *_ABOUT_THE_FIT) if limit else ())
     relative = signal.values / _anchor_level(signal, cell, keys, calibration)
     ere = _efficiency(scan, signal, relative, calibration, limit)
     shown = relative if ere is None else ere
@@ -103,7 +112,7 @@ def _analyse(
     route = {"calibration_route": ROUTES[calibration.route], "absorptance_from": source}
     return Outcome(
         values=values,
-        flags=(*_flags(scan, calibration, values), *flags, *signal.flags),
+        flags=(*_flags(scan, calibration, values), *flags, *_image_flags(scan, signal)),
         maps=maps,
         tables={
             "calibration": Listing("Calibration", dict.fromkeys(route, ""), [route]),
@@ -157,6 +166,17 @@ def _against_standard(scan: Measurement, signal: Prepared) -> Array:
     if np.isnan(ere[signal.outline.mask]).mean() > 0.5:
         raise AnalysisError("The diffuse standard's image is dark. Check it and its dark frame.")
     return ere * (1 + (keys.rear_emission_ratio or 0.0))
+
+
+def _image_flags(scan: Measurement, signal: Prepared) -> Iterator[Flag]:
+    yield from signal.flags
+    if isinstance(scan, PointScan) or scan.kind != "luminescence":
+        return
+    yield from outline_flags(signal, scan.conditions.area)
+    if "dark" not in scan.companions:
+        yield from offset_flags(signal, _MOST_OFFSET, "Name a dark frame of the same exposure.")
+        message = "No dark frame is named, so the image is taken as dark-corrected. Else give dark."
+        yield Flag("no_dark_frame", message, "note")
 
 
 def _flags(

@@ -7,7 +7,7 @@ import numpy as np
 
 from parsers.measurements import Flag, Quantity, Spectrum
 from pipeline.analyses._slips import FINGER_PITCH, Usual
-from pipeline.analyses._wording import explained
+from pipeline.analyses._wording import explained, passed_on
 from pipeline.analyses.imaging._lbic import FingerKeys
 from pipeline.analyses.spectra._spectral import at, companion, covered, spectral_chart
 from pipeline.analyses.spectra._spectral_checks import range_flags
@@ -77,6 +77,8 @@ def _analyse(scan: Spectrum, pictures: list[Result]) -> Outcome:
         flags.append(_upper_limit(metal, factor, sensitivity))
     if keys.finger_width_um is None:
         flags += [flag for picture in pictures for flag in picture.warnings]
+    else:  # at most the pitch is theirs
+        flags += passed_on(pictures, "edges_unsharp", "finger_interrupted")
     chart = spectral_chart(
         "The cell's reflectance over the paste's",
         Axis("Ratio", "1", "%"),

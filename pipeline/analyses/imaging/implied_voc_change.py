@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import skip
+from pipeline.analyses._wording import passed_on, skip
 from pipeline.analyses.imaging._ere_calibration import ROUTES
 from pipeline.analyses.imaging._ere_signal import EreKeys
 from pipeline.analyses.imaging._preparation import ImagingSettings, Prepared, align
@@ -291,6 +291,8 @@ def _reflectance_change(before: _State, after: _State) -> float | None:
 def _flags(
     before: _State, after: _State, optical: float | None, settings: ChangeSettings
 ) -> Iterator[Flag]:
+    # What both states assume alike cancels in their ratio.
+    yield from passed_on([before.result, after.result], "assumed_wafer", "assumed_temperature")
     if optical is None:
         message = (
             "The optics are taken as unchanged. To check that, add each state's reflectance from "
@@ -316,7 +318,7 @@ ANALYSIS = Analysis(
     method="ΔiVoc = (kT/q)·ln(⟨ERE after⟩/⟨ERE before⟩) over the points that both maps hold, plus "
     "any known change of Voc,rad. Unless each state has its own calibration, the signals stand in "
     "for the ERE, which assumes an unchanged set-up.",
-    version=1,
+    version=2,
     plan=plan,
     needs_results=("ere_map", "spectrum"),
     settings=(ChangeSettings, ImagingSettings),

@@ -34,6 +34,7 @@ from pipeline.analyses.imaging._lbic_checks import (
     against_jsc,
     assumption_flags,
     noise_flags,
+    surroundings_flags,
 )
 from pipeline.analyses.imaging._lbic_globals import Globals, SampleResults, globals_of
 from pipeline.analyses.imaging._lbic_losses import losses
@@ -196,6 +197,7 @@ def _outcome(
             *compared.flags,
             *above_one_flags(measured, lasers),
             *noise_flags(maps["jsc"]),
+            *surroundings_flags(stack),
             *assumption_flags(stack, whole, rule),
         ),
         charts=(*spectral.charts, *lost.charts),

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsers.images import Image
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import explained
+from pipeline.analyses._wording import explained, passed_on
 from pipeline.analyses.imaging._kci_checks import scan_flags
 from pipeline.analyses.imaging._lbic import (
     CURRENT_KINDS,
@@ -156,6 +156,8 @@ def _assumptions(lasers: list[_Laser], spectra: list[Result]) -> Iterator[Flag]:
         )
         yield Flag("weighted_without_eqe", message, "note")
     yield from choice_flags(spectra, "EQE")
+    # Only the EQE's shape weights the lasers, not its level.
+    yield from passed_on(spectra[:1], "recorded_jsc_disagrees", "eqe_above_one")
 
 
 def _table(lasers: list[_Laser], shares: Array) -> Listing:

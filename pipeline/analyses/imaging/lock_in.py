@@ -57,6 +57,7 @@ MOST_MARKS = 12
 _PHASE_ERROR_FLAGGED, _PHASE_ERROR_REFUSED = 10.0, 60.0  # °
 _MOST_SCALE_ERROR = 0.05
 _SOUND_RP = 1000.0  # Ω·cm²; a higher one costs under 1.3 points of FF
+_NARROWEST = 5.0  # diffusion lengths across the cell; at 3 a shunt reads 30 % low
 _THICKEST = 0.3  # of the diffusion length: 180 µm up to about 80 Hz
 
 
@@ -121,6 +122,7 @@ def _analyse(
     if recording.has_phase:
         cell = field_of(recording, image, common)
         found.pixel_size = cell.pixel_size
+        found.flags += cell.flags
         heat = _heat(found, image, cell, earlier, settings)
         if _is_usable(found, cell, matters=bool(heat or (length and cell.pixel_size))):
             scale = _add_power(found, cell, heat, image, settings) if heat else None
@@ -220,7 +222,6 @@ def _add_power(
     found.tables["regions"] = region_table(
         power, "W/cm²", cell.pixel_size, _as_cell(cell, power.shape), keys.regions_mm
     )
-    found.flags += cell.flags
     return scale
 
 
@@ -267,6 +268,12 @@ def _add_sources(
         marks.append(Mark(row, column, str(number)))
     found.tables["shunts"] = Listing("Shunts", PLACE_UNITS | _SOURCE_UNITS, rows)
     found.values["shunt_count"] = Quantity(len(rows), "1")
+    if rows and (lengths := min(cell.signal.shape) / waves.length) < _NARROWEST:
+        message = (
+            f"The cell is seen over only {lengths:.1f} thermal diffusion lengths, so a shunt's "
+            "heat merges with the background and its power reads low. Use a higher frequency."
+        )
+        found.flags.append(Flag("field_too_small", message))
     found.marks = tuple(marks[:MOST_MARKS])
     sharp = cell.placed(waves.wiener(), shape)
     if scale is None:

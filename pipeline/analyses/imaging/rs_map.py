@@ -29,6 +29,7 @@ from pipeline.analyses.imaging._rs_inputs import (
     local_photocurrent,
     one_sun,
 )
+from pipeline.analyses.imaging._surroundings import outline_flags
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
 from pipeline.core.arrays import Array, Mask
 from pipeline.core.diode import TwoDiode, ideal_j0, open_circuit_voltage
@@ -147,6 +148,9 @@ def _calibrated(sources: _Sources, settings: ImagingSettings) -> _Calibrated:
     flags = [*images.flags, *sources.cell.flags]
     flags += [_ASSUMED_TEMPERATURE if flag == ASSUMED_TEMPERATURE else flag for flag in doubts]
     flags += checks.calibration_flags(suns_low, voc_low, sources.cell.voc, temperature)
+    flags += checks.temperature_flags(series)
+    flags += checks.offset_flags(series, images, cell, temperature)
+    flags += outline_flags(images.open_low, series.open_low.conditions.area)
     if any(
         one.shift and one.shift.verdict == "featureless" for one in (images.bias, images.open_low)
     ):

@@ -12,6 +12,7 @@ from pydantic import Field
 from parsers.images import Image
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._device import temperature_of
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.imaging._bias_series import suns_of
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._rs_inputs import OneSun, one_sun
@@ -112,7 +113,8 @@ def _compared(
         "excess_rs": Quantity(float((rs - simulated_rs)[both_rs].mean()), _OHM_CM2),
         "excess_voltage_rms": Quantity(rms, "V"),
     }
-    return Outcome(values=values, flags=tuple(_flags(design, diodes, rms)), maps=maps)
+    flags = *_flags(design, diodes, rms), *passed_on([measured])
+    return Outcome(values=values, flags=flags, maps=maps)
 
 
 def _matched(
@@ -180,7 +182,7 @@ ANALYSIS = Analysis(
     method="The grid's design is solved after Burgers as a two-dimensional network of resistors "
     "and diodes at the image's voltage, light and temperature, and compared with the measured "
     "maps. Photocurrent and J01 are scaled to Jsc and Voc; no resistance is fitted.",
-    version=1,
+    version=2,
     plan=_plan,
     needs_measurements=("luminescence",),
     needs_results=("rs_map", "light_iv"),

@@ -7,7 +7,10 @@ from pipeline.core.arrays import Array, Mask
 from pipeline.core.imaging.filters import ratio
 
 LEAST_RESPONSE = 0.05  # of the flat field's median; below it a pixel holds only amplified noise
-_CONVERTER_LIMITS = (2**10 - 1, 2**12 - 1, 2**14 - 1)
+# Some cameras write their bits into the upper end of a 16-bit word.
+CONVERTER_LIMITS = frozenset(
+    (2**bits - 1) << shift for bits in (10, 12, 14, 16) for shift in (0, 16 - bits)
+)
 _LARGEST_HALO = 0.02  # of a spike's height
 _RING = np.pad(np.zeros((3, 3), bool), 1, constant_values=True).ravel()
 _NEAREST = np.add.outer(np.abs(np.arange(-2, 3)), np.abs(np.arange(-2, 3))).ravel() == 1
@@ -23,11 +26,13 @@ def flat_corrected(values: Array, flat: Array) -> Array:
 
 
 def converter_limit(frame: np.ndarray) -> float | None:
-    """Return the limit of a 10, 12 or 14 bit converter, if integer pixels pile up against it."""
-    if frame.dtype.kind not in "iu" or (top := frame.max()) not in _CONVERTER_LIMITS:
+    """Return the limit of a 10, 12, 14 or 16 bit converter, if pixels pile up against it."""
+    if (top := float(np.fmax.reduce(frame, axis=None))) not in CONVERTER_LIMITS:
         return None
+    step = int(top) & -int(top)  # its lowest bit
     at_top = np.count_nonzero(frame == top)
-    return float(top) if at_top > 2 + 3 * np.count_nonzero(frame == top - 1) else None
+    just_below = np.count_nonzero(frame >= top - step) - at_top
+    return top if at_top > 2 + 3 * just_below else None
 
 
 def find_spikes(values: Array, threshold: float = 8.0) -> Mask:

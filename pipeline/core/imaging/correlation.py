@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.arrays import Array, Mask
-from pipeline.core.imaging.correction import converter_limit
+from pipeline.core.imaging.correction import CONVERTER_LIMITS, converter_limit
 
 Signal = NDArray[np.complex128]
 Frame = NDArray[Any]
@@ -145,8 +145,7 @@ class _Stream:
         slots.fill(0)
         for _, slot in product(range(repeats), slots):
             frame = _next(self._frames)
-            if self._saturation is not None or frame.dtype.kind != "f":
-                self._note_saturation(frame, np.fmax.reduce(frame, axis=None))
+            self._note_saturation(frame, float(np.fmax.reduce(frame, axis=None)))
             slot += np.subtract(frame, self.reference, out=self._scratch)
 
     def _fold_counts(self, slots: Frame, counts: Frame, repeats: int) -> None:
@@ -173,7 +172,7 @@ class _Stream:
 
     def _note_saturation(self, frame: Frame, top: float) -> None:
         limit = self._saturation
-        if frame.dtype.kind != "f" and (int(top) + 1).bit_count() == 1:
+        if top in CONVERTER_LIMITS:
             limit = min(filter(None, (limit, converter_limit(frame))), default=None)
         if limit is not None and top >= limit:
             self.saturated |= frame >= limit

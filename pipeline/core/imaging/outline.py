@@ -75,9 +75,8 @@ def find_outline(values: Array) -> Outline:
     if symmetric.volume > 1.03 * hull.volume:
         hull = symmetric
     mask = _inside(hull.equations, values.shape, factor)
-    if not _is_background(values, mask):
-        return whole_frame(values.shape)
-    return Outline(mask, (centre[0], centre[1]), size, angle)
+    outline = Outline(mask, (centre[0], centre[1]), size, angle)
+    return outline if _is_background(values, outline) else whole_frame(values.shape)
 
 
 def _bright_area(values: Array) -> Mask:
@@ -158,9 +157,9 @@ def _inside(sides: Array, shape: tuple[int, ...], factor: int) -> Mask:
     return (columns >= left[:, None]) & (columns <= right[:, None])
 
 
-def _is_background(values: Array, mask: Mask) -> bool:
+def _is_background(values: Array, outline: Outline) -> bool:
     """Tell a background from a dim part of a cell that fills the frame."""
-    known = np.isfinite(values)
+    mask, known = outline.mask, np.isfinite(values)
     if mask.all() or not (mask & known).any():
         return False
     if not (known & ~mask).any():
@@ -172,6 +171,19 @@ def _is_background(values: Array, mask: Mask) -> bool:
     share = mask.mean()
     if all_round and share > 0.85:
         return bool(darkness < 0.45)  # cut corners, lit by the cell's own glare
+    if all_round and outline.is_rectangular and _has_an_edge(values, outline):
+        return bool(darkness < 0.45)  # a camera's offset, or light that a backsheet returns
     if all_round and share > 0.15:
         return bool(darkness < 0.2)
     return bool(darkness < 0.04 and share > 0.01)
+
+
+def _has_an_edge(values: Array, outline: Outline) -> bool:
+    """Say whether a sizeable outline is bright up to its rim, and so no hull of stray noise."""
+    from scipy.ndimage import minimum_filter
+
+    mask, known = outline.mask, np.isfinite(values)
+    rim = mask & known & ~minimum_filter(mask, 5)
+    if min(outline.size) < 16 or not rim.any():
+        return False
+    return bool(np.median(values[rim]) > 1.3 * np.median(values[known & ~mask]))

@@ -1,11 +1,13 @@
 """Findings from a cell's global numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parsers.measurements import Conditions, IVCurve, Quantity
+from parsers.measurements import Conditions, Flag, IVCurve, Quantity
 from pipeline.analyses.diagnosis._faults import FAULTS, Finding, Place, listing
 from pipeline.analyses.diagnosis._settings import DiagnosisSettings
 from pipeline.core.fill_factor_limits import ideal_fill_factor
@@ -58,7 +60,8 @@ def by_cell(capsys, folder):
     rows = {r["sample"]: r["tables"]["findings"]["rows"] for r in results}
     for r in results:
         warnings = [flag for flag in r["flags"] if flag["level"] == "warning"]
-        assert len(warnings) == len(rows[r["sample"]])
+        named = [flag for flag in warnings if flag["code"] != "inputs_flagged"]
+        assert len(named) == len(rows[r["sample"]])
     return {name: {row["candidates"] for row in own} for name, own in rows.items() if own}
 
 
@@ -191,3 +194,27 @@ def test_j02_is_judged_at_25_celsius(j02_at_25, expected):
 def test_every_named_fault_says_what_to_do(code):
     *_, last = Finding((code,), "the evidence").flag().message.split(". ")
     assert last.split()[0] in {"Check", "Keep", "Look", "Measure", "Rule"}
+
+
+def from_file(name, found):
+    return replace(found, sources=(name,))
+
+
+@pytest.mark.parametrize("dim", [{"suns": 0.1, "temperature": 278.15}, {}], ids=["stated", "not"])
+def test_a_dim_curve_does_not_speak_for_the_cell(dim):
+    results = [
+        from_file("a", light("c", jsc=0.004, voc=0.62, **dim)),
+        from_file("a", result("c", "two_diode", rs=5.0)),
+        from_file("b", light("c", temperature=298.15)),
+        from_file("b", result("c", "two_diode", rs=0.6)),
+    ]
+    assert not faulty(results, expected_voc_mv=680, expected_jsc_ma_cm2=40)
+    assert faulty(results[:2], expected_voc_mv=680, expected_jsc_ma_cm2=40)
+
+
+@pytest.mark.parametrize(("rs", "level"), [(5.0, "warning"), (0.6, "note")])
+def test_a_diagnosis_names_the_warnings_that_it_rests_on(rs, level):
+    fit = replace(result("c", "two_diode", rs=rs), flags=(Flag("poor_fit", "It is poor."),))
+    found = analyse_across_samples([], [light("c"), fit], {})
+    (flags,) = (r.flags for r in found if r.analysis == "diagnosis")
+    assert [flag.level for flag in flags if "poor fit" in flag.message] == [level]
