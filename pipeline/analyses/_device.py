@@ -6,10 +6,8 @@ from parsers.measurements import Conditions, Flag, IVCurve
 from pipeline.analyses._slips import MODULE_VOLTAGE
 from pipeline.analysis import AnalysisError, Skipped
 from pipeline.core.arrays import Array
-from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
+from pipeline.core.constants import HIGHEST_CELL_VOLTAGE, STANDARD_TEMPERATURE, ZERO_CELSIUS
 
-# Above any single junction's Voc, and above what a cell's sweep reaches with its Rs drop.
-HIGHEST_CELL_VOLTAGE = 1.5  # V
 HIGHEST_CELL_VOC = 0.9  # V; anything above is a module's or a tandem's
 _HOTTEST = ZERO_CELSIUS + 250.0  # K; above any stage, and below a room's kelvin read as °C
 

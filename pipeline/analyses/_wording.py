@@ -10,6 +10,7 @@ from pipeline.analysis import AnalysisError, Skipped
 from pipeline.glossary import term
 from pipeline.results import Result
 
+_PASSED_ON = "inputs_flagged"
 _SYMBOLS = ("Isc", "Jsc", "Voc", "FF", "pFF", "Rs", "Rp", "J0", "J01", "J02", "EQE", "IQE", "ERE")
 _SPELLINGS = {"iv": "I-V", "tlm": "TLM"} | {symbol.lower(): symbol for symbol in _SYMBOLS}
 
@@ -56,13 +57,14 @@ def passed_on(results: Iterable[Result], *harmless: str) -> Iterator[Flag]:
     """Warn once that results which this one rests on carry warnings, other than ``harmless``."""
     causes: dict[str, dict[str, None]] = {}
     for result in results:
-        for flag in result.warnings:
-            if flag.code not in harmless:
-                causes.setdefault(in_words(result.analysis), {})[in_words(flag.code)] = None
+        codes = [flag.code for flag in result.warnings if flag.code not in harmless]
+        if codes:
+            own = [in_words(code) for code in codes if code != _PASSED_ON] or ["through its inputs"]
+            causes.setdefault(in_words(result.analysis), {}).update(dict.fromkeys(own))
     if causes:
         listed = ", ".join(f"{analysis} ({', '.join(own)})" for analysis, own in causes.items())
         message = f"This rests on results with warnings: {listed}. Settle those first."
-        yield Flag("inputs_flagged", message)
+        yield Flag(_PASSED_ON, message)
 
 
 def skip(reason: str) -> NoReturn:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from parsers.measurements import Quantity
-from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE
-from pipeline.core.constants import ZERO_CELSIUS
+from pipeline.core.constants import HIGHEST_CELL_VOLTAGE, ZERO_CELSIUS
 from pipeline.glossary import Term, as_text, term, term_for
 from pipeline.results import Result, finite_or_none
 

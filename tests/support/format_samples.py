@@ -52,12 +52,16 @@ def _instruments():
         "LOANA TRACIE": _made("c17.tra", TRACIE),
         "Sinton FMT": _made("m1.txt", iv_files.sinton_fmt()),
         "WaveLabs": _made("c17.xlsx", iv_files.wavelabs(light)),
-        "Sinton lifetime workbook": _made("w7.xlsx", sinton_files.saved(sinton_files.lifetime_workbook())),
+        "Sinton lifetime workbook": _made(
+            "w7.xlsx", sinton_files.saved(sinton_files.lifetime_workbook())
+        ),
         "Sinton lifetime text": _of_batch("w04/w04.txt"),
         "Sinton .ltr": _made("w7.ltr", sinton_files.ini_file(flash)),
         "Sinton Suns-Voc workbook": _of_batch("SunsVoc/SunsVoc_c01.xlsm"),
         "Sinton .svr": _made("w7.svr", sinton_files.ini_file(flash, is_lifetime=False)),
-        "Old or .ods workbook": _made("w7.xls", bytes.fromhex("d0cf11e0a1b11ae1") + b"\0Sinton\0" * 9),
+        "Old or .ods workbook": _made(
+            "w7.xls", bytes.fromhex("d0cf11e0a1b11ae1") + b"\0Sinton\0" * 9
+        ),
         **{name: _made("c17.txt", text) for name, text in spectral_files.SYNTHETIC.items()},
     }
 

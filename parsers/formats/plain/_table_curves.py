@@ -40,6 +40,7 @@ _BARE_NANOMETRES = (180.0, 2600.0)
 _PEAK_OF_A_FRACTION = (0.05, 1.2)
 _MOST_DRIFT_KELVIN = 3.0
 _FEWEST_IN_A_REPEAT = 8
+_SHORTEST_SWEEP = 0.005  # V
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -276,9 +277,13 @@ def _curve_kind(source: Source, scan: Scan, voltage: Array, current: Array) -> s
     if seen is not None and (seen == "dark_iv") != (stated == "dark_iv"):
         who = "sidecar" if source.hints.kind else "heading"
         found = "delivers no power" if seen == "dark_iv" else "delivers power, as a lit cell does"
-        unless = ", unless the cell was short-circuited or not lit" if seen == "dark_iv" else ""
+        advice = "Correct the kind or the columns."
+        if seen == "dark_iv" and (highest := float(np.abs(voltage).max())) < _SHORTEST_SWEEP:
+            advice = f"It reaches only {1e3 * highest:.3g} mV: are its voltages in V, not in mV?"
+        elif seen == "dark_iv":
+            advice += " If they are right, the cell was short-circuited or not lit."
         raise ReadError(
             f"the {who} calls column {scan.pair.y.position + 1} {stated}, but the curve {found}. "
-            f"Correct the kind or the columns{unless}."
+            f"{advice}"
         )
     return stated

@@ -42,6 +42,7 @@ _NEXT_STEPS: Mapping[str, str] = {
     "F14": "Keep the cell out of modules, and check the handling and the probes' pressure.",
     "F15": "Measure the reverse current, and check for hot spots before using it in a module.",
 }
+_MOST_NAMED = 4
 LOCAL_RESISTIVE = ("F3", "F4", "F5", "F6", "F7")
 
 # The measurements that tell candidates apart.
@@ -118,12 +119,20 @@ class Finding:
         if self.code == UNDETERMINED:
             return Flag(
                 "undetermined_fault",
-                f"Undetermined ({' or '.join(self.candidates)}){self._where()}: {self.evidence}. "
+                f"{self._symptom()}{self._where()}: {self.evidence}. "
                 f"To settle it, measure {self.next_measurement}.",
             )
         advice = f" To locate it, measure {self.next_measurement}." if self.next_measurement else ""
         message = f"{self.code}, {self.name}{self._where()}: {self.evidence}.{advice}"
         return Flag(FAULTS[self.code][1], f"{message} {_NEXT_STEPS[self.code]}")
+
+    def _symptom(self) -> str:
+        if len(self.candidates) <= _MOST_NAMED:
+            names = " or ".join(f"{FAULTS[code][0]} ({code})" for code in self.candidates)
+            return names[0].upper() + names[1:]
+        is_resistive = set(self.candidates) <= {"F1/F2", *LOCAL_RESISTIVE}
+        what = "A poor contact or finger" if is_resistive else "A fault of unknown kind"
+        return f"{what} ({', '.join(self.candidates)})"
 
     def _where(self) -> str:
         if self.place is None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from parsers.images import Image
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE
 from pipeline.analyses._wording import passed_on
 from pipeline.analyses.diagnosis._faults import UNDETERMINED, Finding, Place, listing
 from pipeline.analyses.diagnosis._indicators import is_module
@@ -19,6 +18,7 @@ from pipeline.analyses.diagnosis._views import Sources, Views, sources_of, views
 from pipeline.analyses.imaging._keys import ImageKeys
 from pipeline.analyses.imaging._preparation import ImagingSettings
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
+from pipeline.core.constants import HIGHEST_CELL_VOLTAGE
 from pipeline.core.imaging.features import Feature
 from pipeline.core.imaging.regular_pattern import column_profile, periodic_part
 from pipeline.results import Map, Mark, Outcome, Result

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from parsers.images import Image
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._device import ASSUMED_TEMPERATURE, HIGHEST_CELL_VOLTAGE, temperature_of
+from pipeline.analyses._device import ASSUMED_TEMPERATURE, temperature_of
 from pipeline.analyses.imaging import _rs_checks as checks
 from pipeline.analyses.imaging._bias_series import (
     PreparedSeries,
@@ -32,6 +32,7 @@ from pipeline.analyses.imaging._rs_inputs import (
 from pipeline.analyses.imaging._surroundings import outline_flags
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job, Section, Skipped
 from pipeline.core.arrays import Array, Mask
+from pipeline.core.constants import HIGHEST_CELL_VOLTAGE
 from pipeline.core.diode import TwoDiode, ideal_j0, open_circuit_voltage
 from pipeline.core.imaging import luminescence
 from pipeline.results import Map, Outcome, Result

@@ -6,12 +6,12 @@ import numpy as np
 
 from parsers.measurements import Flag
 from parsers.sinton import REFERENCE_SATURATION, SunsVocTrace
-from pipeline.analyses._device import HIGHEST_CELL_VOLTAGE, temperature_of
+from pipeline.analyses._device import temperature_of
 from pipeline.analyses._slips import THICKNESS
 from pipeline.analyses.iv._pseudo_curves import FAINTEST_SUNS, OneSunCurrent, PseudoCurve
 from pipeline.analysis import AnalysisError, Skipped
 from pipeline.core.arrays import Array
-from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
+from pipeline.core.constants import HIGHEST_CELL_VOLTAGE, STANDARD_TEMPERATURE, ZERO_CELSIUS
 from pipeline.core.photoconductance import final_offset
 from pipeline.core.pseudo_iv import effective_suns, voltage_at_25_celsius
 from pipeline.core.silicon import Silicon, doping_from_resistivity

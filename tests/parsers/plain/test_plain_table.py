@@ -416,6 +416,13 @@ def test_wrong_sidecars(hints, message):
         scans(TABLE, **hints)
 
 
+def test_a_light_curve_without_power_has_its_likely_cause_named():
+    with pytest.raises(ReadError, match="in V, not in mV"):
+        scans("V (mV),I (A)\n" + BODY, kind="light_iv")
+    with pytest.raises(ReadError, match="short-circuited or not lit"):
+        scans("V (V),I (A)\n" + rows(V, DARK), kind="light_iv")
+
+
 @pytest.mark.parametrize("line", [2, 3, 20, 41])
 @pytest.mark.parametrize("row", ["0.1,oops", "oops,0.1", "#DIV/0!,0.1", "0.1,1.2.3"])
 @pytest.mark.parametrize("columns", [{}, {"voltage_v": 1, "current_a": 2}])
