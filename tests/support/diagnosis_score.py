@@ -28,6 +28,14 @@ class Score:
     good_cells: int = 0
     accused: list = field(default_factory=list)
 
+    def meets_targets(self):
+        planted = self.planted.total()
+        return (
+            self.named.total() - len(self.misplaced) >= 0.9 * planted
+            and len(self.accused) <= 0.05 * self.good_cells
+            and len(self.extra) <= 0.1 * planted
+        )
+
 
 def score(findings, truth):
     """``findings`` holds each cell's rows. A fault is named only by its exact code."""
@@ -72,4 +80,6 @@ def simulate_and_score(folder, cells, seed):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         seed, cells = (*map(int, sys.argv[1:]), 200)[:2]
-        print(simulate_and_score(Path(scratch) / "cells", cells, seed))
+        found = simulate_and_score(Path(scratch) / "cells", cells, seed)
+    print(found)
+    sys.exit(not found.meets_targets())
