@@ -166,6 +166,7 @@ class TestMaps:
         [dead] = (row for row in found["c08"] if row["fault"] == "F6")
         assert lies_in(truth["maps"]["c08"]["rs_map"]["dead_region"]["box_mm"], dead)
         [broken] = found["c11"]
+        assert broken["candidates"] == "F3 or F4"
         assert lies_in(truth["maps"]["c11"]["rs_map"]["broken_fingers"]["box_mm"], broken)
 
 

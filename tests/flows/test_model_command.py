@@ -11,7 +11,11 @@ from tests.support.folders import call, value
 CASE_A = EXAMPLES / "module-case-a.toml"
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+# The slow ones, of grids and patterns, are run by tests/pipeline/models/test_grid_models.py.
+QUICK = [p for p in sorted(EXAMPLES.glob("*.toml")) if not p.name.startswith(("grid", "pattern"))]
+
+
+@pytest.mark.parametrize("path", QUICK, ids=lambda path: path.stem)
 def test_every_example_runs(capsys, path):
     done = call(capsys, "model", path.name.split("-")[0], path, "--json")
     assert done.status == 0

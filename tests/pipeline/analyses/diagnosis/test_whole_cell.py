@@ -70,15 +70,6 @@ def test_the_sample_batch_from_its_curves_alone(capsys, tmp_path):
     assert by_cell(capsys, tmp_path / "batch") == {"c04": {"F8"}, "c08": {RESISTIVE}, "c09": {"F9"}}
 
 
-def test_the_sample_batch_with_its_images(capsys, sample_batch):
-    assert by_cell(capsys, sample_batch) == {
-        "c04": {"F8"},
-        "c08": {"F1/F2", "F6"},
-        "c09": {"F9"},
-        "c11": {"F3 or F4"},
-    }
-
-
 def test_real_unlike_cells_meet_only_the_fixed_limits(capsys, real):
     results = call(capsys, "analyze", real / "cell-sets", "--json").of("diagnosis")
     assert all("no_expected_values" in codes(result) for result in results)
