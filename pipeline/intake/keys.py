@@ -5,12 +5,20 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from pipeline.analysis import attachment
 from pipeline.core.constants import ZERO_CELSIUS
 from pipeline.runner import analyses
 from pipeline.toml_files import as_identifier
+
+# Key: the bounds of a number that is surely in another unit, that unit, its size, and the key's.
+_SLIPS = {
+    "jsc_ma_cm2": (0, 0.1, "A/cm²", 1e3, "in mA/cm²"),
+    "voc_mv": (0, 10, "V", 1e3, "in mV"),
+    "thickness_um": (0.06, 1, "mm", 1e3, "in µm"),
+    "optical_constant": (10, 200, "per cent", 0.01, "as a fraction"),
+}
 
 
 class _SampleKeys(BaseModel):
@@ -53,11 +61,12 @@ class _SampleKeys(BaseModel):
             raise ValueError(f"that looks like kelvin. Write {value - ZERO_CELSIUS:.4g}, in °C")
         return value
 
-    @field_validator("jsc_ma_cm2")
+    @field_validator(*_SLIPS, mode="before")
     @classmethod
-    def _not_amperes(cls, value: float) -> float:
-        if value < 0.1:
-            raise ValueError(f"that looks like A/cm². Write {1000 * value:.4g}, in mA/cm²")
+    def _no_slip_of_units(cls, value: Any, info: ValidationInfo) -> Any:
+        low, high, other, factor, own = _SLIPS[str(info.field_name)]
+        if type(value) in (int, float) and low < value < high:
+            raise ValueError(f"that looks like {other}. Write {factor * value:.6g}, {own}")
         return value
 
     @field_validator("doping_type", mode="before")

@@ -56,6 +56,7 @@ def box_plot(comparison: Comparison, column: Column) -> dict[str, Any]:
             "tickvals": list(range(len(lines))),
             "ticktext": ["<br>".join(html.escape(s, quote=False) for s in own) for own in lines],
             "range": span[::-1] if sideways else span,
+            "showticklabels": len(lines) > 1,
             "showgrid": False,
             "zeroline": False,
         },

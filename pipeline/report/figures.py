@@ -88,7 +88,7 @@ def _waterfall(trace: Trace, y: Axis) -> dict[str, Any]:
     margin = 0.55 * float(np.ptp(levels)) or 0.01 * abs(float(levels[0]))
     largest = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
     decimals = max(3 - math.floor(math.log10(largest)), 2)
-    steps = [f"{step:+z.{decimals}f}" for step in values[1:-1]]
+    steps = [f"{step:+.{decimals}f}" if round(step, decimals) else "≈0" for step in values[1:-1]]
     data = {
         "type": "waterfall",
         "orientation": "h",

@@ -18,7 +18,7 @@ from pipeline.report.overview import Overview
 from pipeline.report.rendering import render, shared_plotly
 from pipeline.report.topics import Topic, topic_ids
 from pipeline.report.workbook import write_report_workbook
-from pipeline.results import Result
+from pipeline.results import READ, Result
 from pipeline.store.access import open_for_reading
 from pipeline.store.cache import Entry
 from pipeline.store.catalogue import Run, Store, installed_version
@@ -95,7 +95,7 @@ def write_report(
         files=files,
         overview=overview,
         **vars(top),
-        unread=len({entry.sample for entry in entries} - {""} - samples_read),
+        **_sample_counts(entries, samples_read),
         workbook=workbook.name,
         analyses=dict.fromkeys(entry.analysis for entry in entries),
         topics=[
@@ -141,6 +141,13 @@ def write_standalone(results: Sequence[Result], title: str, path: Path) -> None:
         maps = MapFigures(Path(scratch), scales)
         analyses = dict.fromkeys(result.analysis for result in stored)
         render("standalone.html", path, title=title, results=stored, maps=maps, analyses=analyses)
+
+
+def _sample_counts(entries: Sequence[Entry], read: set[str]) -> dict[str, int]:
+    """Count the samples, among them those that an analysis finds, as the modules of one log."""
+    analysed = {entry.sample for entry in entries if entry.analysis != READ} | read
+    everything = ({entry.sample for entry in entries} | read) - {""}
+    return {"sample_count": len(everything), "unread_count": len(everything - analysed)}
 
 
 def _linked_pages(

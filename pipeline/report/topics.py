@@ -18,7 +18,7 @@ _HEADINGS = {
 }
 _SIDE_BY_SIDE = {
     "cell_to_module": ("pmp", "isc", "voc", "ff", "efficiency", "cells_power", "ctm_ratio"),
-    "outdoor_thermal": ("own_u0", "own_u1", "median_corrected_rise", "rise_difference"),
+    "outdoor_thermal": ("u0", "u1", "median_rise", "median_corrected_rise", "rise_difference"),
     "uv_ageing": (
         *("cut_off_wavelength", "dose"),
         *("ageing_voc_change", "ageing_isc_change", "ageing_ff_change", "ageing_pmp_change"),

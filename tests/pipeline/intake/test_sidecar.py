@@ -48,6 +48,8 @@ def test_without_an_area_there_are_currents_but_no_densities(analyze):
         ("[sample]\nsuns = 1\n[sample]", "stands twice"),
         ('[sample]\narea_cm2 = "4,5 cm2"', "a number alone"),
         ("[sample]\njsc_ma_cm2 = 0.04", "Write 40, in mA/cm²"),
+        ("[sample]\nvoc_mv = 0.675", "Write 675, in mV"),
+        ("[sample]\nthickness_um = 0.18", "Write 180, in µm"),
         ('[sample]\nkind = "light_iv"', "belongs in a [[file]] entry"),
         ('[[file]]\npath = "iv.csv"\nsuns = -1', "entry 1 (iv.csv): suns = -1"),
         ('[file]\npath = "iv.csv"', "double brackets"),

@@ -45,6 +45,7 @@ def test_it_opens_offline_without_errors(page):
 
 
 def test_it_leads_with_what_failed_and_lists_what_was_ignored(page):
+    assert "9 samples (1 not read)" in page.inner_text("header")
     assert "empty.lgt: the file is empty" in page.inner_text("#attention")
     assert "ignored" in page.locator("#files tr", has_text="notes.md").inner_text()
 
