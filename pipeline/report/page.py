@@ -95,7 +95,7 @@ def write_report(
         files=files,
         overview=overview,
         **vars(top),
-        **_sample_counts(entries, samples_read),
+        sample_counts=_sample_counts(entries, samples_read),
         workbook=workbook.name,
         analyses=dict.fromkeys(entry.analysis for entry in entries),
         topics=[
@@ -143,11 +143,11 @@ def write_standalone(results: Sequence[Result], title: str, path: Path) -> None:
         render("standalone.html", path, title=title, results=stored, maps=maps, analyses=analyses)
 
 
-def _sample_counts(entries: Sequence[Entry], read: set[str]) -> dict[str, int]:
-    """Count the samples, among them those that an analysis finds, as the modules of one log."""
+def _sample_counts(entries: Sequence[Entry], read: set[str]) -> tuple[int, int]:
+    """Count all samples, such as the modules found in one log, and those with no file read."""
     analysed = {entry.sample for entry in entries if entry.analysis != READ} | read
     everything = ({entry.sample for entry in entries} | read) - {""}
-    return {"sample_count": len(everything), "unread_count": len(everything - analysed)}
+    return len(everything), len(everything - analysed)
 
 
 def _linked_pages(
