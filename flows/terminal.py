@@ -14,6 +14,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from pipeline.digits import counted
+
 if TYPE_CHECKING:
     from flows.process import Reprocessed
     from parsers.source import Format
@@ -107,8 +109,8 @@ def print_preview(batch: str, seen: "Preview") -> None:
     log.info(
         "%s: %s%s. Nothing was written.",
         batch,
-        _counted(len(samples), "sample"),
-        f"; the draft of sample.toml asks about {_counted(drafted, 'file')}" if drafted else "",
+        counted(len(samples), "sample"),
+        f"; the draft of sample.toml asks about {counted(drafted, 'file')}" if drafted else "",
     )
 
 
@@ -128,9 +130,9 @@ def print_summary(summary: "BatchSummary") -> None:
     waiting = f", {summary.waiting_files} still being written" if summary.waiting_files else ""
     print_line(
         f"{summary.batch}: {'up to date; ' if summary.was_current else ''}"
-        f"{_counted(summary.samples, 'sample')}; {_counted(summary.ok, 'result')} ok "
+        f"{counted(summary.samples, 'sample')}; {counted(summary.ok, 'result')} ok "
         f"({summary.warnings} with warnings), {summary.failed} failed, {summary.skipped} skipped; "
-        f"{_counted(summary.ignored_files, 'file')} ignored{waiting}."
+        f"{counted(summary.ignored_files, 'file')} ignored{waiting}."
     )
     print_line(f"Report: {summary.report.absolute()}")
 
@@ -139,10 +141,10 @@ def print_reprocessed(outcome: "Reprocessed") -> None:
     if outcome.summary is None:
         print_line(f"{outcome.batch}: {'would run' if outcome.stale else 'nothing would run.'}")
         for analysis, samples in outcome.stale.items():
-            print_line(f"  {analysis}: {_counted(samples, 'sample') if samples else 'whole batch'}")
+            print_line(f"  {analysis}: {counted(samples, 'sample') if samples else 'whole batch'}")
         return
     print_summary(outcome.summary)
-    print_line(f"{_counted(len(outcome.changes), 'value')} moved.")
+    print_line(f"{counted(len(outcome.changes), 'value')} moved.")
     for heading, group in groupby(outcome.changes, _heading_of):
         print_line(heading)
         for change in group:
@@ -242,7 +244,3 @@ def _console(stderr: bool = False) -> Console:
 
 def _plain(text: str) -> str:
     return _CONTROL.sub("\ufffd", text)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

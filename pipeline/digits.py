@@ -1,6 +1,7 @@
-"""Numbers as text, with the digits that they deserve."""
+"""Numbers and counts as text, with the digits that they deserve."""
 
 import math
+from collections.abc import Iterable
 
 DIGITS = 4
 # A noise-free curve has a tiny error, which must not run to twelve digits.
@@ -47,6 +48,13 @@ def within_error(value: float, error: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: Iterable[str], most: int = 4) -> str:
+    """Name a few of what may be thousands."""
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - most
+    return ", ".join(distinct[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def _magnitude(value: float) -> int:

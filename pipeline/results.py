@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parsers.measurements import Array, Flag, Quantity
+from pipeline.digits import some_of
 
 Status = Literal["ok", "failed", "skipped"]
 READ = "read"  # the "analysis" of a result that stands for a file that could not be read
@@ -177,8 +178,7 @@ class Result(Outcome):
 
     def listed_sources(self, most: int = 6) -> str:
         """Name the sources in a line: a series of frames or a batch has thousands."""
-        more = len(self.sources) - most
-        return ", ".join(self.sources[:most]) + (f" and {more} more" if more > 0 else "")
+        return some_of(self.sources, most)
 
     @property
     def warnings(self) -> list[Flag]:

@@ -46,13 +46,6 @@ def in_words(code: str) -> str:
     return " ".join(_SPELLINGS.get(word, word) for word in code.split("_"))
 
 
-def some_of(names: Iterable[str], most: int = 4) -> str:
-    """Name a few of what may be thousands."""
-    distinct = list(dict.fromkeys(names))
-    more = len(distinct) - most
-    return ", ".join(distinct[:most]) + (f" and {more} more" if more > 0 else "")
-
-
 def passed_on(results: Iterable[Result], *harmless: str) -> Iterator[Flag]:
     """Warn once that results which this one rests on carry warnings, other than ``harmless``."""
     causes: dict[str, dict[str, None]] = {}

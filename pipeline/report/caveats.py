@@ -1,14 +1,16 @@
 """What a reader must know before trusting a verdict."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from statistics import median_low
 
+from pipeline.digits import some_of
 from pipeline.report.batch_table import STANDARD, Conditions, TableRow
 from pipeline.report.variations import having
 from pipeline.report.verdict import PMP, Verdict, limits_in
 from pipeline.report_settings import ReportSettings
 
-_MOST_NAMED = 5
+_listed = partial(some_of, most=5)
 
 
 def caveats(verdict: Verdict) -> Iterator[str]:
@@ -49,12 +51,6 @@ def unmet_settings(verdicts: Sequence[Verdict], settings: ReportSettings) -> Ite
     for limit in limits_in(settings):
         if limit not in applied:
             yield f"The limit {limit} is not applied: no {limit.noun} has that value."
-
-
-def _listed(names: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    more = len(distinct) - _MOST_NAMED
-    return ", ".join(distinct[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _usual_conditions(rows: Sequence[TableRow]) -> Conditions:

@@ -70,10 +70,10 @@ def write_report(
     }
     path = report_path(store.folder, run.batch)
     path.parent.mkdir(exist_ok=True)
-    topics = topic_ids(entries)
+    by_name = sorted(entries, key=lambda entry: natural_key(entry.sample))
+    topics = topic_ids(by_name)
     on_top = {id for ids, _ in topics.values() for id in ids}
-    of_samples = [entry for entry in entries if entry.id not in on_top]
-    of_samples.sort(key=lambda entry: natural_key(entry.sample))
+    of_samples = [entry for entry in by_name if entry.id not in on_top]
     pages = list(_linked_pages(store, run, of_samples, overview.scales))
     top, workbook = FirstScreen.of(overview, run, summary), path.with_suffix(".xlsx")
     write_report_workbook(overview, top, () if pages else store.results(run), workbook)

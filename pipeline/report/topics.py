@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from parsers.measurements import Quantity
 from pipeline.glossary import Term, as_text, term_for
-from pipeline.intake.discovery import natural_key
 from pipeline.results import Result
 from pipeline.store.cache import Entry
 
@@ -41,23 +41,19 @@ class Topic:
             for result in results
             if name in result.values
         }
-        rows = [
-            (
-                r,
-                [
-                    as_text(r.values[n], shown) if n in r.values else ""
-                    for n, shown in columns.items()
-                ],
-            )
-            for r in results
-        ]
-        return list(columns.values()), rows
+
+        def cells(values: Mapping[str, Quantity]) -> list[str]:
+            return [
+                as_text(values[n], shown) if n in values else "" for n, shown in columns.items()
+            ]
+
+        return list(columns.values()), [(result, cells(result.values)) for result in results]
 
 
 def topic_ids(entries: Sequence[Entry]) -> Mapping[str, tuple[list[int], int]]:
     """Return the results of each topic, and how many more must stay with their samples."""
     topics: dict[str, list[int]] = {name: [] for name in (*_HEADINGS.values(), _WHOLE_BATCH)}
-    for entry in sorted(entries, key=lambda entry: natural_key(entry.sample)):
+    for entry in entries:
         if entry.analysis in _HEADINGS or not entry.sample:
             topics[_HEADINGS.get(entry.analysis, _WHOLE_BATCH)].append(entry.id)
     return {

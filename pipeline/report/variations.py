@@ -114,6 +114,10 @@ class Comparison:
         return found
 
 
+def group_name(variation: str | None) -> str:
+    return (variation or "").strip() or NO_VARIATION
+
+
 def having(rows: Sequence[TableRow], column: Column) -> list[TableRow]:
     """Return the rows with a value. All compared quantities are positive, unless a fit failed."""
     return [row for row in rows if (row.value(column) or 0) > 0]
@@ -128,7 +132,7 @@ def _by_variation(rows: Sequence[TableRow]) -> Mapping[str, list[TableRow]]:
     spellings: dict[str, str] = {}
     groups: dict[str, list[TableRow]] = {}
     for row in rows:
-        name = (row.variation or "").strip() or NO_VARIATION
+        name = group_name(row.variation)
         groups.setdefault(spellings.setdefault(name.casefold(), name), []).append(row)
     return groups
 

@@ -9,7 +9,7 @@ from pipeline.core.comparison import FEWEST_TO_COMPARE
 from pipeline.digits import plain
 from pipeline.report.batch_table import IMPLIED_VOC, VOC, Column, TableRow
 from pipeline.report.overview import Overview
-from pipeline.report.variations import NO_VARIATION, Comparison, Group, Kind, having
+from pipeline.report.variations import Comparison, Group, Kind, group_name, having
 from pipeline.report_settings import ReportSettings
 
 _EFFICIENCY = Column("light_iv", "efficiency", "1")
@@ -98,7 +98,7 @@ class Verdict:
         return sum(row.sample not in self.rejects for row in rows)
 
     def unmeasured_in(self, group: Group) -> int:
-        names = ((name or "").strip() or NO_VARIATION for name in self.unmeasured.values())
+        names = map(group_name, self.unmeasured.values())
         return sum(name.casefold() == group.name.casefold() for name in names)
 
 

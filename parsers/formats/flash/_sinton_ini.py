@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from parsers.errors import ReadError
-from parsers.formats.flash._sinton import squeezed, without_padding
+from parsers.formats.flash._sinton import DOPING_TYPES, checked, choose, squeezed, without_padding
 from parsers.formats.flash._sinton_workbook import as_number
-from parsers.measurements import Array, Flag
+from parsers.measurements import Array, Conditions, Flag
 from parsers.source import Source
 
 UNVERIFIED = Flag(
@@ -65,6 +65,22 @@ class SintonIni:
 
     def required(self, key: str) -> float:
         return self._number(key, self._required_text(key))
+
+    def conditions(
+        self, *, jsc: float | None = None, optical_constant: float | None = None
+    ) -> Conditions:
+        """Return what both products state of a sample, with what only one of them does."""
+        return checked(
+            Conditions(
+                sample=self.text("Sample ID"),
+                jsc=jsc,
+                thickness=self.number("Thickness (cm)"),
+                resistivity=self.number("Base Resistivity (ohm-cm)"),
+                doping_type=choose(self.text("Sample Type"), DOPING_TYPES, "sample type"),
+                optical_constant=optical_constant,
+                reference_volts_per_sun=self.number("Ref Cell (V/sun)"),
+            )
+        )
 
     def trace(self) -> Array:
         """Return time [s], signal [V] and reference [V]."""

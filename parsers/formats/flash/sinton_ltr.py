@@ -1,15 +1,12 @@
 """Sinton's .ltr lifetime files. This reader has never met a real file."""
 
 from parsers.formats.flash._sinton import (
-    DOPING_TYPES,
     INTRINSIC_MODELS,
     MODES,
-    checked,
     choose,
     zeroing_flags,
 )
 from parsers.formats.flash._sinton_ini import UNVERIFIED, SintonIni, product_of
-from parsers.measurements import Conditions
 from parsers.sinton import CoilCalibration, LifetimeOptions, PhotoconductanceTrace
 from parsers.source import Format, Source
 
@@ -36,16 +33,7 @@ def _read(source: Source) -> list[PhotoconductanceTrace]:
             fit_range=fit_range / 100 if fit_range and fit_range >= 1 else fit_range,
             intrinsic_model=choose(ini.text("Auger Model"), INTRINSIC_MODELS, "Auger model"),
         ),
-        conditions=checked(
-            Conditions(
-                sample=ini.text("Sample ID"),
-                thickness=ini.number("Thickness (cm)"),
-                resistivity=ini.number("Base Resistivity (ohm-cm)"),
-                doping_type=choose(ini.text("Sample Type"), DOPING_TYPES, "sample type"),
-                optical_constant=ini.number("Optical Constant"),
-                reference_volts_per_sun=ini.number("Ref Cell (V/sun)"),
-            )
-        ),
+        conditions=ini.conditions(optical_constant=ini.number("Optical Constant")),
         header=ini.header,
         flags=(UNVERIFIED, *zeroing_flags(air_voltage)),
     )

@@ -10,7 +10,6 @@ from parsers.exposure import DOSE, HOURS, Exposure
 from parsers.measurements import Flag, Measurement
 from pipeline.analyses._curves import NEAR_ONE_SUN, cell_area_of, is_one_sun
 from pipeline.analyses._device import ASSUMED_TEMPERATURE
-from pipeline.analyses._wording import some_of
 from pipeline.analyses.ageing._light import (
     NO_IRRADIANCE,
     irradiance_flags,
@@ -26,6 +25,7 @@ from pipeline.core.ageing import exposure
 from pipeline.core.ageing.model import one_diode_j0
 from pipeline.core.arrays import Array
 from pipeline.core.constants import STANDARD_TEMPERATURE, ZERO_CELSIUS
+from pipeline.digits import some_of
 from pipeline.results import Result
 
 _HOW_TO_STATE = 'Write the state as in "120 kWh/m2" or "500 h", or give dose_kwh_m2 or exposure_h.'

@@ -8,7 +8,7 @@ import numpy as np
 
 from parsers.exposure import DOSE, HOURS
 from parsers.measurements import Flag, Quantity, Spectrum
-from pipeline.analyses._wording import explained, passed_on, some_of
+from pipeline.analyses._wording import explained, passed_on
 from pipeline.analyses.ageing import _series_report as report
 from pipeline.analyses.ageing._light import lamp_flags, light_of
 from pipeline.analyses.ageing._options import IV, LIFETIME, AgeingSettings
@@ -19,6 +19,7 @@ from pipeline.core.ageing.joint_fit import JointFit, Module, fit_threshold
 from pipeline.core.ageing.model import Scatter, aged_j0
 from pipeline.core.arrays import Array
 from pipeline.core.spectrum import Light, photon_energy
+from pipeline.digits import some_of
 from pipeline.results import Axis, Chart, Listing, Outcome, Result, Trace
 
 _SCAN = (295.0, 1000.0)  # nm

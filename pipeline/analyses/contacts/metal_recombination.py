@@ -8,12 +8,13 @@ import numpy as np
 from parsers.measurements import Flag, Quantity
 from pipeline.analyses._curves import quantities
 from pipeline.analyses._slips import Usual
-from pipeline.analyses._wording import amount_of, some_of
+from pipeline.analyses._wording import amount_of
 from pipeline.analyses.contacts._readings import line_chart
 from pipeline.analysis import Analysis, Inputs, Job, Skipped
 from pipeline.core.arrays import Array
 from pipeline.core.local_fit import Estimate
 from pipeline.core.small_fit import straight_line
+from pipeline.digits import some_of
 from pipeline.results import Axis, Listing, Outcome, Result
 
 _FEWEST_FRACTIONS = 3

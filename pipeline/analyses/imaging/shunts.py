@@ -9,13 +9,14 @@ from itertools import product
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import skip, some_of
+from pipeline.analyses._wording import skip
 from pipeline.analyses.imaging._lock_in_options import LockInSettings
 from pipeline.analyses.imaging.lock_in import MOST_MARKS, PLACE_UNITS
 from pipeline.analysis import Analysis, Inputs, Job
 from pipeline.core.arrays import Array
 from pipeline.core.imaging.hot_spots import disc
 from pipeline.core.imaging.shunt_character import SpotHeat, character_of, local_parallel_resistance
+from pipeline.digits import some_of
 from pipeline.results import Axis, Chart, Listing, Mark, Outcome, Result, Trace
 
 _UNITS = PLACE_UNITS | {

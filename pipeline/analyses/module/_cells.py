@@ -9,9 +9,10 @@ import numpy as np
 from parsers.measurements import Flag
 from pipeline.analyses._curves import SCALED_TO_ONE_SUN, is_one_sun, number
 from pipeline.analyses._device import HIGHEST_CELL_VOC
-from pipeline.analyses._wording import in_words, some_of
+from pipeline.analyses._wording import in_words
 from pipeline.analyses.module._selection import at_unstated_intensities, outliers
 from pipeline.core.constants import ZERO_CELSIUS
+from pipeline.digits import some_of
 from pipeline.results import Listing, Result
 
 # In order of trust in their J02 and Rp: a distributed Rs feigns a second diode in a light curve.

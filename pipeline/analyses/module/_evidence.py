@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import in_words, some_of
+from pipeline.analyses._wording import in_words
 from pipeline.analyses.module._selection import in_one_state, outliers, variation_of
+from pipeline.digits import some_of
 from pipeline.errors import UsageError
 from pipeline.models.module import Measured, design_with_measurements
 from pipeline.results import Result

@@ -9,9 +9,9 @@ import numpy as np
 
 from parsers.measurements import Flag
 from pipeline.analyses._curves import is_one_sun, known, number
-from pipeline.analyses._wording import some_of
 from pipeline.analyses.module._selection import at_unstated_intensities
 from pipeline.core.constants import ONE_SUN
+from pipeline.digits import some_of
 from pipeline.models import Design
 from pipeline.models.module import Measured
 from pipeline.results import Result

@@ -13,13 +13,14 @@ import numpy as np
 from parsers.measurements import Flag
 from pipeline.analyses._curves import number
 from pipeline.analyses._device import ASSUMED_TEMPERATURE
-from pipeline.analyses._wording import passed_on, some_of
+from pipeline.analyses._wording import passed_on
 from pipeline.analyses.module._cells import Cell, Pool
 from pipeline.core import diode
 from pipeline.core.arrays import Array
 from pipeline.core.diode import TwoDiode
 from pipeline.core.module.calibration import photocurrent_for
 from pipeline.core.silicon import intrinsic_density_ratio
+from pipeline.digits import some_of
 from pipeline.models.module import BatchCell
 from pipeline.results import Result
 

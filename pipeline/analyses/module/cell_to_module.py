@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import skip, some_of
+from pipeline.analyses._wording import skip
 from pipeline.analyses.module import _account, _cells, _inputs
 from pipeline.analyses.module._cells import Pool, is_of_a_cell, pool_cells
 from pipeline.analyses.module._evidence import Evidence
@@ -19,6 +19,7 @@ from pipeline.analyses.module._selection import in_one_state, is_named
 from pipeline.analyses.module._settings import ModuleSettings, Tables
 from pipeline.analyses.module._size import Size, counted_twice, wafer_area
 from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
+from pipeline.digits import some_of
 from pipeline.errors import UsageError
 from pipeline.models import Design
 from pipeline.models._reporting import UNSCALED_CURRENTS

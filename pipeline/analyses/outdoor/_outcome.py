@@ -7,7 +7,7 @@ import numpy as np
 
 from parsers.logs import IRRADIANCE
 from parsers.measurements import Flag, Quantity
-from pipeline.analyses._wording import in_words, some_of
+from pipeline.analyses._wording import in_words
 from pipeline.analyses.outdoor import _charts as charts
 from pipeline.analyses.outdoor._comparison import NOMINAL_EFFICIENCY, compare, listings, partners
 from pipeline.analyses.outdoor._modules import Module
@@ -17,6 +17,7 @@ from pipeline.core.outdoor import thermal
 from pipeline.core.outdoor.reflectance import Bands
 from pipeline.core.outdoor.statistics import quantile
 from pipeline.core.outdoor.wind import WindFit
+from pipeline.digits import some_of
 from pipeline.results import Listing, Outcome
 
 U0_UNIT, U1_UNIT = "W/m²K", "W·s/m³K"

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from parsers.measurements import Flag, Quantity, Spectrum
-from pipeline.analyses._wording import explained, some_of
+from pipeline.analyses._wording import explained
 from pipeline.analyses.spectra._spectral import RESPONSES, eqe_of, extent, spectral_chart
 from pipeline.analyses.spectra._spectral_checks import (
     FIRST_WAVELENGTH,
@@ -17,6 +17,7 @@ from pipeline.analysis import Analysis, AnalysisError, Inputs, Job
 from pipeline.core.arrays import Array
 from pipeline.core.iv_shape import stray_points
 from pipeline.core.spectrum import Reference, photocurrent, reference_light
+from pipeline.digits import some_of
 from pipeline.results import Axis, Outcome, Trace
 
 _CURRENTS: dict[str, Reference] = {"jsc": "am15g", "jsc_am15d": "am15d", "jsc_am0": "am0"}
